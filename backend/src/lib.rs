@@ -1,0 +1,1 @@
+//! Cleat's Cranelift JIT.

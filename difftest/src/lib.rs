@@ -1,0 +1,1 @@
+//! Differential testing of Cleat's engines: program generator, shrinker and comparison.

@@ -1,0 +1,11 @@
+//! The typed core language that the checkers produce and every engine consumes.
+
+mod builtin;
+mod store;
+mod term;
+mod types;
+
+pub use builtin::*;
+pub use store::*;
+pub use term::*;
+pub use types::*;

@@ -1,0 +1,114 @@
+//! Errors and warnings, from the lexer to the running machine.
+
+use crate::Span;
+
+/// The `KIND` of `error[KIND]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[repr(u8)]
+pub enum ErrorKind {
+    Error,
+    Match,
+    Divide,
+    Overflow,
+    Argument,
+    Rebind,
+    Mark,
+    Unmarshal,
+    Link,
+    Channel,
+    Deadlock,
+    Stuck,
+    Usage,
+    Io,
+    Syntax,
+    Scope,
+    Type,
+    Feature,
+    Fuel,
+    Stack,
+    Heap,
+    Size,
+}
+
+impl ErrorKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Match => "match",
+            Self::Divide => "divide",
+            Self::Overflow => "overflow",
+            Self::Argument => "argument",
+            Self::Rebind => "rebind",
+            Self::Mark => "mark",
+            Self::Unmarshal => "unmarshal",
+            Self::Link => "link",
+            Self::Channel => "channel",
+            Self::Deadlock => "deadlock",
+            Self::Stuck => "stuck",
+            Self::Usage => "usage",
+            Self::Io => "io",
+            Self::Syntax => "syntax",
+            Self::Scope => "scope",
+            Self::Type => "type",
+            Self::Feature => "feature",
+            Self::Fuel => "fuel",
+            Self::Stack => "stack",
+            Self::Heap => "heap",
+            Self::Size => "size",
+        }
+    }
+
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Self::Usage | Self::Io => 2,
+            Self::Syntax | Self::Scope | Self::Type | Self::Feature => 3,
+            Self::Fuel | Self::Stack | Self::Heap | Self::Size => 4,
+            _ => 1,
+        }
+    }
+
+    pub fn is_limit(self) -> bool {
+        self.exit_code() == 4
+    }
+
+    /// Whether `try` handles it.
+    pub fn is_catchable(self) -> bool {
+        self.exit_code() == 1 && !matches!(self, Self::Stuck | Self::Deadlock)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Label {
+    pub span: Span,
+    pub text: String,
+}
+
+/// An error, or a warning that an error of its kind may follow.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub kind: ErrorKind,
+    pub message: String,
+    /// The places that matter, the main one first.
+    pub labels: Vec<Label>,
+    pub hints: Vec<String>,
+}
+
+impl Diagnostic {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), labels: Vec::new(), hints: Vec::new() }
+    }
+
+    pub fn at(self, span: Span) -> Self {
+        self.label(span, "")
+    }
+
+    pub fn label(mut self, span: Span, text: impl Into<String>) -> Self {
+        self.labels.push(Label { span, text: text.into() });
+        self
+    }
+
+    pub fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.hints.push(hint.into());
+        self
+    }
+}

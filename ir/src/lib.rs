@@ -1,0 +1,1 @@
+//! Cleat's environment-machine IR: lowering, analyses and optimiser.

@@ -1,0 +1,1 @@
+//! Cleat's run-time system and bytecode interpreter.

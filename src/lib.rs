@@ -1,0 +1,1 @@
+//! Cleat as a library.
