@@ -3,6 +3,7 @@
 //! Nothing here evaluates a term, so engines that agree have not merely shared a mistake.
 
 mod console;
+pub mod messages;
 mod outcome;
 mod settings;
 mod value;

@@ -1,0 +1,138 @@
+//! The wording of run-time errors, so that every engine tells a user the same thing.
+//!
+//! The caller adds the place, with [`Diagnostic::at`].
+
+use crate::Limits;
+use cleat_frontend::{Builtin, ChannelId, Diagnostic, ErrorKind, Store, Symbol, TypeId, show_type};
+
+pub fn raised() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Error, "the program raised `error`")
+}
+
+pub fn no_arm_matches() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Match, "no pattern matches the value")
+}
+
+pub fn division_by_zero() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Divide, "division by zero")
+}
+
+pub fn overflow() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Overflow, "the result is outside the integers, -2^62 to 2^62-1")
+}
+
+pub fn bad_argument(function: Builtin) -> Diagnostic {
+    let needs = match function {
+        Builtin::ParseInt => "an optional `-`, then digits",
+        Builtin::Arg => "a number from 0 to one less than `arg_count ()`",
+        Builtin::StringByte => "a position inside the string",
+        Builtin::StringOfByte => "a number from 0 to 255",
+        Builtin::StringSlice => "0 <= from <= up to <= the string's length",
+        _ => "another argument",
+    };
+    Diagnostic::new(ErrorKind::Argument, format!("`{}` needs {needs}", function.name()))
+}
+
+/// Both read as noun phrases: "an integer", "a function".
+pub fn wrong_kind(needed: &str, found: &str) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stuck, format!("{needed} is needed here, but this is {found}"))
+}
+
+pub fn improper_list() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stuck, "the result holds a list that does not end in `[]`")
+}
+
+/// `!` met code that is still open, or a renaming left out a name that its operand needs.
+pub fn name_not_supplied(store: &Store, name: Symbol) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stuck, format!("nothing is given for the name #{}", store.text(name)))
+}
+
+pub fn name_clash(store: &Store, name: Symbol) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stuck, format!("two different entries have the name #{}", store.text(name)))
+}
+
+/// `offered` is the type of the rebinder of that name, if there is one.
+pub fn rebind_failed(store: &Store, variable: Symbol, needed: TypeId, offered: Option<TypeId>) -> Diagnostic {
+    let variable = store.text(variable);
+    let message = match offered {
+        None => format!("the code needs `{variable}`, which this rebind does not give"),
+        Some(offered) => format!(
+            "the code needs `{variable} : {}`, but this rebind gives `{variable} : {}`",
+            show_type(store, needed),
+            show_type(store, offered)
+        ),
+    };
+    Diagnostic::new(ErrorKind::Rebind, message)
+}
+
+pub fn missing_mark(store: &Store, mark: Symbol) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Mark, format!("there is no `mark {}` in the context", store.text(mark)))
+}
+
+/// `found` is the type of the nearest binder of that name outside the mark, if there is one.
+pub fn unmarshal_failed(
+    store: &Store,
+    mark: Symbol,
+    binder: Symbol,
+    recorded: TypeId,
+    found: Option<TypeId>,
+) -> Diagnostic {
+    let (mark, binder, recorded) = (store.text(mark), store.text(binder), show_type(store, recorded));
+    let found = match found {
+        None => format!("there is no `{binder}`"),
+        Some(found) => format!("the nearest is `{binder} : {}`", show_type(store, found)),
+    };
+    let message = format!("the packet needs `{binder} : {recorded}`, but outside `mark {mark}` {found}");
+    Diagnostic::new(ErrorKind::Unmarshal, message)
+        .hint("a packet records every binder outside the mark that it was made at, used or not")
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Direction {
+    Send,
+    Recv,
+}
+
+/// Takes each waiting thread's name, in source order, with what it waits for.
+pub fn deadlock(
+    store: &Store,
+    waiting: impl IntoIterator<Item = (Option<Symbol>, Direction, ChannelId)>,
+) -> Diagnostic {
+    let mut error = Diagnostic::new(ErrorKind::Deadlock, "no thread can step, and the first has no value");
+    for (thread, direction, channel) in waiting {
+        let thread = thread.map_or("the program".into(), |name| format!("thread `{}`", store.text(name)));
+        let action = if direction == Direction::Send { "send" } else { "receive" };
+        error = error.hint(format!("{thread} waits to {action} on `{}`", store.text(store.channels[channel].name)));
+    }
+    error
+}
+
+/// Why a patch found nothing to replace.
+pub fn no_frame_to_patch(store: &Store, target: Symbol) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Scope, format!("no frame round the update point binds `{}`", store.text(target)))
+}
+
+/// The warning for a patch that was refused, or whose evaluation raised `cause`.
+pub fn patch_dropped(store: &Store, target: Symbol, cause: Diagnostic) -> Diagnostic {
+    let message = format!("the patch to `{}` was not applied: {}", store.text(target), cause.message);
+    Diagnostic { message, ..cause }
+}
+
+pub fn out_of_fuel(limits: &Limits) -> Diagnostic {
+    let message = format!("the program used up its fuel of {} betas", limits.fuel.unwrap_or(0));
+    Diagnostic::new(ErrorKind::Fuel, message).hint("`--fuel` sets the limit")
+}
+
+pub fn out_of_stack(limits: &Limits) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stack, format!("the stack grew past {} bytes", limits.max_stack))
+        .hint("`--max-stack` sets the limit")
+}
+
+pub fn out_of_heap(limits: &Limits) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Heap, format!("the heap grew past {} bytes", limits.max_heap))
+        .hint("`--max-heap` sets the limit")
+}
+
+pub fn links_too_deep() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stack, format!("files link each other more than {} deep", Limits::LINK_DEPTH))
+}
