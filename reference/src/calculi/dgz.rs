@@ -1,0 +1,112 @@
+//! Unbind and rebind: DGZ Figure 4, and the conditional rebind of its section 1.3.
+//!
+//! ```text
+//! (RebindUnbindYes)  ⟨Γ | t⟩[r]   →  t{subst(r)|dom Γ}      Γ ⊆ tenv(r)
+//! (RebindUnbindNo)   ⟨Γ | t⟩[r]   →  error                  Γ ⊈ tenv(r)
+//! (RebindNum)        n[r]         →  n
+//! (RebindSum)        (t1 + t2)[r] →  t1[r] + t2[r]
+//! (RebindAbs)        (λx.t)[r]    →  λx.t[r]
+//! (RebindApp)        (t1 t2)[r]   →  t1[r] t2[r]
+//! (RebindError)      error[r]     →  error
+//! (RebindRebind)     t[r][r']     →  t'[r']                 t[r] → t'
+//! ```
+
+use crate::Rule;
+use crate::context::{Focus, Layer, Redex};
+use crate::reducer::{Failure, Reducer, Step};
+use crate::substitute::Argument;
+use crate::term::{Binder, Form, Level, Op, Term};
+use cleat_frontend::{Diagnostic, Symbol, TypeId};
+use cleat_host::messages;
+use rustc_hash::FxHashMap;
+
+fn alternative(rebind: &Form) -> Option<&Term> {
+    if let Op::Rebind(rebinders) = &rebind.op { rebind.parts.get(1 + rebinders.len()) } else { None }
+}
+
+/// `subject[r]`, where `rebind` is `_[r]`.
+fn rebound(rebind: &Form, subject: &Term) -> Term {
+    let mut form = rebind.clone();
+    form.parts[0] = subject.clone();
+    form.close()
+}
+
+impl Reducer<'_> {
+    /// (RebindRebind): the redex of `t[r][r']` lies in `t[r]`.
+    pub(crate) fn innermost_rebind(&mut self, form: Form) -> Focus {
+        let subject = form.parts[0].clone();
+        if matches!(subject.op, Op::Rebind(_)) && alternative(&form).is_none() {
+            self.enter_operand(form, 0, Focus::Term(subject))
+        } else {
+            Focus::Redex(Redex::Form(form))
+        }
+    }
+
+    pub(crate) fn rebind(&mut self, rebinders: &[(Symbol, TypeId)], form: &Form) -> Step {
+        let (rule, contractum) = match alternative(form) {
+            Some(alternative) => self.orelse(rebinders, form, alternative),
+            None => self.push_rebind(rebinders, form)?,
+        };
+        // Under (RebindRebind) the contractum is not evaluated: the outer rebind meets it as it is.
+        let is_subject =
+            matches!(self.context.layers().last(), Some(Layer::Operand(Form { op: Op::Rebind(_), .. }, 0)));
+        if is_subject && let Some(Layer::Operand(mut outer, _)) = self.context.pop() {
+            outer.parts[0] = contractum;
+            return Ok((rule, self.innermost_rebind(outer)));
+        }
+        Ok((rule, Focus::Term(contractum)))
+    }
+
+    fn orelse(&self, rebinders: &[(Symbol, TypeId)], form: &Form, alternative: &Term) -> (Rule, Term) {
+        match &form.parts[0].op {
+            Op::Unbind(unbinders) if self.supplied(unbinders, rebinders, form).is_err() => {
+                (Rule::OrelseNo, alternative.clone())
+            }
+            _ => {
+                (Rule::OrelseYes, Term::new(form.op.clone(), form.parts[..=rebinders.len()].iter().cloned(), form.span))
+            }
+        }
+    }
+
+    fn push_rebind(&mut self, rebinders: &[(Symbol, TypeId)], form: &Form) -> Result<(Rule, Term), Failure> {
+        let subject = self.unfolded(form.parts[0].clone());
+        let rule = match &subject.op {
+            Op::Unbind(unbinders) => {
+                let terms = self.supplied(unbinders, rebinders, form);
+                let terms = terms.map_err(|error| Failure::by(Rule::RebindUnbindNo, error, form.span))?;
+                self.count_idle_step(form.span)?;
+                let first = subject.op.first_bound().unwrap_or(Level::FIRST);
+                return Ok((Rule::RebindUnbindYes, self.substitute(&subject.parts[0], first, &terms)));
+            }
+            Op::Literal(_) | Op::Library(_) => return Ok((Rule::RebindNum, subject)),
+            Op::Error => return Ok((Rule::RebindError, subject)),
+            Op::Unary(_) | Op::Binary(_) => Rule::RebindSum,
+            Op::Fun(_) => Rule::RebindAbs,
+            Op::Apply => Rule::RebindApp,
+            Op::Block(_) => Rule::RebindLet,
+            _ => Rule::RebindForm,
+        };
+        let into_part = |part: &Term| match part.op {
+            Op::Group(_) => part.clone(),
+            Op::Let(_) | Op::Do | Op::Destructure(_) | Op::Arm(_) => part.map_parts(|term| rebound(form, term)),
+            _ => rebound(form, part),
+        };
+        Ok((rule, subject.map_parts(into_part)))
+    }
+
+    /// `subst(r)|dom Γ`, if `Γ ⊆ tenv(r)`.
+    fn supplied(
+        &self,
+        unbinders: &[(Symbol, Binder)],
+        rebinders: &[(Symbol, TypeId)],
+        form: &Form,
+    ) -> Result<Vec<Argument>, Diagnostic> {
+        let offered: FxHashMap<Symbol, (TypeId, &Term)> =
+            rebinders.iter().zip(&form.parts[1..]).map(|(&(name, ty), term)| (name, (ty, term))).collect();
+        let supply = |(name, binder): &(Symbol, Binder)| match offered.get(name) {
+            Some(&(ty, term)) if ty == binder.ty.id => Ok(Argument::Term(term.clone())),
+            other => Err(messages::rebind_failed(self.host.store, *name, binder.ty.id, other.map(|&(ty, _)| ty))),
+        };
+        unbinders.iter().map(supply).collect()
+    }
+}

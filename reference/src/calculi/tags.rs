@@ -1,0 +1,141 @@
+//! Alpha conversion of frames, which meets BHSSW's side conditions, and the substitution of (unmarshal).
+//!
+//! Frames get fresh tags whenever they enter a context or a packet. So a cell in a context is that
+//! context's alone, and a patch can change it in place; a cell in a value never changes.
+
+use super::frames::{Cell, Cells, Frame, Frames, Serial, variable};
+use super::marshal::Outside;
+use crate::reducer::Reducer;
+use crate::term::{Node, Op, Term};
+use cleat_frontend::{Strategy, stack};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+impl Reducer<'_> {
+    /// Gives fresh tags to `frames`, both in themselves and in the term inside them.
+    pub(crate) fn retag(&mut self, frames: impl Iterator<Item = Frame>, inside: &Term) -> (Vec<Frame>, Term) {
+        let mut renaming = Renaming::new(&mut self.cells, None);
+        let frames = frames.map(|frame| renaming.outer_frame(&frame)).collect();
+        (frames, renaming.term(inside, false))
+    }
+
+    /// `S(u)`, where `S` sends each free variable to the nearest binder of its name in `outside`.
+    pub(crate) fn rebind_free_variables(&mut self, value: &Term, outside: &Outside) -> Term {
+        let target = Target { outside, instantiate: self.strategy == Strategy::Redex };
+        Renaming::new(&mut self.cells, Some(target)).term(value, false)
+    }
+}
+
+pub fn under(frames: Vec<Frame>, inside: Term) -> Term {
+    frames.into_iter().rfold(inside, |inside, frame| Frames::one(frame).around(inside))
+}
+
+#[derive(Clone, Copy)]
+struct Target<'a> {
+    outside: &'a Outside,
+    /// Under redex a value may hold a variable only where nothing is evaluated.
+    instantiate: bool,
+}
+
+struct Renaming<'a> {
+    cells: &'a mut Cells,
+    target: Option<Target<'a>>,
+    /// The oldest variable that is replaced.
+    oldest: Serial,
+    /// The new cells of the frames that were asked for, and of those inside values.
+    outer: FxHashMap<Serial, Rc<Cell>>,
+    inner: FxHashMap<Serial, Rc<Cell>>,
+    /// Keeps values shared. The key's flag says whether the term is suspended.
+    done: FxHashMap<(*const Node, bool), Term>,
+}
+
+impl<'a> Renaming<'a> {
+    fn new(cells: &'a mut Cells, target: Option<Target<'a>>) -> Self {
+        let oldest = if target.is_some() { Serial::LIBRARY } else { Serial::NEVER };
+        Self {
+            cells,
+            target,
+            oldest,
+            outer: FxHashMap::default(),
+            inner: FxHashMap::default(),
+            done: FxHashMap::default(),
+        }
+    }
+
+    fn outer_frame(&mut self, frame: &Frame) -> Frame {
+        // (inst-2) copies frames out of an earlier frame's value. That copy must stay apart from this one.
+        if frame.cells().first().is_some_and(|cell| self.inner.contains_key(&cell.serial)) {
+            self.inner = FxHashMap::default();
+            self.done = FxHashMap::default();
+        }
+        self.copy(frame, |renaming| &mut renaming.outer)
+    }
+
+    fn inner_frame(&mut self, frame: &Frame) -> Frame {
+        let copies: Option<Vec<_>> = frame.cells().iter().map(|cell| self.inner.get(&cell.serial).cloned()).collect();
+        match copies {
+            Some(cells) => with_cells(frame, cells),
+            None => self.copy(frame, |renaming| &mut renaming.inner),
+        }
+    }
+
+    fn copy(&mut self, frame: &Frame, table: fn(&mut Self) -> &mut FxHashMap<Serial, Rc<Cell>>) -> Frame {
+        // The value of a `let` is outside its binder, so its own frames are made before the new cell.
+        let outside = if let Frame::Let(cell) = frame { Some(self.term(&cell.value(), false)) } else { None };
+        let fresh = frame.cells().iter().map(|old| {
+            let new = self.cells.make(old.name, old.ty, old.recursive);
+            self.oldest = self.oldest.min(old.serial);
+            table(self).insert(old.serial, new.clone());
+            new
+        });
+        let cells: Vec<_> = fresh.collect();
+        for (new, old) in cells.iter().zip(frame.cells()) {
+            new.set(outside.clone().unwrap_or_else(|| self.term(&old.value(), false)));
+        }
+        with_cells(frame, cells)
+    }
+
+    fn term(&mut self, term: &Term, suspended: bool) -> Term {
+        if term.newest < self.oldest {
+            return term.clone();
+        }
+        let suspended = self.target.is_some_and(|target| target.instantiate) && (suspended || term.op.suspends());
+        let free = match &term.op {
+            Op::Variable(cell) => match self.inner.get(&cell.serial).or_else(|| self.outer.get(&cell.serial)) {
+                Some(new) => return variable(new, term.span),
+                None => self.target.map(|target| (target, target.outside.variable_like(cell, term.span))),
+            },
+            Op::Library(function) => self.target.map(|target| (target, target.outside.library(*function, term.span))),
+            _ => return self.compound(term, suspended),
+        };
+        match free {
+            Some((target, rebound)) if target.instantiate && !suspended => rebound.instantiated().unwrap_or(rebound),
+            Some((_, rebound)) => rebound,
+            None => term.clone(),
+        }
+    }
+
+    fn compound(&mut self, term: &Term, suspended: bool) -> Term {
+        let key = term.shared_address().map(|address| (address, suspended));
+        if let Some(done) = key.and_then(|key| self.done.get(&key)) {
+            return done.clone();
+        }
+        let new = stack::guard(|| match term.frames() {
+            Some(frames) => {
+                let frames = frames.iter().map(|frame| self.inner_frame(frame)).collect();
+                under(frames, self.term(term.bare(), suspended))
+            }
+            None => term.map_parts(|part| self.term(part, suspended)),
+        });
+        self.done.extend(key.map(|key| (key, new.clone())));
+        new
+    }
+}
+
+fn with_cells(frame: &Frame, mut cells: Vec<Rc<Cell>>) -> Frame {
+    match frame {
+        Frame::Let(_) => Frame::Let(cells.remove(0)),
+        Frame::Rec(_) => Frame::Rec(cells.into()),
+        Frame::Mark(mark) => Frame::Mark(*mark),
+    }
+}

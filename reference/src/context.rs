@@ -1,0 +1,165 @@
+//! A thread's term, split into an evaluation context and what stands in its hole.
+
+use crate::calculi::berg::Thunk;
+use crate::calculi::frames::Frames;
+use crate::calculi::marshal::Outside;
+use crate::calculi::matching::{Matching, Verdict};
+use crate::calculi::update::{Patches, Patching};
+use crate::heap;
+use crate::substitute::Argument;
+use crate::term::{Form, Term};
+use cleat_frontend::{Builtin, Diagnostic, Span, Symbol};
+use std::rc::Rc;
+
+/// What one pending evaluation costs against `--max-stack`.
+const STACK_BYTES: u64 = 96;
+
+/// The declarations of a block that are still to come, and its body. What the earlier ones bound is
+/// substituted into each as it is reached, so that a long chain is walked once.
+pub struct Rest {
+    pub block: Term,
+    pub next: usize,
+    pub arguments: Vec<Argument>,
+}
+
+/// An atomic context.
+pub enum Layer {
+    /// BHSSW's `A1`: the hole is this subterm of the form.
+    Operand(Form, usize),
+    /// The hole is the declaration before these.
+    Rest(Box<Rest>),
+    /// BHSSW's `A2`, but for marks.
+    Frames(Frames),
+    /// With what lies outside the mark, once that has been asked for.
+    Mark(Symbol, Option<Rc<Outside>>),
+    /// An entry of Berg's stack: the hole is the thunk's term, and the other term waits for it.
+    Forcing(Rc<Thunk>, Term),
+    /// The hole is the position of the subject that is being tested.
+    Matching(Box<Matching>),
+    /// The value of the hole is to be evaluated in full.
+    InFull,
+    /// The hole is this part of data that is being evaluated in full.
+    PartInFull(Form, usize),
+    /// The hole is the argument of a library function.
+    Library(Builtin, Span),
+    /// The hole is a linked program.
+    Linked,
+    /// The hole is a patch.
+    Patching(Box<Patching>),
+}
+
+impl Layer {
+    /// Frames and the parts of the result count as heap: tail calls take no stack.
+    fn takes_stack(&self) -> bool {
+        matches!(self, Self::Operand(..) | Self::Forcing(..) | Self::Matching(_) | Self::Library(..))
+    }
+}
+
+/// Outermost layer first.
+#[derive(Default)]
+pub struct Context {
+    layers: Vec<Layer>,
+    pending: u64,
+    patches: u32,
+    links: u32,
+}
+
+impl Context {
+    pub fn push(&mut self, layer: Layer) {
+        self.pending += u64::from(layer.takes_stack());
+        self.patches += u32::from(matches!(layer, Layer::Patching(_)));
+        self.links += u32::from(matches!(layer, Layer::Linked));
+        self.layers.push(layer);
+    }
+
+    pub fn pop(&mut self) -> Option<Layer> {
+        let layer = self.layers.pop()?;
+        self.pending -= u64::from(layer.takes_stack());
+        self.patches -= u32::from(matches!(layer, Layer::Patching(_)));
+        self.links -= u32::from(matches!(layer, Layer::Linked));
+        Some(layer)
+    }
+
+    /// Removes the layers from `depth` inwards, and gives them innermost first.
+    pub fn cut(&mut self, depth: usize) -> Vec<Layer> {
+        (depth..self.layers.len()).filter_map(|_| self.pop()).collect()
+    }
+
+    /// The rest of the block, when the redex is a declaration.
+    pub fn pop_rest(&mut self) -> Box<Rest> {
+        let Some(Layer::Rest(rest)) = self.pop() else { unreachable!("a declaration stands in a block") };
+        rest
+    }
+
+    pub fn layers(&self) -> &[Layer] {
+        &self.layers
+    }
+
+    pub fn remember_outside(&mut self, depth: usize, outside: Rc<Outside>) {
+        if let Layer::Mark(_, known) = &mut self.layers[depth] {
+            *known = Some(outside);
+        }
+    }
+
+    pub fn in_patch(&self) -> bool {
+        self.patches > 0
+    }
+
+    pub fn link_depth(&self) -> u32 {
+        self.links
+    }
+
+    pub fn stack_bytes(&self) -> u64 {
+        self.pending * STACK_BYTES
+    }
+
+    pub fn heap_bytes(&self) -> u64 {
+        (self.layers.len() as u64 - self.pending) * heap::OBJECT_BYTES
+    }
+}
+
+/// What stands in the hole of the context.
+pub enum Focus {
+    Term(Term),
+    Value(Term),
+    /// A term that is to be evaluated through all its tuples and constructors.
+    InFull(Term),
+    Rest(Box<Rest>),
+    Raised(Box<Diagnostic>),
+    Redex(Redex),
+    /// The context is empty, and the thread is over.
+    Finished(Term),
+}
+
+pub enum Redex {
+    /// A form whose operands are as its rule needs them.
+    Form(Form),
+    /// `E2.z`
+    Instantiate(Term),
+    /// A thunk, and the term that cannot go on without it.
+    Force(Rc<Thunk>, Term),
+    /// The same, where the term is a `typecase` or `link` that needs the thunk's hidden type.
+    ForceType(Rc<Thunk>, Term),
+    Forced {
+        thunk: Rc<Thunk>,
+        value: Term,
+        waiting: Term,
+    },
+    Match(Box<Matching>, Verdict),
+    Library(Builtin, Term, Span),
+    /// A `try` whose body raised.
+    Catch(Form),
+    /// A form that has no rule.
+    Stuck(Form, Box<Diagnostic>),
+    /// An update point that has patches still to take.
+    Patch(Patches, Span),
+    /// A patch that has been evaluated, or has raised.
+    Patched(Box<Patching>, Result<Term, Box<Diagnostic>>),
+}
+
+pub struct Thread {
+    pub name: Option<Symbol>,
+    pub context: Context,
+    /// None only while a move is being made.
+    pub focus: Option<Focus>,
+}
