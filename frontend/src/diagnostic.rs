@@ -93,7 +93,39 @@ pub struct Diagnostic {
     pub hints: Vec<String>,
 }
 
+/// Boxed, so that the recursive passes return little.
+pub(crate) type Fallible<T> = Result<T, Box<Diagnostic>>;
+
+pub(crate) fn unboxed<T>(work: impl FnOnce() -> Fallible<T>) -> Result<T, Diagnostic> {
+    work().map_err(|error| *error)
+}
+
+/// "1 rebind" or "2 rebinds".
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// "a, b and c", with a count in place of the later ones if there are many.
+pub(crate) fn enumerate(items: impl ExactSizeIterator<Item = String>) -> String {
+    const MOST: usize = 6;
+    let more = items.len().saturating_sub(MOST);
+    let mut items: Vec<_> = items.take(MOST).chain((more > 0).then(|| format!("{more} more"))).collect();
+    let last = items.pop().unwrap_or_default();
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+}
+
+/// A piece of a program, cut short enough to quote in a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 80;
+    if text.len() <= LONGEST { text.into() } else { format!("{}…", &text[..text.floor_char_boundary(LONGEST)]) }
+}
+
 impl Diagnostic {
+    /// Whether the parser ran out of input, so that more text could mend the error.
+    pub fn ended_early(&self) -> bool {
+        self.kind == ErrorKind::Syntax && matches!(&self.labels[..], [first, ..] if first.span.start == first.span.end)
+    }
+
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), labels: Vec::new(), hints: Vec::new() }
     }

@@ -2,16 +2,34 @@
 
 #![forbid(unsafe_code)]
 
+mod check;
 mod core;
+mod decode;
 mod diagnostic;
+mod features;
+mod fragment;
 pub mod id;
+mod imports;
+mod infer;
+mod levels;
 mod pipeline;
+mod print;
 mod program;
+mod render;
+mod scoped;
 mod source;
 pub mod stack;
+mod standard;
+mod suggest;
+mod syntax;
 
 pub use self::core::*;
+pub use decode::add_source;
 pub use diagnostic::*;
+pub use features::allowed_strategies;
+pub use fragment::*;
 pub use pipeline::*;
+pub use print::*;
 pub use program::*;
+pub use render::*;
 pub use source::*;

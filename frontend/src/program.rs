@@ -1,6 +1,8 @@
 //! A checked program, and what it uses of the language.
 
-use crate::{Diagnostic, Symbol, TermId, TypeId};
+use crate::{ChannelId, CtorId, Diagnostic, Symbol, TermId, TypeId, allowed_strategies};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Strategy {
@@ -46,6 +48,26 @@ pub enum Discipline {
     Intersection,
 }
 
+impl Discipline {
+    /// Those that `pragma types` can choose.
+    pub const PRAGMAS: [Self; 4] = [Self::Untyped, Self::Mixed, Self::Static, Self::Intersection];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Core => "core",
+            Self::Untyped => "untyped",
+            Self::Mixed => "mixed",
+            Self::Static => "static",
+            Self::Intersection => "intersection",
+        }
+    }
+
+    /// Whether it is one of the three systems that count rebinds.
+    pub fn has_levels(self) -> bool {
+        !matches!(self, Self::Core | Self::Untyped)
+    }
+}
+
 /// The forms that occur in a program's text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Features {
@@ -79,4 +101,29 @@ pub struct Program {
     /// The first thread's type.
     pub ty: TypeId,
     pub warnings: Vec<Diagnostic>,
+    /// What it declares, in any thread.
+    pub declarations: Rc<Declarations>,
+}
+
+impl Program {
+    /// The strategies that it may run under, its default first. Its terms are the same under all.
+    pub fn allowed_strategies(&self) -> &'static [Strategy] {
+        allowed_strategies(self.discipline, self.features)
+    }
+}
+
+/// What a declared type name stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TypeDefinition {
+    pub parameters: u32,
+    /// `Bound(i)` is parameter `i`.
+    pub body: TypeId,
+}
+
+/// Types, constructors and channels by name. In one program, each name has one meaning.
+#[derive(Clone, Debug, Default)]
+pub struct Declarations {
+    pub types: FxHashMap<Symbol, TypeDefinition>,
+    pub ctors: FxHashMap<Symbol, CtorId>,
+    pub channels: FxHashMap<Symbol, ChannelId>,
 }

@@ -6,12 +6,25 @@ use std::rc::Rc;
 
 define_id!(pub FileId);
 
+/// The most that a source file may hold.
+pub const MAX_SOURCE_BYTES: usize = 256 << 20;
+
+/// How deep expressions, patterns and types may nest.
+pub const MAX_NESTING: u32 = 100_000;
+
 /// A range of bytes in a decoded source file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Span {
     pub file: FileId,
     pub start: u32,
     pub end: u32,
+}
+
+impl Span {
+    /// From the start of this span to the end of `last`, if that is in the same file.
+    pub fn to(self, last: Self) -> Self {
+        if self.file == last.file { Self { end: last.end.max(self.end), ..self } } else { last }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -4,6 +4,7 @@ mod builtin;
 mod store;
 mod term;
 mod types;
+mod walk;
 
 pub use builtin::*;
 pub use store::*;

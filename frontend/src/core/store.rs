@@ -2,6 +2,7 @@
 
 use crate::id::{Interner, Table};
 use crate::{Binder, FileId, NameVar, SourceFile, Span, Term, TermId, Type, TypeId, TypeVar, Types, VarId, define_id};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 define_id!(
@@ -23,6 +24,11 @@ define_id!(
 
 impl DataId {
     pub const LIST: Self = Self(0);
+
+    /// Stands for a member of a group that has no ids yet.
+    pub(crate) fn in_group(member: u32) -> Self {
+        Self(u32::MAX - member)
+    }
 }
 
 impl CtorId {
@@ -36,6 +42,16 @@ pub struct DataType {
     pub parameters: u32,
     pub first_ctor: CtorId,
     pub ctor_count: u32,
+    /// The first of the data types that were declared with it, which have consecutive ids.
+    pub group: DataId,
+}
+
+/// A data type's declaration, in which `DataId::in_group(i)` is member `i` of its own group.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct DataShape {
+    pub name: Symbol,
+    pub parameters: u32,
+    pub ctors: Vec<(Symbol, Rc<[TypeId]>)>,
 }
 
 impl DataType {
@@ -73,7 +89,14 @@ pub struct Store {
     pub data_types: Table<DataId, DataType>,
     pub ctors: Table<CtorId, Ctor>,
     pub channels: Table<ChannelId, Channel>,
+    /// The types that checking a term again would not find from its parts: those of ascriptions,
+    /// and of `error` and constructors where nothing was expected.
+    pub ascriptions: FxHashMap<TermId, TypeId>,
     symbols: Interner<Symbol, Rc<str>>,
+    /// The first data type of each group.
+    groups: FxHashMap<Vec<DataShape>, DataId>,
+    data_names: FxHashSet<Symbol>,
+    channel_ids: FxHashMap<Symbol, ChannelId>,
 }
 
 impl Default for Store {
@@ -89,7 +112,11 @@ impl Default for Store {
             data_types: Table::default(),
             ctors: Table::default(),
             channels: Table::default(),
+            ascriptions: FxHashMap::default(),
             symbols: Interner::default(),
+            groups: FxHashMap::default(),
+            data_names: FxHashSet::default(),
+            channel_ids: FxHashMap::default(),
         };
         store.declare_list();
         store
@@ -101,11 +128,55 @@ impl Store {
         let element = self.types.intern(Type::Bound(0));
         let list = self.types.intern(Type::Data(DataId::LIST, [element].into()));
         let name = self.symbol("list");
-        self.data_types.push(DataType { name, parameters: 1, first_ctor: CtorId::NIL, ctor_count: 2 });
+        self.data_types.push(DataType {
+            name,
+            parameters: 1,
+            first_ctor: CtorId::NIL,
+            ctor_count: 2,
+            group: DataId::LIST,
+        });
         for (name, fields) in [("[]", [].into()), ("::", [element, list].into())] {
             let name = self.symbol(name);
             self.ctors.push(Ctor { name, data: DataId::LIST, fields });
         }
+    }
+
+    /// The first id of the group with these shapes. If the group is new, its constructors are
+    /// added with the fields of the shapes, for the caller to replace.
+    pub(crate) fn declare_group(&mut self, shapes: Vec<DataShape>) -> DataId {
+        *self.groups.entry(shapes).or_insert_with_key(|shapes| {
+            let group = self.data_types.next_id();
+            for &DataShape { name, parameters, ref ctors } in shapes {
+                let (first_ctor, ctor_count) = (self.ctors.next_id(), ctors.len() as u32);
+                let data = self.data_types.push(DataType { name, parameters, first_ctor, ctor_count, group });
+                self.data_names.insert(name);
+                for (name, fields) in ctors.iter().cloned() {
+                    self.ctors.push(Ctor { name, data, fields });
+                }
+            }
+            group
+        })
+    }
+
+    /// The data types that were declared together with `data`, itself included.
+    pub fn group_of(&self, data: DataId) -> impl Iterator<Item = DataId> {
+        let group = self.data_types[data].group;
+        (group.0..).map(DataId).take_while(move |&id| self.data_types.get(id).is_some_and(|it| it.group == group))
+    }
+
+    pub(crate) fn names_data_type(&self, name: &str) -> bool {
+        name == "list" || self.find_symbol(name).is_some_and(|name| self.data_names.contains(&name))
+    }
+
+    /// The one channel of this name, which from now on carries the given type.
+    pub(crate) fn declare_channel(&mut self, channel: Channel) -> ChannelId {
+        let id = *self.channel_ids.entry(channel.name).or_insert_with(|| self.channels.push(channel));
+        self.channels[id] = channel;
+        id
+    }
+
+    pub fn find_symbol(&self, text: &str) -> Option<Symbol> {
+        self.symbols.find(text)
     }
 
     pub fn symbol(&mut self, text: &str) -> Symbol {

@@ -211,6 +211,11 @@ impl Types {
         self.mentions[ty].parameter
     }
 
+    /// Whether a `Bound` in `ty` has its binder outside it.
+    pub fn has_loose(&self, ty: TypeId) -> bool {
+        self.mentions[ty].loose_depth > 0
+    }
+
     /// The free variables of `ty`, leftmost first, each once.
     pub fn parameters(&self, ty: TypeId) -> Vec<Parameter> {
         let (mut found, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), vec![Argument::Type(ty)]);
@@ -254,10 +259,15 @@ impl Types {
 
     /// Makes the body of a binder for `variable`: the inverse of [`open`](Self::open).
     pub fn close(&mut self, ty: TypeId, variable: Parameter) -> TypeId {
+        self.close_all(ty, |found| (found == variable).then_some(0))
+    }
+
+    /// Puts a loose `Bound` for each variable that has an index: the inverse of [`open_all`](Self::open_all).
+    pub fn close_all(&mut self, ty: TypeId, index_of: impl Fn(Parameter) -> Option<u32>) -> TypeId {
         self.rewrite(ty, |mentions, _| mentions.parameter, &mut |types, leaf, depth| match leaf {
-            Leaf::Free(found) if found == variable => Some(match variable {
-                Parameter::Type(_) => Argument::Type(types.intern(Type::Bound(depth))),
-                Parameter::Name(_) => Argument::Name(Name::Bound(depth)),
+            Leaf::Free(found) => index_of(found).map(|index| match found {
+                Parameter::Type(_) => Argument::Type(types.intern(Type::Bound(depth + index))),
+                Parameter::Name(_) => Argument::Name(Name::Bound(depth + index)),
             }),
             _ => None,
         })

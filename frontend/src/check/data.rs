@@ -1,0 +1,156 @@
+//! Declarations of types and channels.
+
+use super::{Checker, TypeName, Value};
+use crate::core::DataShape;
+use crate::syntax::ast::{self, Ident, TypeBody, TypeDef};
+use crate::*;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// The data types of a group, each with its variants.
+fn data_types<'a>(group: &'a [TypeDef<'a>]) -> impl Iterator<Item = (&'a TypeDef<'a>, &'a [ast::Variant<'a>])> {
+    group.iter().filter_map(|def| if let TypeBody::Data(variants) = def.body { Some((def, variants)) } else { None })
+}
+
+impl<'a> Checker<'a, '_> {
+    pub(super) fn bind_primitive_types(&mut self) {
+        let parameter = self.store.types.intern(Type::Bound(0));
+        let primitives = [
+            ("int", 0, Type::Int),
+            ("bool", 0, Type::Bool),
+            ("string", 0, Type::String),
+            ("unit", 0, Type::Unit),
+            ("list", 1, Type::Data(DataId::LIST, [parameter].into())),
+            ("marsh", 1, Type::Marsh(parameter)),
+            ("chan", 1, Type::Chan(parameter)),
+        ];
+        for (name, parameters, body) in primitives {
+            let definition = TypeDefinition { parameters, body: self.store.types.intern(body) };
+            self.written.primitives.push((self.store.symbol(name), definition));
+            self.types.bind(self.store.symbol(name), TypeName::Declared(definition));
+        }
+    }
+
+    pub(super) fn declare_types(&mut self, group: &'a [TypeDef<'a>]) -> Fallible<()> {
+        self.require_distinct(group.iter().map(|def| def.name), "type")?;
+        self.require_distinct(data_types(group).flat_map(|(_, all)| all).map(|variant| variant.name), "constructor")?;
+        // The group's ids depend on its shapes, which mention the group. So it is read twice.
+        self.written.in_declaration = true;
+        let shapes = self.scoped(|checker| checker.read_group(group, DataId::in_group))?;
+        let first = self.store.declare_group(shapes);
+        let shapes = self.read_group(group, |member| DataId(first.0 + member))?;
+        for def in group {
+            let definition = match (def.body, self.types.get(def.name.value)) {
+                (TypeBody::Alias(_), _) if self.untyped() => continue,
+                (TypeBody::Alias(body), _) => self.expand_alias(def, body)?,
+                (_, Some(&TypeName::Declared(definition))) => definition,
+                _ => continue,
+            };
+            self.declare_type(def.name, definition)?;
+        }
+        self.written.in_declaration = false;
+        for (member, ((_, variants), shape)) in data_types(group).zip(shapes).enumerate() {
+            let ctors = self.store.data_types[DataId(first.0 + member as u32)].ctors();
+            for ((variant, (_, fields)), ctor) in variants.iter().zip(shape.ctors).zip(ctors) {
+                self.store.ctors[ctor].fields = fields;
+                self.declare_constructor(variant.name, ctor)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Binds the names of a group, with `id_of` each of its data types, and reads those.
+    fn read_group(&mut self, group: &'a [TypeDef<'a>], id_of: impl Fn(u32) -> DataId) -> Fallible<Vec<DataShape>> {
+        self.written.aliases = FxHashMap::default();
+        for def in group {
+            if let TypeBody::Alias(body) = def.body {
+                self.types.bind(def.name.value, TypeName::Alias(def, body));
+            }
+        }
+        for (member, (def, _)) in data_types(group).enumerate() {
+            let parameters = def.parameters.len() as u32;
+            let arguments = (0..parameters).map(|index| self.store.types.intern(Type::Bound(index))).collect();
+            let body = self.store.types.intern(Type::Data(id_of(member as u32), arguments));
+            self.types.bind(def.name.value, TypeName::Declared(TypeDefinition { parameters, body }));
+        }
+        // A mistake in an alias must show before the group is added to the store.
+        for def in group {
+            if let (TypeBody::Alias(body), false) = (def.body, self.untyped()) {
+                self.expand_alias(def, body)?;
+            }
+        }
+        data_types(group).map(|(def, variants)| self.shape(def, variants)).collect()
+    }
+
+    fn shape(&mut self, def: &'a TypeDef<'a>, variants: &'a [ast::Variant<'a>]) -> Fallible<DataShape> {
+        let parameters: Vec<_> = def.parameters.iter().map(|parameter| parameter.value).collect();
+        let ctors = variants.iter().map(|variant| {
+            let fields = match self.untyped() {
+                true => variant.fields.iter().map(|_| TypeId::UNTYPED).collect(),
+                false => self.resolve_under(&parameters, variant.fields)?,
+            };
+            Ok((variant.name.value, fields))
+        });
+        Ok(DataShape {
+            name: def.name.value,
+            parameters: parameters.len() as u32,
+            ctors: ctors.collect::<Fallible<_>>()?,
+        })
+    }
+
+    fn require_distinct(&self, names: impl Iterator<Item = Ident>, what: &str) -> Fallible<()> {
+        let mut seen = FxHashMap::default();
+        for name in names {
+            if let Some(first) = seen.insert(name.value, name.span) {
+                let message = format!("the {what} {} is declared twice in one group", self.quote(name.value));
+                return Err(Diagnostic::new(ErrorKind::Scope, message).at(name.span).label(first, "first here").into());
+            }
+        }
+        Ok(())
+    }
+
+    fn declare_type(&mut self, name: Ident, definition: TypeDefinition) -> Fallible<()> {
+        let primitive = self.written.primitives.iter().find(|primitive| primitive.0 == name.value && !self.untyped());
+        let earlier = self.declared.types.get(&name.value).or(primitive.map(|primitive| &primitive.1));
+        self.require_alike(name, "type", earlier.map(|&earlier| earlier == definition))?;
+        Rc::make_mut(&mut self.declared).types.insert(name.value, definition);
+        self.types.bind(name.value, TypeName::Declared(definition));
+        Ok(())
+    }
+
+    fn declare_constructor(&mut self, name: Ident, ctor: CtorId) -> Fallible<()> {
+        self.require_alike(name, "constructor", self.declared.ctors.get(&name.value).map(|&earlier| earlier == ctor))?;
+        Rc::make_mut(&mut self.declared).ctors.insert(name.value, ctor);
+        self.ctors.bind(name.value, ctor);
+        Ok(())
+    }
+
+    pub(super) fn declare_channel(&mut self, name: Ident, ty: &'a ast::Type<'a>) -> Fallible<()> {
+        self.written.in_declaration = true;
+        let carries = self.resolve(ty)?;
+        self.written.in_declaration = false;
+        if name.value == self.underscore {
+            return Ok(());
+        }
+        let earlier = self.declared.channels.get(&name.value);
+        self.require_alike(name, "channel", earlier.map(|&earlier| self.store.channels[earlier].carries == carries))?;
+        let channel = self.store.declare_channel(Channel { name: name.value, carries });
+        Rc::make_mut(&mut self.declared).channels.insert(name.value, channel);
+        self.values.bind(name.value, Value::Channel(channel));
+        Ok(())
+    }
+
+    /// `alike` is None for a first declaration.
+    fn require_alike(&mut self, name: Ident, what: &'static str, alike: Option<bool>) -> Fallible<()> {
+        let first = *self.written.places.entry((what, name.value)).or_insert(name.span);
+        if alike != Some(false) {
+            return Ok(());
+        }
+        let message = format!("the {what} {} is declared again, differently", self.quote(name.value));
+        let mut error = Diagnostic::new(ErrorKind::Scope, message).at(name.span);
+        if first != name.span {
+            error = error.label(first, "first declared here");
+        }
+        Err(error.hint(format!("a {what} has one meaning in the whole program; choose another name")).into())
+    }
+}

@@ -1,0 +1,436 @@
+//! The rules for expressions.
+
+use super::{Checker, Expected, Hole, Reason, Typed, Value};
+use crate::infer::{Bound, Head, Ty};
+use crate::syntax::ast::{self, Expr, ExprKind, MatchOrigin, Operator};
+use crate::*;
+use std::rc::Rc;
+
+/// The branches of a form so far: each is checked against the expected type, or else they are joined.
+struct Branches {
+    expected: Option<Expected>,
+    joined: Option<Typed>,
+}
+
+impl Branches {
+    fn new(expected: Option<Expected>) -> Self {
+        Self { expected, joined: None }
+    }
+
+    fn ty(&self) -> Ty {
+        self.joined.map_or(Ty::ANY, |joined| joined.ty)
+    }
+}
+
+fn operand(ty: Ty, role: &'static str) -> Expected {
+    Expected { ty, reason: Reason::Operand(role) }
+}
+
+impl<'a> Checker<'a, '_> {
+    /// Elaborates `expr`. A known `expected` type passes inward, but the caller must still compare
+    /// it with the result.
+    pub(super) fn visit(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
+        let expected = expected.filter(|_| !self.untyped());
+        let typed = stack::guard(|| self.dispatch(expr, expected))?;
+        Ok(if self.untyped() { Typed { ty: Ty::ANY, ..typed } } else { typed })
+    }
+
+    fn dispatch(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
+        let span = expr.span;
+        match expr.kind {
+            ExprKind::Var(name) => self.variable(name, span),
+            ExprKind::Int(value) => Ok(self.literal(Literal::Int(value), span)),
+            ExprKind::Bool(value) => Ok(self.literal(Literal::Bool(value), span)),
+            ExprKind::String(bytes) => Ok(self.literal(Literal::String(bytes.into()), span)),
+            ExprKind::Unit => Ok(self.literal(Literal::Unit, span)),
+            ExprKind::Update => Ok(self.add(Term::Update, span, Ty::UNIT)),
+            ExprKind::Error => Ok(self.error(expected, span)),
+            ExprKind::Ascribe(inner, ty) => self.ascription(inner, ty),
+            ExprKind::Fun(param, body) => self.abstraction(param, body, expected, span),
+            ExprKind::Apply(function, argument) => self.application(function, argument, span),
+            ExprKind::ApplyType(function, ty) => self.type_application(function, ty, span),
+            ExprKind::ApplyName(function, name) => self.name_application(function, name, span),
+            ExprKind::Block(block) | ExprKind::TakeApart(block) => {
+                self.scoped(|checker| checker.block(block.decls, block.body, expected, span))
+            }
+            ExprKind::If(parts) => self.conditional(parts, expected, span),
+            ExprKind::Try(body, handler) => self.handling(body, handler, expected, span),
+            ExprKind::Match(matching) => self.matching(matching, expected, span),
+            ExprKind::Unary(operator, inner) => self.unary(operator, inner, span),
+            ExprKind::Binary(Operator::Primitive(operator), left, right) => self.binary(operator, left, right, span),
+            ExprKind::Binary(Operator::And, left, right) => self.logical(true, left, right, span),
+            ExprKind::Binary(Operator::Or, left, right) => self.logical(false, left, right, span),
+            ExprKind::Binary(Operator::Cons, head, tail) => self.construct(CtorId::CONS, &[head, tail], expected, span),
+            ExprKind::Binary(Operator::Supply, left, right) => self.supply(left, right, span),
+            ExprKind::Binary(Operator::Override, left, right) => self.overriding(left, right, span),
+            ExprKind::Tuple(parts) => self.tuple(parts, expected, span),
+            ExprKind::Project(tuple, part) => self.projection(tuple, part, span),
+            ExprKind::Construct(name, arguments) => {
+                let ctor = self.constructor(name, arguments.len(), span)?;
+                self.construct(ctor, arguments, expected, span)
+            }
+            ExprKind::List([]) => self.construct(CtorId::NIL, &[], expected, span),
+            ExprKind::List(elements) => self.list(elements, expected, span),
+            ExprKind::Typecase(typecase) => self.typecase(typecase, expected, span),
+            ExprKind::Pack(pack) => self.pack(pack, span),
+            ExprKind::Link(path, ty) => self.link(path, ty, span),
+            ExprKind::Code(code) => self.scoped(|checker| checker.code(code, expected, span)),
+            ExprKind::Rebinding(rebinding) => self.scoped(|checker| checker.rebinding(rebinding, span)),
+            ExprKind::Run(code) => self.run(code, span),
+            ExprKind::Rename(rename) => self.rename(rename, span),
+            ExprKind::Marshal(mark, value) => self.marshal(mark, value, expected, span),
+            ExprKind::Unmarshal(mark, packet) => self.unmarshal(mark, packet, span),
+            ExprKind::Send(channel, packet) => self.send(channel, packet, span),
+            ExprKind::Recv(channel, receiver) => self.recv(channel, receiver, span),
+            ExprKind::Unbind(unbind) => self.scoped(|checker| checker.unbind(unbind, span)),
+            ExprKind::Rebind(rebind) => self.rebind(rebind, span),
+        }
+    }
+
+    fn variable(&mut self, name: Symbol, span: Span) -> Fallible<Typed> {
+        let (term, ty) = match self.values.get(name) {
+            Some(&Value::Var(var, ty)) => (Term::Var(var), ty),
+            Some(&Value::Channel(channel)) => {
+                let carried = self.import(self.store.channels[channel].carries);
+                (Term::Channel(channel), self.graph.make(Head::Chan, &[carried]))
+            }
+            None => {
+                let builtin = Builtin::named(self.store.text(name)).ok_or_else(|| self.unbound_variable(name, span))?;
+                if self.discipline.has_levels() && builtin.signature().0.len() > 1 {
+                    let system = self.discipline.name();
+                    let message = format!("`{}` takes a tuple, which `pragma types {system}` lacks", builtin.name());
+                    return Err(Diagnostic::new(ErrorKind::Feature, message).at(span).into());
+                }
+                let ty = builtin.ty(&mut self.store.types);
+                (Term::Library(builtin), self.import(ty))
+            }
+        };
+        Ok(self.add(term, span, ty))
+    }
+
+    pub(super) fn type_of_literal(literal: &Literal) -> Ty {
+        match literal {
+            Literal::Int(_) => Ty::INT,
+            Literal::Bool(_) => Ty::BOOL,
+            Literal::String(_) => Ty::STRING,
+            Literal::Unit => Ty::UNIT,
+        }
+    }
+
+    fn literal(&mut self, literal: Literal, span: Span) -> Typed {
+        let ty = Self::type_of_literal(&literal);
+        self.add(Term::Literal(literal), span, ty)
+    }
+
+    fn error(&mut self, expected: Option<Expected>, span: Span) -> Typed {
+        let ty = expected.map_or_else(|| self.unknown(), |expected| expected.ty);
+        let typed = self.add(Term::Error, span, ty);
+        if expected.is_none() {
+            self.fill_later(Hole::Ascription(typed.term), ty);
+        }
+        typed
+    }
+
+    #[inline(never)]
+    fn ascription(&mut self, inner: Expr<'a>, ty: &'a ast::Type<'a>) -> Fallible<Typed> {
+        let (_, expected) = self.annotation(ty)?;
+        let term = self.check(inner, expected)?;
+        self.fill_later(Hole::Ascription(term), expected.ty);
+        Ok(Typed { term, ty: expected.ty })
+    }
+
+    fn branch(&mut self, body: Expr<'a>, branches: &mut Branches) -> Fallible<TermId> {
+        let typed = self.check_or_infer(body, branches.expected)?;
+        let ty = match branches.joined {
+            None => typed.ty,
+            Some(earlier) => self
+                .graph
+                .bound(earlier.ty, typed.ty, Bound::Upper)
+                .map_err(|cause| self.unjoinable(earlier, typed, cause))?,
+        };
+        branches.joined = Some(Typed { ty, ..typed });
+        Ok(typed.term)
+    }
+
+    #[inline(never)]
+    fn conditional(&mut self, parts: &[Expr<'a>; 3], expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let condition = self.check(parts[0], operand(Ty::BOOL, "a condition"))?;
+        let branches = &mut Branches::new(expected);
+        let term = Term::If(condition, self.branch(parts[1], branches)?, self.branch(parts[2], branches)?);
+        Ok(self.add(term, span, branches.ty()))
+    }
+
+    #[inline(never)]
+    fn handling(
+        &mut self,
+        body: Expr<'a>,
+        handler: Expr<'a>,
+        expected: Option<Expected>,
+        span: Span,
+    ) -> Fallible<Typed> {
+        let branches = &mut Branches::new(expected);
+        let term = Term::Try(self.branch(body, branches)?, self.branch(handler, branches)?);
+        Ok(self.add(term, span, branches.ty()))
+    }
+
+    #[inline(never)]
+    fn matching(&mut self, matching: &'a ast::Match<'a>, expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let typed = match matching.origin.0 {
+            MatchOrigin::Sugared(translation) => self.visit(translation, expected)?,
+            _ => {
+                let (subject, branches) = (self.infer(matching.subject)?, &mut Branches::new(expected));
+                let mut arms = Vec::with_capacity(matching.arms.len());
+                for arm in matching.arms {
+                    let start = self.checkpoint();
+                    let pattern = self.whole_pattern(&arm.pattern, subject)?;
+                    arms.push(Arm { pattern, body: self.branch(arm.body, branches)? });
+                    self.restore(start);
+                }
+                self.add(Term::Match(subject.term, arms.into()), span, branches.ty())
+            }
+        };
+        if !matches!(matching.origin.0, MatchOrigin::Generated) {
+            self.warn_of_coverage(matching.arms.iter().map(|arm| (&arm.pattern, arm.guard.is_some())), span);
+        }
+        Ok(typed)
+    }
+
+    #[inline(never)]
+    fn typecase(&mut self, typecase: &'a ast::Typecase<'a>, expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let (actual, declared) = self.annotation(typecase.actual)?;
+        let subject = self.check(typecase.subject, declared)?;
+        let (wanted, refined) = self.annotation(typecase.wanted)?;
+        let (start, branches) = (self.checkpoint(), &mut Branches::new(expected));
+        let binder = self.bind(typecase.binder, refined.ty, Some(wanted));
+        let matched = self.branch(typecase.matched, branches)?;
+        self.restore(start);
+        let otherwise = self.branch(typecase.otherwise, branches)?;
+        Ok(self.add(Term::Typecase { subject, actual, binder, matched, otherwise }, span, branches.ty()))
+    }
+
+    #[inline(never)]
+    fn unary(&mut self, operator: UnaryOp, inner: Expr<'a>, span: Span) -> Fallible<Typed> {
+        let expected = match operator {
+            UnaryOp::Negate => operand(Ty::INT, "the operand of `-`"),
+            UnaryOp::Not => operand(Ty::BOOL, "the operand of `not`"),
+        };
+        let inner = self.check(inner, expected)?;
+        Ok(self.add(Term::Unary(operator, inner), span, expected.ty))
+    }
+
+    #[inline(never)]
+    fn binary(&mut self, operator: BinaryOp, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
+        use BinaryOp::*;
+        let (operands, result) = match operator {
+            Equal(_) => return self.equality(Equal, left, right, span),
+            NotEqual(_) => return self.equality(NotEqual, left, right, span),
+            Concat => (operand(Ty::STRING, "an operand of `++`"), Ty::STRING),
+            Less | LessEqual | Greater | GreaterEqual => {
+                (operand(Ty::INT, "an operand of `<`, `<=`, `>` or `>=`"), Ty::BOOL)
+            }
+            Add | Subtract | Multiply | Divide | Remainder => (operand(Ty::INT, "an operand of arithmetic"), Ty::INT),
+        };
+        let term = Term::Binary(operator, self.check(left, operands)?, self.check(right, operands)?);
+        Ok(self.add(term, span, result))
+    }
+
+    #[inline(never)]
+    fn equality(
+        &mut self,
+        operator: fn(Compared) -> BinaryOp,
+        left: Expr<'a>,
+        right: Expr<'a>,
+        span: Span,
+    ) -> Fallible<Typed> {
+        let left = self.infer(left)?;
+        let right = self.check(right, Expected { ty: left.ty, reason: Reason::Sibling(left.term) })?;
+        let undecided = self.graph.head(left.ty) == Head::Unknown;
+        let compared = if undecided { Compared::Int } else { self.compared(left.ty, span)? };
+        let typed = self.add(Term::Binary(operator(compared), left.term, right), span, Ty::BOOL);
+        if undecided {
+            self.comparisons.push((typed.term, left.ty));
+        }
+        Ok(typed)
+    }
+
+    pub(super) fn compared(&mut self, operands: Ty, span: Span) -> Fallible<Compared> {
+        match self.graph.head(operands) {
+            Head::Int => Ok(Compared::Int),
+            Head::Bool => Ok(Compared::Bool),
+            Head::String => Ok(Compared::String),
+            Head::Any => Ok(Compared::Dynamic),
+            _ => {
+                let message = format!("values of type {} cannot be compared", self.show(operands));
+                let hint = "`==` and `!=` compare two ints, bools or strings; use `match` for anything else";
+                Err(Diagnostic::new(ErrorKind::Type, message).at(span).hint(hint).into())
+            }
+        }
+    }
+
+    /// `a && b` is `if a then b else false`, and `a || b` is `if a then true else b`.
+    #[inline(never)]
+    fn logical(&mut self, conjunction: bool, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
+        let expected = operand(Ty::BOOL, "an operand of `&&` or `||`");
+        let (left, right) = (self.check(left, expected)?, self.check(right, expected)?);
+        let decided = self.literal(Literal::Bool(!conjunction), span).term;
+        let term = if conjunction { Term::If(left, right, decided) } else { Term::If(left, decided, right) };
+        Ok(self.add(term, span, Ty::BOOL))
+    }
+
+    #[inline(never)]
+    fn tuple(&mut self, parts: &[Expr<'a>], expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let expected = self.expecting(expected, Head::Tuple).filter(|it| self.graph.parts(it.ty).len() == parts.len());
+        let (mut terms, mut types) = (Vec::with_capacity(parts.len()), Vec::with_capacity(parts.len()));
+        for (index, part) in parts.iter().enumerate() {
+            let expected = self.expected_part(expected, index);
+            let part = self.check_or_infer(part, expected)?;
+            terms.push(part.term);
+            types.push(part.ty);
+        }
+        let ty = expected.map_or_else(|| self.graph.make(Head::Tuple, &types), |expected| expected.ty);
+        Ok(self.add(Term::Tuple(terms.into()), span, ty))
+    }
+
+    #[inline(never)]
+    fn projection(&mut self, tuple: Expr<'a>, part: i64, span: Span) -> Fallible<Typed> {
+        let tuple = self.infer(tuple)?;
+        // Untyped, a part that no tuple has is stuck like any other that is missing.
+        let index = u32::try_from(part - 1).unwrap_or(u32::MAX - 1);
+        let ty = match self.graph.head(tuple.ty) {
+            Head::Any => Ty::ANY,
+            Head::Tuple => self.graph.parts(tuple.ty).get(index as usize).copied().ok_or_else(|| {
+                let message = format!("a tuple of type {} has no part {part}", self.show(tuple.ty));
+                Diagnostic::new(ErrorKind::Type, message).at(span).hint("the first part is `.1`")
+            })?,
+            _ => return Err(self.wrong_shape(tuple, "a tuple")),
+        };
+        Ok(self.add(Term::Project(tuple.term, index), span, ty))
+    }
+
+    #[inline(never)]
+    fn construct(
+        &mut self,
+        ctor: CtorId,
+        arguments: &[Expr<'a>],
+        expected: Option<Expected>,
+        span: Span,
+    ) -> Fallible<Typed> {
+        let Ctor { data, fields, .. } = self.store.ctors[ctor].clone();
+        let expected = self.expecting(expected, Head::Data(data));
+        let mut known: Vec<Option<Ty>> = match expected {
+            Some(expected) => self.graph.parts(expected.ty).iter().copied().map(Some).collect(),
+            None => vec![None; self.store.data_types[data].parameters as usize],
+        };
+        let (mut terms, mut guessed) = (Vec::with_capacity(fields.len()), false);
+        let mut instance = |checker: &mut Self, known: &mut [Option<Ty>]| -> Vec<Ty> {
+            guessed |= known.contains(&None);
+            known.iter_mut().map(|ty| *ty.get_or_insert_with(|| checker.unknown())).collect()
+        };
+        for (argument, &field) in arguments.iter().zip(fields.iter()) {
+            terms.push(match self.store.types[field] {
+                // An unknown would become the argument's type anyway, at the price of an occurs check.
+                Type::Bound(index) if known[index as usize].is_none() => {
+                    let argument = self.infer(argument)?;
+                    known[index as usize] = Some(argument.ty);
+                    argument.term
+                }
+                _ => {
+                    let (field, instance) = (self.import(field), instance(self, &mut known));
+                    let ty = self.graph.open(field, &instance);
+                    self.check(argument, expected.map_or(ty.into(), |expected| expected.with(ty)))?
+                }
+            });
+        }
+        let instance = instance(self, &mut known);
+        let ty = expected.map_or_else(|| self.graph.make(Head::Data(data), &instance), |expected| expected.ty);
+        let typed = self.add(Term::Construct(ctor, terms.into()), span, ty);
+        if guessed {
+            self.fill_later(Hole::Ascription(typed.term), ty);
+        }
+        Ok(typed)
+    }
+
+    #[inline(never)]
+    fn list(&mut self, elements: &[Expr<'a>], expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let expected = self.expecting(expected, Head::Data(DataId::LIST));
+        let mut element = self.expected_part(expected, 0);
+        let terms = elements.iter().map(|expr| {
+            let typed = self.check_or_infer(expr, element)?;
+            element.get_or_insert(Expected { ty: typed.ty, reason: Reason::Sibling(typed.term) });
+            Ok(typed.term)
+        });
+        let terms = terms.collect::<Fallible<Rc<[_]>>>()?;
+        let ty = self.graph.make(Head::Data(DataId::LIST), &[element.map_or(Ty::ANY, |element| element.ty)]);
+        Ok(self.add(Term::List(terms), span, ty))
+    }
+
+    #[inline(never)]
+    fn pack(&mut self, pack: &'a ast::Pack<'a>, span: Span) -> Fallible<Typed> {
+        let ((hidden, witness), (ty, package)) = (self.annotation(pack.hidden)?, self.annotation(pack.ty)?);
+        if self.graph.head(package.ty) != Head::Exists {
+            let message = format!("a package has an `exists` type, not {}", self.show(package.ty));
+            return Err(Diagnostic::new(ErrorKind::Type, message).at(pack.ty.span).into());
+        }
+        let signature = self.graph.instantiate(package.ty, witness.ty);
+        let part = self.check(pack.part, package.with(signature))?;
+        Ok(self.add(Term::Pack { hidden, part, ty }, span, package.ty))
+    }
+
+    #[inline(never)]
+    fn link(&mut self, path: Symbol, ty: &'a ast::Type<'a>, span: Span) -> Fallible<Typed> {
+        let (written, trusted) = self.annotation(ty)?;
+        Ok(self.add(Term::Link(self.store.text(path).clone(), written), span, trusted.ty))
+    }
+
+    #[inline(never)]
+    fn marshal(&mut self, mark: Symbol, value: Expr<'a>, expected: Option<Expected>, span: Span) -> Fallible<Typed> {
+        let expected = self.expecting(expected, Head::Marsh);
+        let expected = self.expected_part(expected, 0);
+        let value = self.check_or_infer(value, expected)?;
+        self.shadowing.note_marshal(mark, span);
+        let ty = self.graph.make(Head::Marsh, &[value.ty]);
+        Ok(self.add(Term::Marshal(mark, value.term), span, ty))
+    }
+
+    /// Checks a `marsh T` or a `chan T`, and gives `T`.
+    fn carrier(&mut self, expr: Expr<'a>, head: Head, role: &'static str) -> Fallible<(TermId, Ty)> {
+        let carrier = self.fresh_shape(head, 1);
+        let carried = self.graph.part(carrier, 0);
+        Ok((self.check(expr, operand(carrier, role))?, carried))
+    }
+
+    #[inline(never)]
+    fn unmarshal(&mut self, mark: Symbol, packet: Expr<'a>, span: Span) -> Fallible<Typed> {
+        let (packet, ty) = self.carrier(packet, Head::Marsh, "the operand of `unmarshal`")?;
+        let typed = self.add(Term::Unmarshal(mark, packet), span, ty);
+        self.fill_later(Hole::Ascription(typed.term), ty);
+        Ok(typed)
+    }
+
+    /// Checks a channel, and gives the type of its packets.
+    fn channel(&mut self, channel: Expr<'a>) -> Fallible<(TermId, Ty)> {
+        let (term, carried) = self.carrier(channel, Head::Chan, "the first operand of `send` or `recv`")?;
+        if !matches!(self.store.terms[term], Term::Var(_) | Term::Channel(_)) {
+            let ty = self.graph.make(Head::Chan, &[carried]);
+            self.fill_later(Hole::Ascription(term), ty);
+        }
+        Ok((term, self.graph.make(Head::Marsh, &[carried])))
+    }
+
+    #[inline(never)]
+    fn send(&mut self, channel: Expr<'a>, packet: Expr<'a>, span: Span) -> Fallible<Typed> {
+        let (channel, packets) = self.channel(channel)?;
+        let packet = self.check(packet, operand(packets, "what this channel carries"))?;
+        Ok(self.add(Term::Send(channel, packet), span, Ty::UNIT))
+    }
+
+    #[inline(never)]
+    fn recv(&mut self, channel: Expr<'a>, receiver: Expr<'a>, span: Span) -> Fallible<Typed> {
+        let ((channel, packets), result) = (self.channel(channel)?, self.unknown());
+        let function = self.graph.make(Head::Arrow, &[packets, result]);
+        let receiver = self.check(receiver, operand(function, "a receiver on this channel"))?;
+        let typed = self.add(Term::Recv(channel, receiver), span, result);
+        self.fill_later(Hole::Ascription(receiver), function);
+        Ok(typed)
+    }
+}

@@ -1,0 +1,100 @@
+//! Visiting the parts of terms.
+
+use crate::{Decl, Pattern, Store, Term, TermId, VarId};
+
+impl Term {
+    /// Visits the terms directly inside, in source order.
+    pub fn for_each_child(&self, mut visit: impl FnMut(TermId)) {
+        match *self {
+            Self::Var(_) | Self::Library(_) | Self::Channel(_) | Self::Literal(_) => {}
+            Self::Error | Self::Update | Self::Link(..) => {}
+            Self::Fun(_, only)
+            | Self::TypeFun(_, only)
+            | Self::NameFun(_, _, only)
+            | Self::ApplyType(only, _)
+            | Self::ApplyName(only, _)
+            | Self::Unary(_, only)
+            | Self::Project(only, _)
+            | Self::Pack { part: only, .. }
+            | Self::Code(_, only)
+            | Self::Run(only)
+            | Self::Rename { operand: only, .. }
+            | Self::Marshal(_, only)
+            | Self::Unmarshal(_, only)
+            | Self::Unbind(_, only) => visit(only),
+            Self::Apply(a, b)
+            | Self::Try(a, b)
+            | Self::Binary(_, a, b)
+            | Self::Supply(a, b)
+            | Self::Override(a, b)
+            | Self::Send(a, b)
+            | Self::Recv(a, b) => [a, b].into_iter().for_each(visit),
+            Self::If(a, b, c) | Self::Typecase { subject: a, matched: b, otherwise: c, .. } => {
+                [a, b, c].into_iter().for_each(visit);
+            }
+            Self::Tuple(ref parts) | Self::Construct(_, ref parts) | Self::List(ref parts) => {
+                parts.iter().copied().for_each(visit);
+            }
+            Self::Block(ref decls, body) => {
+                decls.iter().for_each(|decl| decl.for_each_term(&mut visit));
+                visit(body);
+            }
+            Self::Match(subject, ref arms) => {
+                [subject].into_iter().chain(arms.iter().map(|arm| arm.body)).for_each(visit)
+            }
+            Self::Rebinding(_, ref entries) => entries.iter().map(|entry| entry.term).for_each(visit),
+            Self::Rebind { subject, ref rebinders, orelse } => {
+                [subject].into_iter().chain(rebinders.iter().map(|it| it.term)).chain(orelse).for_each(visit);
+            }
+        }
+    }
+}
+
+impl Decl {
+    pub fn for_each_term(&self, mut visit: impl FnMut(TermId)) {
+        match *self {
+            Self::Let(_, term)
+            | Self::Destructure(_, term)
+            | Self::Do(term)
+            | Self::Lazy(_, term)
+            | Self::Unpack { package: term, .. } => visit(term),
+            Self::Rec(ref group) => group.iter().for_each(|&(_, term)| visit(term)),
+            Self::New(..) | Self::Mark(_) => {}
+        }
+    }
+}
+
+impl Pattern {
+    /// Visits this pattern and all inside it, in source order.
+    pub fn for_each_subpattern(&self, mut visit: impl FnMut(&Self)) {
+        let mut pending = vec![self];
+        while let Some(pattern) = pending.pop() {
+            visit(pattern);
+            if let Self::Tuple(parts) | Self::Construct(_, parts) | Self::List(parts) = pattern {
+                pending.extend(parts.iter().rev());
+            }
+        }
+    }
+
+    /// Visits its variables from left to right.
+    pub fn for_each_variable(&self, mut visit: impl FnMut(VarId)) {
+        self.for_each_subpattern(|pattern| {
+            if let Self::Var(var) = *pattern {
+                visit(var);
+            }
+        });
+    }
+}
+
+impl Store {
+    /// Visits `root` and every term inside it, each before its parts and in source order.
+    pub fn for_each_subterm(&self, root: TermId, mut visit: impl FnMut(TermId, &Term)) {
+        let mut pending = vec![root];
+        while let Some(id) = pending.pop() {
+            visit(id, &self.terms[id]);
+            let first = pending.len();
+            self.terms[id].for_each_child(|child| pending.push(child));
+            pending[first..].reverse();
+        }
+    }
+}

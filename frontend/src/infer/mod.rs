@@ -1,0 +1,10 @@
+//! Types while they are being inferred: unknowns, unification, subtyping and bounds.
+
+mod bounds;
+mod convert;
+mod graph;
+mod relate;
+
+pub use bounds::Bound;
+pub use graph::{Context, Graph, Head, Ty};
+pub use relate::Mismatch;

@@ -1,0 +1,17 @@
+//! Core terms and types as source text.
+
+mod types;
+
+pub use types::{quote_type, show_type};
+
+/// A string literal, in ASCII, for any bytes.
+pub(crate) fn string_literal(bytes: &[u8]) -> String {
+    let mut text = String::from('"');
+    for &byte in bytes {
+        match byte {
+            b'\'' => text.push('\''),
+            _ => text.extend(byte.escape_ascii().map(char::from)),
+        }
+    }
+    text + "\""
+}

@@ -1,0 +1,80 @@
+//! The libraries that are built in, which are written in Cleat.
+
+use crate::suggest::closest;
+use crate::*;
+use rustc_hash::FxHashSet;
+use std::path::Path;
+
+pub const PREFIX: &str = "std/";
+
+const LIBRARIES: [(&str, &str); 5] = [
+    ("std/list", include_str!("../std/list.cleat")),
+    ("std/option", include_str!("../std/option.cleat")),
+    ("std/string", include_str!("../std/string.cleat")),
+    ("std/map", include_str!("../std/map.cleat")),
+    ("std/stream", include_str!("../std/stream.cleat")),
+];
+
+pub fn add_library(store: &mut Store, path: &str) -> Result<FileId, Diagnostic> {
+    if let Some((_, text)) = LIBRARIES.iter().find(|library| library.0 == path) {
+        return add_source(store, path, Path::new(""), text.as_bytes().to_vec());
+    }
+    let names = LIBRARIES.iter().map(|library| library.0);
+    let hint = match closest(path.trim_end_matches(".cleat"), names.clone()) {
+        Some(near) => format!("did you mean \"{near}\"?"),
+        None => format!("the standard libraries are {}", names.collect::<Vec<_>>().join(", ")),
+    };
+    Err(Diagnostic::new(ErrorKind::Io, format!("there is no standard library \"{}\"", excerpt(path))).hint(hint))
+}
+
+/// The library that declares a function, type or constructor of this name.
+pub fn defining(name: &str) -> Option<&'static str> {
+    let declares = |line: &str| match line.strip_prefix("type ").and_then(|line| line.split_once('=')) {
+        Some((head, variants)) => {
+            let mut names = variants.split('|').chain([head]).map(|part| part.trim().split([' ', '(']).next());
+            names.any(|declared| declared == Some(name))
+        }
+        None => line.strip_prefix("let ").and_then(|rest| rest.split(' ').find(|&word| word != "rec")) == Some(name),
+    };
+    LIBRARIES.iter().find(|(_, text)| text.lines().any(declares)).map(|library| library.0)
+}
+
+/// Drops from a thread's outermost block the functions of the standard library that it does not use.
+pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
+    let Term::Block(decls, result) = store.terms[body].clone() else { return };
+    let mut used = FxHashSet::default();
+    let note_uses = |term: TermId, used: &mut FxHashSet<VarId>| {
+        store.for_each_subterm(term, |_, term| {
+            if let Term::Var(var) = *term {
+                used.insert(var);
+            }
+        });
+    };
+    note_uses(result, &mut used);
+    // The libraries define only functions and constants, so leaving one out loses no effect.
+    let unused = |var: VarId, used: &FxHashSet<VarId>| {
+        standard_files.contains(&store.binders[var].span.file) && !used.contains(&var)
+    };
+    let mut kept = Vec::new();
+    for decl in decls.iter().rev() {
+        match decl {
+            Decl::Let(var, _) if unused(*var, &used) => {}
+            Decl::Rec(group) if group.iter().all(|&(var, _)| unused(var, &used)) => {}
+            _ => {
+                decl.for_each_term(|term| note_uses(term, &mut used));
+                kept.push(decl.clone());
+            }
+        }
+    }
+    kept.reverse();
+    store.terms[body] = match kept.is_empty() {
+        true => {
+            store.spans[body] = store.spans[result];
+            if let Some(&ty) = store.ascriptions.get(&result) {
+                store.ascriptions.insert(body, ty);
+            }
+            store.terms[result].clone()
+        }
+        false => Term::Block(kept.into(), result),
+    };
+}

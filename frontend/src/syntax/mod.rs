@@ -1,0 +1,14 @@
+//! Source text to the surface syntax tree.
+
+pub mod ast;
+mod declarations;
+mod expressions;
+mod lexer;
+mod parser;
+mod patterns;
+mod sugar;
+mod token;
+mod types;
+mod units;
+
+pub use parser::Parser;

@@ -1,0 +1,149 @@
+//! The grammar of whole inputs: programs, libraries, patches and open fragments.
+
+use super::Parser;
+use super::ast::{Chain, Decl, DeclKind, Expr, ExprKind, Ident, Program, Spanned};
+use super::parser::syntax_error;
+use super::token::Token;
+use crate::features::Form;
+use crate::{Discipline, Fallible, Span, Strategy, Symbol};
+use rustc_hash::FxHashSet;
+
+/// `N: x := e`, where the number is 0 if none is asked for.
+pub struct PatchSyntax<'a> {
+    pub point: u64,
+    pub target: Ident,
+    pub body: Expr<'a>,
+    pub mentions: Vec<Symbol>,
+}
+
+impl<'a> Parser<'a, '_> {
+    pub fn program(&mut self) -> Fallible<Program<'a>> {
+        let (strategy, discipline) = self.pragmas()?;
+        let discipline = discipline.map_or(Discipline::Core, |pragma| pragma.value);
+        let (start, mut shared, mut threads) = (self.span, self.library()?, Vec::new());
+        if self.token != Token::Thread {
+            threads.push((None, self.rest_of_outermost_chain(std::mem::take(&mut shared), start)?));
+            return Ok(Program { strategy, discipline, shared, threads });
+        }
+        if let Some(decl) = shared.iter().find(|decl| !matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..)))
+        {
+            let error = syntax_error("only types and channels may be declared before threads", decl.span);
+            return Err(error.hint("threads share nothing: declare this in each thread that needs it").into());
+        }
+        while self.token == Token::Thread {
+            self.advance_using(Form::Marks)?;
+            let name = self.var()?.value;
+            self.expect(Token::Equals)?;
+            let (start, decls) = (self.span, self.library()?);
+            threads.push((Some(name), self.rest_of_outermost_chain(decls, start)?));
+        }
+        Ok(Program { strategy, discipline, shared, threads })
+    }
+
+    /// `decl*`, as in an outermost chain.
+    pub fn library(&mut self) -> Fallible<Vec<Decl<'a>>> {
+        let mut decls = Vec::new();
+        self.declarations(true, &mut decls)?;
+        Ok(decls)
+    }
+
+    /// A chain whose final `in` and expression may be left out. Then the flag is false and the body is `()`.
+    pub fn fragment(&mut self) -> Fallible<(Chain<'a>, bool)> {
+        let mut decls = Vec::new();
+        loop {
+            let start = self.span;
+            if self.at_declaration() {
+                self.declarations(true, &mut decls)?;
+                if self.token == Token::Eof {
+                    return Ok((Chain { decls, body: self.node(ExprKind::Unit, start) }, false));
+                }
+                self.close(Token::In, start)?;
+            } else {
+                let body = self.sequence()?;
+                return Ok((Chain { decls, body }, true));
+            }
+        }
+    }
+
+    /// Goes on after `decls`, which began at `start`.
+    fn rest_of_outermost_chain(&mut self, mut decls: Vec<Decl<'a>>, mut start: Span) -> Fallible<Chain<'a>> {
+        while start != self.span {
+            self.close(Token::In, start)?;
+            start = self.span;
+            self.declarations(true, &mut decls)?;
+        }
+        let body = self.rest_of_sequence(&mut decls)?;
+        Ok(Chain { decls, body })
+    }
+
+    pub fn patch(&mut self, numbered: bool) -> Fallible<PatchSyntax<'a>> {
+        let mut point = 0;
+        if numbered {
+            if self.token != Token::Integer {
+                let error = self.unexpected("the number of an update point");
+                return Err(error.hint("a patch is written `N: x := e`").into());
+            }
+            point = self.integer()?.unsigned_abs();
+            self.expect(Token::Colon)?;
+        }
+        let target = self.var()?;
+        self.expect(Token::Assign)?;
+        let mentions = self.remaining_variables()?;
+        Ok(PatchSyntax { point, target, body: self.expr()?, mentions })
+    }
+
+    /// A patch that has been parsed before, with or without its number.
+    pub fn patch_again(&mut self) -> Fallible<PatchSyntax<'a>> {
+        self.patch(self.token == Token::Integer)
+    }
+
+    fn remaining_variables(&mut self) -> Fallible<Vec<Symbol>> {
+        let (mut lexer, mut next) = (self.lexer.clone(), (self.token, self.span));
+        let (mut variables, mut seen) = (Vec::new(), FxHashSet::default());
+        while next.0 != Token::Eof {
+            let text = lexer.text(next.1);
+            if next.0 == Token::Var && text != "_" && seen.insert(text) {
+                variables.push(self.store.symbol(text));
+            }
+            next = lexer.next_token()?;
+        }
+        Ok(variables)
+    }
+
+    fn pragmas(&mut self) -> Fallible<Pragmas> {
+        let (mut strategy, mut discipline) = (None, None);
+        while self.token == Token::Pragma {
+            let start = self.advance()?;
+            match self.lexer.text(self.span) {
+                "strategy" => self.pragma(start, &mut strategy, &Strategy::ALL, Strategy::name)?,
+                "types" => self.pragma(start, &mut discipline, &Discipline::PRAGMAS, Discipline::name)?,
+                _ => return Err(self.unexpected("`strategy` or `types`")),
+            }
+        }
+        Ok((strategy, discipline))
+    }
+
+    fn pragma<T: Copy>(
+        &mut self,
+        start: Span,
+        setting: &mut Option<Spanned<T>>,
+        choices: &[T],
+        name: fn(T) -> &'static str,
+    ) -> Fallible<()> {
+        self.advance()?;
+        let Some(&choice) = choices.iter().find(|&&choice| name(choice) == self.lexer.text(self.span)) else {
+            let names: Vec<_> = choices.iter().map(|&choice| name(choice)).collect();
+            return Err(self.unexpected(&format!("one of {}", names.join(", "))));
+        };
+        self.advance()?;
+        match setting.replace(self.spanned(choice, start)) {
+            None => Ok(()),
+            Some(first) => {
+                let error = syntax_error("each kind of pragma may stand only once", self.since(start));
+                Err(error.label(first.span, "the first is here").into())
+            }
+        }
+    }
+}
+
+type Pragmas = (Option<Spanned<Strategy>>, Option<Spanned<Discipline>>);

@@ -1,0 +1,4 @@
+//! Tests of the front end through its public interface, as one binary to keep linking short.
+
+mod conformance;
+mod support;
