@@ -3,12 +3,14 @@
 //! Nothing here evaluates a term, so engines that agree have not merely shared a mistake.
 
 mod console;
+mod files;
 pub mod messages;
 mod outcome;
 mod settings;
 mod value;
 
 pub use console::*;
+pub use files::*;
 pub use outcome::*;
 pub use settings::*;
 pub use value::*;

@@ -1,0 +1,29 @@
+//! `cleat check`
+
+use super::options::{Input, strategies};
+use super::{Exit, Terminal};
+use cleat::{ErrorKind, Report, Strategy};
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+#[command(override_usage = "cleat check [OPTIONS] FILE\n       cleat check [OPTIONS] -e EXPR")]
+#[command(mut_arg("words", |file| file.trailing_var_arg(false).help("The program, or - for standard input")))]
+pub struct Arguments {
+    /// Check that the program may run under this strategy
+    #[arg(long, value_name = "NAME", value_parser = strategies())]
+    strategy: Option<Strategy>,
+    #[command(flatten)]
+    input: Input,
+}
+
+pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
+    if !arguments.input.arguments().is_empty() {
+        return Err(Report::new(ErrorKind::Usage, "`cleat check` takes one program"));
+    }
+    let program = arguments.input.check(arguments.strategy)?;
+    terminal.report_warnings(program);
+    if let Some(ty) = program.ty() {
+        terminal.write_line(ty)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}

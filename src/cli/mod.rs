@@ -1,0 +1,71 @@
+//! The command line. Each subcommand is a file with an `Arguments` type and a `main`.
+
+mod check;
+mod completions;
+mod options;
+mod patch_list;
+mod run;
+mod terminal;
+
+use clap::Parser;
+use cleat::{ErrorKind, Report};
+use std::process::ExitCode;
+use terminal::{Style, Terminal};
+
+const EXAMPLES: &str = "\
+Examples:
+  cleat run -e '1 + 1'                  run an expression
+  cleat run primes.cleat 100            run a file, with an argument
+  cleat run --strategy need sieve.cleat run it lazily
+  cleat check primes.cleat              print its type
+
+Exit codes: 0 a value, 1 run-time error, 2 wrong call or unreadable file, 3 program refused,
+4 limit reached, 5 engines disagree.";
+
+#[derive(Parser)]
+#[command(name = "cleat", version, about, after_help = EXAMPLES, arg_required_else_help = false)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    style: Style,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Run a program
+    Run(run::Arguments),
+    /// Check a program and print its type
+    Check(check::Arguments),
+    /// Print a completion script for a shell
+    Completions(completions::Arguments),
+}
+
+/// What a subcommand ends with. An `Err` has not been shown yet.
+type Exit = Result<ExitCode, Report>;
+
+pub fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return refuse(&error),
+    };
+    let terminal = &mut Terminal::new(cli.style);
+    let exit = match cli.command {
+        Command::Run(arguments) => run::main(arguments, terminal),
+        Command::Check(arguments) => check::main(arguments, terminal),
+        Command::Completions(arguments) => completions::main(arguments, terminal),
+    };
+    terminal.finish(exit)
+}
+
+/// Shows what clap has to say instead of running: help, the version, or a usage error.
+fn refuse(error: &clap::Error) -> ExitCode {
+    let terminal = &mut Terminal::new(Style::guess());
+    let text = error.render().to_string();
+    let exit = if error.use_stderr() {
+        Err(Report::new(ErrorKind::Usage, text.trim_start_matches("error: ").trim_end()))
+    } else {
+        terminal.write(text).map(|()| ExitCode::SUCCESS)
+    };
+    terminal.finish(exit)
+}

@@ -1,0 +1,182 @@
+//! The standard streams: buffered output, lines of input, and reports.
+
+use super::Exit;
+use clap::ValueEnum;
+use cleat::{Console, Diagnostic, ErrorKind, Program, Report, Store};
+use serde_json::json;
+use std::io::{self, BufRead, BufReader, IsTerminal, Stdin, Write};
+use std::process::ExitCode;
+
+const BUFFER_SIZE: usize = 64 << 10;
+const WARNINGS_SHOWN: usize = 20;
+
+/// How reports look.
+#[derive(Clone, Copy, Default, clap::Args)]
+pub struct Style {
+    /// How to print errors and warnings
+    #[arg(long, global = true, value_enum, value_name = "FORMAT", default_value_t, display_order = 900)]
+    error_format: Format,
+    /// When to colour them; auto means on a terminal, unless NO_COLOR is set
+    #[arg(long, global = true, value_enum, value_name = "WHEN", default_value_t, display_order = 901)]
+    color: When,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum Format {
+    #[default]
+    Human,
+    Json,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum When {
+    #[default]
+    Auto,
+    Always,
+    Never,
+}
+
+impl Style {
+    /// The style that a command line asks for, although it does not parse.
+    pub fn guess() -> Self {
+        let words: Vec<_> = std::env::args_os().collect();
+        let json = words.iter().any(|word| word == "--error-format=json")
+            || words.windows(2).any(|pair| pair == ["--error-format", "json"]);
+        Self { error_format: if json { Format::Json } else { Format::Human }, ..Self::default() }
+    }
+
+    fn coloured(self) -> bool {
+        match self.color {
+            When::Always => true,
+            When::Never => false,
+            When::Auto => {
+                io::stderr().is_terminal()
+                    && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+                    && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+            }
+        }
+    }
+}
+
+pub struct Terminal {
+    style: Style,
+    pending: Vec<u8>,
+    /// Whether someone may be watching, so that output should not wait for a full buffer.
+    watched: bool,
+    /// The reader of standard output has gone, which ends the command quietly.
+    pipe_closed: bool,
+    input: Option<BufReader<Stdin>>,
+}
+
+impl Terminal {
+    pub fn new(style: Style) -> Self {
+        Self { style, pending: Vec::new(), watched: io::stdout().is_terminal(), pipe_closed: false, input: None }
+    }
+
+    /// Writes to standard output.
+    pub fn write(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
+        self.print(text.as_ref()).map_err(|error| Report::new(error.kind, error.message))
+    }
+
+    pub fn write_line(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
+        self.write(text)?;
+        self.write("\n")
+    }
+
+    /// Writes a line to standard error, after all the output so far.
+    pub fn note(&mut self, line: &str) {
+        self.flush();
+        // There is nowhere left to say that standard error is broken.
+        let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    }
+
+    pub fn report(&mut self, report: &Report) {
+        match self.style.error_format {
+            Format::Human => self.note(report.render(self.style.coloured())),
+            Format::Json => self.note(&to_json(report)),
+        }
+    }
+
+    pub fn report_warnings(&mut self, program: &Program) {
+        let warnings = program.warnings();
+        let hidden = warnings.len().saturating_sub(WARNINGS_SHOWN);
+        warnings.take(WARNINGS_SHOWN).for_each(|warning| self.report(&warning));
+        if hidden > 0 && self.style.error_format == Format::Human {
+            self.note(&format!("warning: {hidden} more warnings are not shown"));
+        }
+    }
+
+    /// Writes out what is pending, shows the error if there is one, and gives the exit code.
+    pub fn finish(&mut self, exit: Exit) -> ExitCode {
+        let written = self.drain().map_err(|error| Report::new(error.kind, error.message));
+        match exit.and_then(|code| written.map(|()| code)) {
+            Ok(code) => code,
+            Err(error) if self.pipe_closed && error.kind() == ErrorKind::Io => ExitCode::SUCCESS,
+            Err(error) => {
+                self.report(&error);
+                error.kind().exit_code().into()
+            }
+        }
+    }
+
+    fn drain(&mut self) -> Result<(), Diagnostic> {
+        if self.pending.is_empty() {
+            return Ok(());
+        }
+        let mut stdout = io::stdout().lock();
+        let written = stdout.write_all(&self.pending).and_then(|()| stdout.flush());
+        self.pending.clear();
+        written.map_err(|error| {
+            self.pipe_closed |= error.kind() == io::ErrorKind::BrokenPipe;
+            Diagnostic::new(ErrorKind::Io, format!("cannot write to standard output: {error}"))
+        })
+    }
+}
+
+impl Console for Terminal {
+    fn print(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
+        self.pending.extend_from_slice(bytes);
+        if self.watched || self.pending.len() >= BUFFER_SIZE { self.drain() } else { Ok(()) }
+    }
+
+    fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic> {
+        // A line that has already arrived cannot be the answer to a pending prompt.
+        if !self.input.as_ref().is_some_and(|input| input.buffer().contains(&b'\n')) {
+            self.drain()?;
+        }
+        let input = self.input.get_or_insert_with(|| BufReader::with_capacity(BUFFER_SIZE, io::stdin()));
+        let mut line = Vec::new();
+        match input.read_until(b'\n', &mut line) {
+            Ok(_) => Ok(line),
+            Err(error) => Err(Diagnostic::new(ErrorKind::Io, format!("cannot read standard input: {error}"))),
+        }
+    }
+
+    fn flush(&mut self) {
+        // The next `print` meets the same failure and reports it.
+        self.watched |= self.drain().is_err();
+    }
+
+    fn warn(&mut self, store: &Store, warning: &Diagnostic) {
+        self.report(&Report::warning(store, warning));
+    }
+}
+
+fn to_json(report: &Report) -> String {
+    let places: Vec<_> = (report.places().iter())
+        .map(|place| json!({ "file": place.file, "line": place.line, "column": place.column, "label": place.label }))
+        .collect();
+    let main = report.places().first();
+    json!({
+        "severity": if report.is_warning() { "warning" } else { "error" },
+        "kind": report.kind().name(),
+        "message": report.message(),
+        "file": main.map(|place| &place.file),
+        "line": main.map(|place| place.line),
+        "column": main.map(|place| place.column),
+        "places": places,
+        "hints": report.hints(),
+        "rendered": report.render(false),
+    })
+    .to_string()
+}

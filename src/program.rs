@@ -1,0 +1,99 @@
+//! Checking a source and running it.
+
+use crate::{Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
+use cleat_frontend::{Discipline, check_program, parse_numbered_patch, show_type};
+use cleat_host::{Files, Host};
+
+/// How to run a program. The default is what `cleat run` does without options.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// What executes the program. Every engine gives the same answer.
+    pub engine: Engine,
+    /// Fuel, stack and heap.
+    pub limits: Limits,
+    /// Optimisation and counting.
+    pub tuning: Tuning,
+    /// What `arg` gives.
+    pub arguments: Vec<Vec<u8>>,
+    /// Each is `N: x := e`, to be applied at update point `N`.
+    pub patches: Vec<String>,
+}
+
+/// How a run ended.
+#[derive(Debug)]
+pub struct Run {
+    /// The value, evaluated in full, or the error that ended the program.
+    pub result: Result<Value, Report>,
+    /// Betas and thunks are counted only if [`Tuning::count`] is set.
+    pub counters: Counters,
+}
+
+/// A program that has passed the type checker. It can be run any number of times.
+#[derive(Clone, Debug)]
+pub struct Program {
+    store: Store,
+    checked: cleat_frontend::Program,
+}
+
+impl Program {
+    /// Parses and checks `source` and what it imports. `strategy` overrides its pragma.
+    pub fn check(source: Source, strategy: Option<Strategy>) -> Result<Self, Report> {
+        let mut store = Store::default();
+        let file = source.add_to(&mut store)?;
+        match check_program(&mut store, &Files, file, strategy) {
+            Ok(checked) => Ok(Self { store, checked }),
+            Err(error) => Err(Report::error(&store, &error)),
+        }
+    }
+
+    /// The program's type in source syntax, unless it is untyped.
+    pub fn ty(&self) -> Option<String> {
+        (self.checked.discipline != Discipline::Untyped).then(|| show_type(&self.store, self.checked.ty))
+    }
+
+    /// The strategy that it runs under.
+    pub fn strategy(&self) -> Strategy {
+        self.checked.strategy
+    }
+
+    /// What the checker accepted but doubts, such as a `match` that misses a case.
+    pub fn warnings(&self) -> impl ExactSizeIterator<Item = Report> {
+        self.checked.warnings.iter().map(|warning| Report::warning(&self.store, warning))
+    }
+
+    /// Runs the program to its end, with `console` as its input and output.
+    pub fn run(&mut self, options: &Options, console: &mut dyn Console) -> Run {
+        let outcome = self.with_host(options, console, |program, host| {
+            cleat_driver::run(program, host, options.engine, options.tuning)
+        });
+        match outcome {
+            Ok(outcome) => Run {
+                result: outcome.result.map_err(|error| Report::error(&self.store, &error)),
+                counters: outcome.counters,
+            },
+            Err(error) => Run { result: Err(error), counters: Counters::default() },
+        }
+    }
+
+    /// Hands the checked terms to one of the inner crates, whose interfaces are not stable.
+    #[doc(hidden)]
+    pub fn with_host<R>(
+        &mut self,
+        options: &Options,
+        console: &mut dyn Console,
+        work: impl FnOnce(&cleat_frontend::Program, Host<'_>) -> R,
+    ) -> Result<R, Report> {
+        let store = &mut self.store;
+        let patches: Result<_, _> = options.patches.iter().map(|text| parse_numbered_patch(store, text)).collect();
+        let patches = patches.map_err(|error| Report::error(store, &error))?;
+        let host =
+            Host { store, loader: &Files, console, arguments: &options.arguments, limits: options.limits, patches };
+        Ok(work(&self.checked, host))
+    }
+
+    /// The tables that the spans of a [`Diagnostic`](crate::Diagnostic) point into.
+    #[doc(hidden)]
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+}

@@ -1,0 +1,8 @@
+//! Tests of the `cleat` binary and library as a user meets them. They are one executable, so that
+//! the compiler is linked only once.
+
+mod cases;
+mod command_line;
+mod conformance;
+mod examples;
+mod process;
