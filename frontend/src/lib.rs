@@ -28,6 +28,7 @@ pub use decode::add_source;
 pub use diagnostic::*;
 pub use features::allowed_strategies;
 pub use fragment::*;
+pub use levels::erase;
 pub use pipeline::*;
 pub use print::*;
 pub use program::*;

@@ -11,4 +11,6 @@ mod token;
 mod types;
 mod units;
 
+pub use lexer::Lexer;
 pub use parser::Parser;
+pub use token::Token;
