@@ -4,7 +4,7 @@ use crate::check::Checker;
 use crate::imports::Imports;
 use crate::infer::Graph;
 use crate::syntax::Parser;
-use crate::syntax::ast::Arenas;
+use crate::syntax::ast::{Arenas, DeclKind};
 use crate::*;
 use std::rc::Rc;
 
@@ -55,18 +55,59 @@ pub fn check_fragment(
     scope: &Scope,
     expected: Option<TypeId>,
 ) -> Result<Fragment, Diagnostic> {
+    unboxed(|| check_text(store, Some(loader), file, scope, expected))
+}
+
+/// Like [`check_fragment`], for what a [`Printer`] wrote, perhaps in another process: its
+/// declarations, its terms, or the first, `in` and the second.
+///
+/// The variables that the printer had to name are nameless again. The text may import nothing, and
+/// may declare only channels that the scope has.
+pub fn check_printed(
+    store: &mut Store,
+    file: FileId,
+    scope: &Scope,
+    expected: Option<TypeId>,
+) -> Result<Fragment, Diagnostic> {
+    unboxed(|| check_text(store, None, file, scope, expected))
+}
+
+/// Printed text has no loader.
+fn check_text(
+    store: &mut Store,
+    loader: Option<&dyn Loader>,
+    file: FileId,
+    scope: &Scope,
+    expected: Option<TypeId>,
+) -> Fallible<Fragment> {
+    let arenas = Arenas::default();
+    let ((mut chain, has_result), mut uses) = Parser::parse(&arenas, store, file, |parser| parser.fragment())?;
+    if let Some(loader) = loader {
+        Imports::new(&arenas, store, loader, &mut uses).expand(&mut chain.decls)?;
+    } else if let Some(import) = chain.decls.iter().find(|decl| matches!(decl.value, DeclKind::Import(_))) {
+        return Err(Diagnostic::new(ErrorKind::Syntax, "this text may not import").at(import.span).into());
+    }
+    uses.check(Discipline::Core)?;
+    let mut checker = Checker::new(store, Discipline::Core);
+    checker.printed = loader.is_none();
+    checker.enter(scope);
+    let (start, expected) = (checker.checkpoint(), expected.map(|ty| checker.import(ty).into()));
+    let span = chain.decls.first().map_or(chain.body.span, |first| first.span.to(chain.body.span));
+    let typed = checker.block(arenas.many(chain.decls), chain.body, expected, span)?;
+    let entries = checker.entries_since(start);
+    let check::Finished { ty, warnings, declarations } = checker.finish(typed.ty)?;
+    Ok(Fragment { term: typed.term, ty, has_result, features: uses.features(), warnings, declarations, entries })
+}
+
+/// Parses a type, and checks that it is well formed in `scope`.
+pub fn check_type(store: &mut Store, file: FileId, scope: &Scope) -> Result<TypeId, Diagnostic> {
     let arenas = Arenas::default();
     unboxed(|| {
-        let ((mut chain, has_result), mut uses) = Parser::parse(&arenas, store, file, |parser| parser.fragment())?;
-        Imports::new(&arenas, store, loader, &mut uses).expand(&mut chain.decls)?;
+        let (ty, uses) = Parser::parse(&arenas, store, file, |parser| parser.boxed_type())?;
         uses.check(Discipline::Core)?;
         let mut checker = Checker::new(store, Discipline::Core);
         checker.enter(scope);
-        let (start, expected) = (checker.checkpoint(), expected.map(|ty| checker.import(ty).into()));
-        let typed = checker.block(arenas.many(chain.decls), chain.body, expected, chain.body.span)?;
-        let entries = checker.entries_since(start);
-        let check::Finished { ty, warnings, declarations } = checker.finish(typed.ty)?;
-        Ok(Fragment { term: typed.term, ty, has_result, features: uses.features(), warnings, declarations, entries })
+        checker.resolve(ty)
     })
 }
 

@@ -133,6 +133,10 @@ impl<'a> Checker<'a, '_> {
             return Ok(());
         }
         let earlier = self.declared.channels.get(&name.value);
+        if earlier.is_none() && self.printed {
+            let message = format!("this program does not declare the channel {}", self.quote(name.value));
+            return Err(Diagnostic::new(ErrorKind::Scope, message).at(name.span).into());
+        }
         self.require_alike(name, "channel", earlier.map(|&earlier| self.store.channels[earlier].carries == carries))?;
         let channel = self.store.declare_channel(Channel { name: name.value, carries });
         Rc::make_mut(&mut self.declared).channels.insert(name.value, channel);

@@ -4,6 +4,7 @@ use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Ty};
 use crate::syntax::ast::{self, Expr, ExprKind, Ident, Param};
 use crate::*;
+use std::rc::Rc;
 
 impl<'a> Checker<'a, '_> {
     #[inline(never)]
@@ -79,7 +80,9 @@ impl<'a> Checker<'a, '_> {
         let body = self.check_or_infer(body, result)?;
         let constraints: Vec<_> = avoided.iter().map(|&name| self.graph.import_name(name)).collect();
         let ty = self.graph.quantify(Head::ForallName, variable, &constraints, body.ty);
-        Ok(self.add(Term::NameFun(var, avoided.into(), body.term), span, ty))
+        let avoided = Rc::<[Name]>::from(avoided);
+        self.store.name_constraints.insert(var, avoided.clone());
+        Ok(self.add(Term::NameFun(var, avoided, body.term), span, ty))
     }
 
     /// The type of a `let rec` function, as far as its annotations give it.

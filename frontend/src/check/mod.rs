@@ -110,6 +110,8 @@ pub struct Checker<'a, 's> {
     defining: Vec<Symbol>,
     warnings: Vec<Diagnostic>,
     underscore: Symbol,
+    /// Whether the text comes from the printer; see [`check_printed`].
+    pub printed: bool,
 }
 
 /// What is left when a check has ended.
@@ -138,6 +140,7 @@ impl<'a, 's> Checker<'a, 's> {
             unconstrained: Vec::new(),
             defining: Vec::new(),
             warnings: Vec::new(),
+            printed: false,
         };
         checker.bind_primitive_types();
         checker
@@ -283,7 +286,9 @@ impl<'a, 's> Checker<'a, 's> {
     /// Binds a variable. Its binder gets the type as `written`, or else the inferred one.
     fn bind(&mut self, name: Ident, ty: Ty, written: Option<TypeId>) -> VarId {
         let binds = name.value != self.underscore;
-        let visible = binds && !self.store.text(name.value).starts_with(ast::HIDDEN_PREFIX);
+        let text = self.store.text(name.value);
+        let visible =
+            binds && !text.starts_with(ast::HIDDEN_PREFIX) && !(self.printed && text.starts_with(GENERATED_PREFIX));
         let binder =
             Binder { name: visible.then_some(name.value), ty: written.unwrap_or(TypeId::UNTYPED), span: name.span };
         let var = self.store.binders.push(binder);

@@ -32,7 +32,7 @@ impl<'a> Checker<'a, '_> {
         ty.0.map(|ty| self.annotation(ty)).transpose()
     }
 
-    pub(super) fn resolve(&mut self, ty: &'a ast::Type<'a>) -> Fallible<TypeId> {
+    pub fn resolve(&mut self, ty: &'a ast::Type<'a>) -> Fallible<TypeId> {
         stack::guard(|| {
             let resolved = match ty.value {
                 TypeKind::Named(name, arguments) => return self.named_type(name, arguments, ty.span),
@@ -182,6 +182,8 @@ impl<'a> Checker<'a, '_> {
                 return Err(Diagnostic::new(ErrorKind::Type, "a name cannot differ from itself").at(other.span).into());
             }
         }
+        names.sort();
+        names.dedup();
         Ok((var, names))
     }
 }

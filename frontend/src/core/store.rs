@@ -1,7 +1,9 @@
 //! The tables that hold all the code of one run.
 
 use crate::id::{Interner, Table};
-use crate::{Binder, FileId, NameVar, SourceFile, Span, Term, TermId, Type, TypeId, TypeVar, Types, VarId, define_id};
+use crate::{
+    Binder, FileId, Name, NameVar, SourceFile, Span, Term, TermId, Type, TypeId, TypeVar, Types, VarId, define_id,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -92,6 +94,8 @@ pub struct Store {
     /// The types that checking a term again would not find from its parts: those of ascriptions,
     /// and of `error` and constructors where nothing was expected.
     pub ascriptions: FxHashMap<TermId, TypeId>,
+    /// The names that the variable of each `NameFun` must differ from.
+    pub name_constraints: FxHashMap<NameVar, Rc<[Name]>>,
     symbols: Interner<Symbol, Rc<str>>,
     /// The first data type of each group.
     groups: FxHashMap<Vec<DataShape>, DataId>,
@@ -113,6 +117,7 @@ impl Default for Store {
             ctors: Table::default(),
             channels: Table::default(),
             ascriptions: FxHashMap::default(),
+            name_constraints: FxHashMap::default(),
             symbols: Interner::default(),
             groups: FxHashMap::default(),
             data_names: FxHashSet::default(),

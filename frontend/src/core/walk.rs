@@ -48,9 +48,32 @@ impl Term {
             }
         }
     }
+
+    /// Visits the variables that this term itself binds.
+    pub fn for_each_binder(&self, mut visit: impl FnMut(VarId)) {
+        match *self {
+            Self::Fun(var, _) | Self::Typecase { binder: var, .. } => visit(var),
+            Self::Block(ref decls, _) => decls.iter().for_each(|decl| decl.for_each_binder(&mut visit)),
+            Self::Match(_, ref arms) => arms.iter().for_each(|arm| arm.pattern.for_each_variable(&mut visit)),
+            Self::Code(ref unbinders, _) | Self::Rebinding(ref unbinders, _) => {
+                unbinders.iter().for_each(|it| visit(it.var))
+            }
+            Self::Unbind(ref unbinders, _) => unbinders.iter().for_each(|&(_, var)| visit(var)),
+            _ => {}
+        }
+    }
 }
 
 impl Decl {
+    pub fn for_each_binder(&self, mut visit: impl FnMut(VarId)) {
+        match *self {
+            Self::Let(var, _) | Self::Lazy(var, _) | Self::Unpack { part: var, .. } => visit(var),
+            Self::Rec(ref group) => group.iter().for_each(|&(var, _)| visit(var)),
+            Self::Destructure(ref pattern, _) => pattern.for_each_variable(visit),
+            Self::Do(_) | Self::New(..) | Self::Mark(_) => {}
+        }
+    }
+
     pub fn for_each_term(&self, mut visit: impl FnMut(TermId)) {
         match *self {
             Self::Let(_, term)

@@ -1,7 +1,13 @@
 //! Core terms and types as source text.
 
+mod free;
+mod printer;
+mod terms;
 mod types;
 
+pub use free::{FreeVariables, free_variables};
+pub(crate) use printer::GENERATED_PREFIX;
+pub use printer::{Printer, print_program};
 pub use types::{quote_type, show_type};
 
 /// A string literal, in ASCII, for any bytes.

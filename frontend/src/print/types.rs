@@ -1,5 +1,6 @@
 //! Types in source syntax.
 
+use crate::syntax::Token;
 use crate::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -46,9 +47,9 @@ pub(super) struct TypeWriter<'s> {
     pub text: String,
     /// Nothing more is written once the text is longer, since a type may be exponentially large.
     limit: usize,
-    pub variables: FxHashMap<Parameter, Rc<str>>,
+    variables: FxHashMap<Parameter, Rc<str>>,
     /// The names of the enclosing binders of the type being written, outermost first.
-    pub bound: Vec<Rc<str>>,
+    bound: Vec<Rc<str>>,
     /// Types that are written as something shorter.
     pub abbreviations: FxHashMap<TypeId, Abbreviation>,
     taken: FxHashSet<Rc<str>>,
@@ -94,7 +95,11 @@ impl<'s> TypeWriter<'s> {
     pub fn unused_name(&mut self, wanted: &str) -> Rc<str> {
         let mut name: Rc<str> = wanted.into();
         let is_primitive = |name: &str| matches!(name, "_" | "int" | "bool" | "string" | "unit" | "marsh" | "chan");
-        while is_primitive(&name) || self.store.names_data_type(&name) || !self.taken.insert(name.clone()) {
+        while is_primitive(&name)
+            || Token::keyword(&name).is_some()
+            || self.store.names_data_type(&name)
+            || !self.taken.insert(name.clone())
+        {
             self.suffix += 1;
             name = format!("{wanted}'{}", self.suffix).into();
         }
@@ -111,7 +116,7 @@ impl<'s> TypeWriter<'s> {
     }
 
     /// Enters a binder, and gives the name of its variable.
-    pub fn bind(&mut self) -> Rc<str> {
+    fn bind(&mut self) -> Rc<str> {
         let depth = self.bound.len();
         if depth == self.letters.len() {
             let mut letters = ('a'..='z').map(String::from);
@@ -249,6 +254,26 @@ impl<'s> TypeWriter<'s> {
                 self.put(")");
             }
         }
+    }
+
+    /// `tree a = Leaf | Node(…)`
+    pub fn data_type(&mut self, data: &DataType) {
+        self.put_symbol(data.name);
+        for _ in 0..data.parameters {
+            let parameter = self.bind();
+            self.put(&format!(" {parameter}"));
+        }
+        // The first parameter is index 0, as if it were bound last.
+        self.bound.reverse();
+        self.put(" = ");
+        self.separated(&data.ctors().collect::<Vec<_>>(), " | ", |writer, &ctor| {
+            let Ctor { name, ref fields, .. } = writer.store.ctors[ctor];
+            writer.put_symbol(name);
+            writer.bracketed(!fields.is_empty(), |it| {
+                it.separated(fields, ", ", |it, &field| it.ty(field, Place::Loose))
+            });
+        });
+        self.bound.clear();
     }
 
     fn applied(&mut self, name: &str, arguments: &[TypeId]) {

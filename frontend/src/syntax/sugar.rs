@@ -209,6 +209,9 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
             PatternKind::Cons(_) => PatternKind::Cons(parts(self)),
             PatternKind::Construct(name, _) => PatternKind::Construct(name, parts(self)),
             PatternKind::Annotated(_, ty) => PatternKind::Annotated(&parts(self)[0], ty),
+            PatternKind::Or(_) if keep_variables && self.variables(pattern).is_ok_and(|all| all.is_empty()) => {
+                PatternKind::Wildcard
+            }
             PatternKind::Or(_) | PatternKind::As(..) => {
                 let hidden = self.hidden();
                 holes.push((*pattern, self.arenas.expr(ExprKind::Var(hidden), pattern.span)));

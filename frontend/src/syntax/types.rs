@@ -12,7 +12,7 @@ impl<'a> Parser<'a, '_> {
         self.nested(Self::any_type)
     }
 
-    pub(super) fn boxed_type(&mut self) -> Fallible<&'a Type<'a>> {
+    pub fn boxed_type(&mut self) -> Fallible<&'a Type<'a>> {
         Ok(self.arenas.one(self.ty()?))
     }
 

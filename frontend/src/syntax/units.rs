@@ -52,16 +52,15 @@ impl<'a> Parser<'a, '_> {
         let mut decls = Vec::new();
         loop {
             let start = self.span;
-            if self.at_declaration() {
-                self.declarations(true, &mut decls)?;
-                if self.token == Token::Eof {
-                    return Ok((Chain { decls, body: self.node(ExprKind::Unit, start) }, false));
-                }
-                self.close(Token::In, start)?;
-            } else {
+            if !self.at_declaration() {
                 let body = self.sequence()?;
                 return Ok((Chain { decls, body }, true));
             }
+            self.declarations(true, &mut decls)?;
+            if self.token == Token::Eof {
+                return Ok((Chain { decls, body: self.node(ExprKind::Unit, start) }, false));
+            }
+            self.close(Token::In, start)?;
         }
     }
 

@@ -31,3 +31,29 @@ pub fn conformance_files() -> Vec<PathBuf> {
     files.sort();
     files
 }
+
+/// Files in memory.
+pub struct Files<'t>(pub &'t [(&'t str, &'t str)]);
+
+impl Loader for Files<'_> {
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        let file = self.0.iter().find(|file| path.ends_with(file.0));
+        file.map(|file| file.1.into()).ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, "no such file"))
+    }
+}
+
+pub const NO_FILES: Files = Files(&[]);
+
+pub fn add(store: &mut Store, text: &str) -> FileId {
+    add_source(store, "test.cleat", Path::new(""), text.into()).unwrap()
+}
+
+pub fn check_in(store: &mut Store, text: &str) -> Result<Program, Diagnostic> {
+    let file = add(store, text);
+    check_program(store, &NO_FILES, file, None)
+}
+
+/// The program, which must be accepted.
+pub fn accepted(store: &mut Store, text: &str) -> Program {
+    check_in(store, text).unwrap_or_else(|error| panic!("{}", render(store, &error, Severity::Error, false)))
+}
