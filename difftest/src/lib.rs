@@ -1,1 +1,27 @@
-//! Differential testing of Cleat's engines: program generator, shrinker and comparison.
+//! Cleat as a testing and measuring tool: engines against the reducer, on given or generated programs;
+//! traces of the reducer's steps; and strategies side by side.
+//!
+//! Engines run in worker processes ([`Runner`]), so one that crashes or hangs is a finding and not the end.
+
+#![forbid(unsafe_code)]
+
+mod case;
+pub mod compare;
+mod draft;
+mod external;
+pub mod fuzz;
+mod generate;
+mod observation;
+mod property;
+mod runner;
+mod shrink;
+mod subject;
+pub mod trace;
+
+pub use case::Case;
+pub use external::External;
+pub use generate::Profile;
+pub use observation::{End, Observation, Verdict};
+pub use property::Property;
+pub use runner::{Runner, WorkerCommand, serve};
+pub use subject::{Setup, Subject};

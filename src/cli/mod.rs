@@ -1,11 +1,16 @@
 //! The command line. Each subcommand is a file with an `Arguments` type and a `main`.
 
 mod check;
+mod compare;
 mod completions;
+mod diff;
+mod fuzz;
 mod options;
 mod patch_list;
 mod run;
 mod terminal;
+mod trace;
+mod workers;
 
 use clap::Parser;
 use cleat::{ErrorKind, Report};
@@ -37,6 +42,17 @@ enum Command {
     Run(run::Arguments),
     /// Check a program and print its type
     Check(check::Arguments),
+    /// Run a program on every engine, and compare them with the reducer
+    Diff(diff::Arguments),
+    /// Do the same on generated programs
+    Fuzz(fuzz::Arguments),
+    /// Show the reducer's steps, each with its rule
+    Trace(trace::Arguments),
+    /// Run a program under every strategy that it allows, side by side
+    Compare(compare::Arguments),
+    /// Run engines on behalf of diff, fuzz and compare
+    #[command(hide = true)]
+    Worker,
     /// Print a completion script for a shell
     Completions(completions::Arguments),
 }
@@ -53,6 +69,11 @@ pub fn main() -> ExitCode {
     let exit = match cli.command {
         Command::Run(arguments) => run::main(arguments, terminal),
         Command::Check(arguments) => check::main(arguments, terminal),
+        Command::Diff(arguments) => diff::main(arguments, terminal),
+        Command::Fuzz(arguments) => fuzz::main(arguments, terminal),
+        Command::Trace(arguments) => trace::main(arguments, terminal),
+        Command::Compare(arguments) => compare::main(arguments, terminal),
+        Command::Worker => workers::main(),
         Command::Completions(arguments) => completions::main(arguments, terminal),
     };
     terminal.finish(exit)

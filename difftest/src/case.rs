@@ -1,0 +1,143 @@
+//! A program with everything that a run of it depends on.
+
+use crate::{End, Observation};
+use cleat_frontend::{
+    Builtin, Diagnostic, Loader, Patch, Program, Store, Strategy, Term, add_source, check_program, parse_numbered_patch,
+};
+use cleat_host::{Console, Files, Host, Limits};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Case {
+    /// What errors call the program.
+    pub name: String,
+    pub source: Vec<u8>,
+    /// Where imports and links are looked for. None means in `files` alone.
+    pub directory: Option<OsString>,
+    pub files: BTreeMap<String, String>,
+    /// Overrides the pragma.
+    #[serde(with = "strategy_by_name")]
+    pub strategy: Option<Strategy>,
+    pub patches: Vec<String>,
+    pub arguments: Vec<Vec<u8>>,
+    pub input: Vec<u8>,
+    #[serde(with = "WireLimits")]
+    pub limits: Limits,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Limits")]
+struct WireLimits {
+    fuel: Option<u64>,
+    max_stack: u64,
+    max_heap: u64,
+}
+
+mod strategy_by_name {
+    use super::{Deserialize, Serialize, Strategy};
+
+    pub fn serialize<S: serde::Serializer>(strategy: &Option<Strategy>, serializer: S) -> Result<S::Ok, S::Error> {
+        strategy.map(Strategy::name).serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Strategy>, D::Error> {
+        let name = Option::<String>::deserialize(deserializer)?;
+        Ok(Strategy::ALL.into_iter().find(|strategy| Some(strategy.name()) == name.as_deref()))
+    }
+}
+
+/// A case that the front end has accepted.
+pub(crate) struct Checked {
+    pub store: Store,
+    pub program: Program,
+    patches: Vec<(u64, Patch)>,
+}
+
+impl Checked {
+    pub fn host<'a>(&'a mut self, case: &'a Case, console: &'a mut dyn Console) -> (&'a Program, Host<'a>) {
+        let (store, patches) = (&mut self.store, self.patches.clone());
+        (&self.program, Host { store, loader: case, console, arguments: &case.arguments, limits: case.limits, patches })
+    }
+}
+
+impl Loader for Case {
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        if self.directory.is_some() {
+            return Files.read(path);
+        }
+        let text = path.to_str().and_then(|name| self.files.get(name));
+        text.map(|text| text.as_bytes().to_vec()).ok_or_else(|| io::ErrorKind::NotFound.into())
+    }
+}
+
+impl Case {
+    pub fn new(name: impl Into<String>, source: impl Into<Vec<u8>>) -> Self {
+        Self {
+            name: name.into(),
+            source: source.into(),
+            directory: None,
+            files: BTreeMap::new(),
+            strategy: None,
+            patches: Vec::new(),
+            arguments: Vec::new(),
+            input: Vec::new(),
+            limits: Limits::default(),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<Checked, Diagnostic> {
+        let (mut store, directory) = (Store::default(), PathBuf::from(self.directory.clone().unwrap_or_default()));
+        let file = add_source(&mut store, &self.name, &directory, self.source.clone())?;
+        let program = check_program(&mut store, self, file, self.strategy)?;
+        let patches =
+            self.patches.iter().map(|text| parse_numbered_patch(&mut store, text)).collect::<Result<_, _>>()?;
+        Ok(Checked { store, program, patches })
+    }
+
+    /// Whether the program, a patch or a file that it links could call `read_line`.
+    pub fn may_read_input(&self) -> bool {
+        let reads = |term: &Term| matches!(term, Term::Library(Builtin::ReadLine) | Term::Link(..));
+        self.check().is_ok_and(|checked| checked.store.terms.values().any(reads))
+            || self.patches.iter().any(|patch| patch.contains(Builtin::ReadLine.name()))
+    }
+
+    /// The options of `cleat run` that belong to the case, quoted for a shell.
+    pub(crate) fn quoted_options(&self) -> String {
+        let strategy = self.strategy.map(|strategy| ["--strategy", strategy.name()]);
+        let patches = self.patches.iter().map(|patch| ["--patch", patch.as_str()]);
+        strategy.into_iter().chain(patches).flatten().map(|word| format!(" {}", quote(word))).collect()
+    }
+
+    pub(crate) fn quoted_arguments(&self) -> String {
+        self.arguments.iter().map(|word| format!(" {}", quote(&String::from_utf8_lossy(word)))).collect()
+    }
+
+    /// The text of a conformance case that expects `expected` of a run with each of `flags`.
+    pub fn to_conformance(&self, comment: &str, flags: &[String], expected: &Observation) -> String {
+        let mut text: String = comment.lines().map(|line| format!("-- {line}\n")).collect();
+        for flags in flags {
+            text += &format!("--: run{flags}{} {{}}{}\n", self.quoted_options(), self.quoted_arguments());
+            text.extend(String::from_utf8_lossy(&expected.output).lines().map(|line| format!("--> {line}\n")));
+            if let End::Error(kind) | End::Limit(kind) = &expected.end {
+                text += &format!("--! {kind}\n");
+            }
+            text.extend(expected.betas().map(|betas| format!("--= {betas}\n")));
+        }
+        text + &String::from_utf8_lossy(&self.source)
+    }
+
+    /// Writes `source` as the program's file, and the files that it links beside it.
+    pub fn write(&self, path: &Path, source: &[u8]) -> io::Result<()> {
+        self.files.iter().try_for_each(|(name, text)| std::fs::write(path.with_file_name(name), text))?;
+        std::fs::write(path, source)
+    }
+}
+
+/// A word for a shell. No word can hold a NUL.
+pub(crate) fn quote(word: &str) -> String {
+    shlex::try_quote(&word.replace('\0', "")).map_or_else(|_| String::new(), |quoted| quoted.into_owned())
+}

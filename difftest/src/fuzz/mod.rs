@@ -1,0 +1,81 @@
+//! A campaign: the programs of a range of seeds, each put to the same test, on every core.
+
+mod planted;
+mod summary;
+mod trial;
+
+pub use planted::{Hunt, hunt, planted_bugs};
+pub use summary::Summary;
+pub(crate) use trial::Reduction;
+pub use trial::{Failure, Test};
+
+use crate::generate::generate;
+use crate::{Profile, Runner, WorkerCommand};
+use std::io;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
+use trial::Trial;
+
+#[derive(Clone, Debug)]
+pub struct Campaign {
+    pub seeds: Range<u64>,
+    /// Not empty.
+    pub profiles: Vec<Profile>,
+    pub test: Test,
+    pub worker: WorkerCommand,
+    /// For each run of an engine.
+    pub timeout: Duration,
+    pub threads: usize,
+    /// The campaign stops once it has found this many.
+    pub most_failures: usize,
+}
+
+/// The program of a seed, and then each file that it links, with what the reducer makes of it.
+pub fn conformance_case(seed: u64, profiles: &[Profile]) -> String {
+    let (profile, draft) = generate(seed, profiles);
+    let (case, comment) = (draft.case(), format!("Seed {seed}: {}", profile.name()));
+    let files = case
+        .files
+        .iter()
+        .map(|(name, text)| format!("-- The file {name}:\n-- {}\n", text.trim_end().replace('\n', "\n-- ")));
+    case.to_conformance(&comment, &[String::new()], &Reduction::of(&case).observation) + &files.collect::<String>()
+}
+
+impl Campaign {
+    /// After each program, `report` is told the totals so far and any failure, already shrunk.
+    pub fn run(&self, mut report: impl FnMut(&Summary, Option<&Failure>) -> io::Result<()>) -> io::Result<Summary> {
+        let mut summary = Summary::default();
+        let work = |runner: &mut Runner, seed| Trial::run(self, seed, runner)?.shrunk(self, runner);
+        self.in_parallel(self.seeds.clone(), work, |trial| {
+            summary.add(&trial);
+            report(&summary, trial.failure.as_ref())?;
+            Ok(summary.failures < self.most_failures as u64)
+        })?;
+        Ok(summary)
+    }
+
+    /// Shares `jobs` among threads that have a runner each, for as long as `gather` asks for more.
+    fn in_parallel<J, R: Send>(
+        &self,
+        jobs: impl Iterator<Item = J> + Send,
+        work: impl Fn(&mut Runner, J) -> io::Result<R> + Sync,
+        mut gather: impl FnMut(R) -> io::Result<bool>,
+    ) -> io::Result<()> {
+        let (jobs, stop, (sender, results)) = (&Mutex::new(jobs), &AtomicBool::new(false), mpsc::channel());
+        let work = &work;
+        std::thread::scope(|scope| {
+            for sender in std::iter::repeat_n(sender, self.threads) {
+                scope.spawn(move || {
+                    let mut runner = Runner::new(self.worker.clone(), self.timeout);
+                    let next = || jobs.lock().ok()?.next().filter(|_| !stop.load(Ordering::Relaxed));
+                    std::iter::from_fn(next).try_for_each(|job| sender.send(work(&mut runner, job)).ok())
+                });
+            }
+            let last = results.into_iter().map(|result| gather(result?)).find(|more| !matches!(more, Ok(true)));
+            stop.store(true, Ordering::Relaxed);
+            last.transpose().map(drop)
+        })
+    }
+}

@@ -1,0 +1,138 @@
+//! Integers, booleans, strings and effects.
+
+use super::random::when;
+use super::types::Ty;
+use super::{ARGUMENTS, Generator};
+use crate::draft::replaceable;
+use cleat_frontend::{MAX_INT, MIN_INT};
+
+/// Where the representation of integers, immediates or products changes.
+const LARGE: [i64; 9] = [MAX_INT, MIN_INT, MAX_INT / 2, MIN_INT / 2, 1 << 31, -(1 << 31), 1 << 32, 1 << 30, 1 << 15];
+
+pub fn integer_literal(n: i64) -> String {
+    match n {
+        MIN_INT => format!("(-{MAX_INT} - 1)"),
+        ..0 => format!("({n})"),
+        _ => n.to_string(),
+    }
+}
+
+impl Generator {
+    fn int(&mut self, size: usize) -> String {
+        self.expression(&Ty::Int, size)
+    }
+
+    pub fn number(&mut self) -> i64 {
+        let large = self.forms.large_integers && self.random.percent(if self.scope.is_handled { 35 } else { 8 });
+        match self.random.below(10) {
+            _ if large => (self.random.pick(&LARGE) + self.random.pick(&[0, 0, -1, 1, -2, 2])).clamp(MIN_INT, MAX_INT),
+            0 => -(self.random.below(9) as i64),
+            1 => self.random.below(300) as i64,
+            _ => self.random.below(10) as i64,
+        }
+    }
+
+    pub fn integer(&mut self, size: usize) -> String {
+        if size == 0 && self.random.percent(10) {
+            let arguments = ARGUMENTS.len() - usize::from(!self.forms.large_integers);
+            return format!("(parse_int (arg {}))", self.random.below(arguments));
+        } else if size == 0 {
+            return integer_literal(self.number());
+        }
+        let half = size.div_ceil(2);
+        let (risky, variables) = (self.takes_risk(), self.scope.visible());
+        let choices: [(usize, &dyn Fn(&mut Self) -> String); 10] = [
+            (30, &|this| format!("({} {} {})", this.int(half), this.random.pick(&["+", "+", "-"]), this.int(half))),
+            (8, &|this| {
+                format!(
+                    "({} {} {})",
+                    this.int(size),
+                    this.random.pick(&["+", "-", "*"]),
+                    integer_literal(this.number())
+                )
+            }),
+            (5, &|this| format!("({} * {})", this.int(half), this.int(half))),
+            (8, &|this| {
+                let divisor = this.random.pick(&[1, 2, 2, 3, 4, 7, 8, 10, 16, 1009, 1 << 33, -1, -2, -5, -8]);
+                format!("({} {} {})", this.int(size), this.random.pick(&["/", "%"]), integer_literal(divisor))
+            }),
+            (if risky { 40 } else { 1 }, &|this| {
+                format!("({} {} {})", this.int(half), this.random.pick(&["/", "%"]), this.int(half))
+            }),
+            (2, &|this| format!("(- {})", this.int(size))),
+            (when(!variables.is_empty(), 14), &|this| {
+                let variable = this.random.pick_early(&variables);
+                let text = this.mention(&variable);
+                this.observe(text, &variable.ty, size)
+            }),
+            (2, &|this| format!("(string_length {})", this.expression(&Ty::String, size))),
+            (when(risky, 6), &|this| {
+                format!("(string_byte ({}, {}))", this.expression(&Ty::String, half), this.int(1))
+            }),
+            (1, &|this| match this.random.below(3) {
+                0 => "(arg_count ())".into(),
+                _ if risky => format!("(parse_int {})", this.expression(&Ty::String, size)),
+                _ => format!("(parse_int (show_int {}))", this.int(size)),
+            }),
+        ];
+        self.random.weighted(&choices)(self)
+    }
+
+    pub fn boolean(&mut self, size: usize) -> String {
+        let half = size.div_ceil(2);
+        let comparison = self.random.pick(&["==", "!=", "<", "<=", ">", ">="]);
+        let (operator, ty) = match self.random.below(12) {
+            _ if size == 0 => return self.random.pick(&["true", "false"]).into(),
+            0 => return format!("(not {})", self.expression(&Ty::Bool, size)),
+            1 | 2 => return format!("({} % {} == 0)", self.int(size), self.random.between(2, 4)),
+            3 | 4 => return format!("({} {comparison} {})", self.int(size), integer_literal(self.number())),
+            5 | 6 => (self.random.pick(&["&&", "||"]), Ty::Bool),
+            7 => (self.random.pick(&["==", "!="]), self.random.pick(&[Ty::Bool, Ty::String, Ty::String])),
+            _ => (comparison, Ty::Int),
+        };
+        format!("({} {operator} {})", self.expression(&ty, half), self.expression(&ty, half))
+    }
+
+    pub fn string_literal(&mut self) -> String {
+        format!(
+            "\"{}\"",
+            self.random.pick(&["", "a", "b", "ab", "12", "-7", "seven77", "eight888", "a longer piece of text"])
+        )
+    }
+
+    pub fn string(&mut self, size: usize) -> String {
+        let half = size.div_ceil(2);
+        match self.random.below(10) {
+            _ if size == 0 => self.string_literal(),
+            0..=3 => format!("(show_int {})", self.int(size)),
+            4 => format!("(string_of_byte (109 + {} % 12))", self.int(size)),
+            5 => {
+                let (text, from) = (self.expression(&Ty::String, size), self.random.below(3));
+                let to = if self.takes_risk() { self.int(1) } else { (from + self.random.below(3)).to_string() };
+                format!("(string_slice ({text} ++ \"pads\", {from}, {to}))")
+            }
+            6 if self.random.percent(20) => "(read_line ())".into(),
+            // Joining two variables in a loop would double the length on each turn.
+            6 | 7 => format!("({} ++ {})", self.string_literal(), self.expression(&Ty::String, size)),
+            _ => format!("({} ++ (show_int {}))", self.expression(&Ty::String, half), self.int(half)),
+        }
+    }
+
+    /// An expression of type `unit` that shows when it is evaluated, if the program may print.
+    pub fn effect(&mut self, size: usize) -> String {
+        let (forms, risky) = (self.forms, self.takes_risk());
+        let choices: [(usize, &dyn Fn(&mut Self) -> String); 6] = [
+            (when(forms.printing, 8), &|this| format!("(print (show_int {} ++ \"\\n\"))", this.int(size))),
+            (when(forms.printing, 8), &|this| {
+                format!("(print \"{}\\n\")", char::from(b'a' + this.random.below(26) as u8))
+            }),
+            (when(forms.printing, 1), &|this| format!("(print {})", this.expression(&Ty::String, size))),
+            (when(forms.update, 16), &|this| this.update()),
+            (when(forms.raises && risky, 12), &|this| {
+                format!("(if {} then error else ())", this.expression(&Ty::Bool, 2))
+            }),
+            (1, &|this| format!("(let _ = {} in ())", this.int(size))),
+        ];
+        replaceable(self.random.weighted(&choices)(self))
+    }
+}

@@ -1,0 +1,87 @@
+//! Properties of the calculi themselves, which are checked on the reducer alone.
+
+use crate::fuzz::Reduction;
+use crate::observation::Recorder;
+use crate::{Case, End, Verdict};
+use cleat_frontend::{Discipline, ErrorKind, Strategy, show_type};
+use cleat_reference::{Annotations, Reducer};
+
+/// Preservation is checked after each of this many steps, and then after ever fewer of them.
+const STEPS_CHECKED_IN_FULL: u64 = 64;
+const LAST_STEP_CHECKED: u64 = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Property {
+    /// A typed program is never stuck.
+    Progress,
+    /// After a step, the program still has its type.
+    Preservation,
+    /// Without marks and updates, value, redex and destruct give one outcome and one count of betas.
+    Agreement,
+}
+
+impl Property {
+    pub const ALL: [Self; 3] = [Self::Progress, Self::Preservation, Self::Agreement];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Progress => "progress",
+            Self::Preservation => "preservation",
+            Self::Agreement => "agreement",
+        }
+    }
+
+    /// None if the property says nothing of this program.
+    pub(crate) fn check(self, case: &Case, reduction: &Reduction) -> Option<Verdict> {
+        let program = reduction.program.as_ref().filter(|program| program.discipline != Discipline::Untyped)?;
+        let (run, features) = (&reduction.observation, program.features);
+        match self {
+            Self::Progress if run.end == End::of(ErrorKind::Stuck) => {
+                Some(Verdict::Disagree(format!("an accepted program is stuck: {}", run.message)))
+            }
+            Self::Progress => Some(if run.end.is_limit() { Verdict::Inconclusive } else { Verdict::Agree }),
+            Self::Preservation => preservation(case, run.measures.steps),
+            Self::Agreement if features.marks || features.update || features.lazy || features.link => None,
+            Self::Agreement => (program.discipline == Discipline::Core).then(|| agreement(case)),
+        }
+    }
+}
+
+fn agreement(case: &Case) -> Verdict {
+    let under = |strategy| Reduction::of(&Case { strategy: Some(strategy), ..case.clone() }).observation;
+    let by_value = under(Strategy::Value);
+    let verdicts = [Strategy::Redex, Strategy::Destruct].map(|strategy| match by_value.judge(&under(strategy)) {
+        Verdict::Disagree(difference) => Verdict::Disagree(format!("{} against value: {difference}", strategy.name())),
+        verdict => verdict,
+    });
+    let worst = verdicts
+        .into_iter()
+        .max_by_key(|verdict| (matches!(verdict, Verdict::Disagree(_)), *verdict != Verdict::Agree));
+    worst.expect("there are two")
+}
+
+/// Prints configurations as source, and has the checker look at them again.
+fn preservation(case: &Case, steps: u64) -> Option<Verdict> {
+    let (mut checked, mut console) = (case.check().ok()?, Recorder::new(&case.input));
+    let ty = show_type(&checked.store, checked.program.ty);
+    let (program, host) = checked.host(case, &mut console);
+    let mut reducer = Reducer::new(program, host).observed();
+    for step in 1..=steps.min(LAST_STEP_CHECKED) {
+        let rule = reducer.step()?;
+        if step > STEPS_CHECKED_IN_FULL && step % (step.next_power_of_two() / 8 + 1) != 0 && step != steps {
+            continue;
+        }
+        let Some(snapshot) = reducer.snapshot(Annotations::All).filter(|snapshot| snapshot.is_source) else { continue };
+        let text =
+            if program.threads[0].name.is_some() { snapshot.text } else { format!("({} : {ty})", snapshot.text) };
+        let after = Case { source: (snapshot.header + &text).into(), patches: Vec::new(), ..case.clone() };
+        if let Err(error) = after.check() {
+            let rule = rule.name();
+            return Some(Verdict::Disagree(format!(
+                "step {step}, by ({rule}), gives a term that is refused: {}\n{text}",
+                error.message
+            )));
+        }
+    }
+    Some(Verdict::Agree)
+}

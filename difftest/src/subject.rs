@@ -1,0 +1,102 @@
+//! What is put to the test.
+
+use crate::observation::Recorder;
+use crate::{Case, External, Observation};
+use cleat_host::{Engine, Tuning};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::time::Instant;
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Engine")]
+enum WireEngine {
+    Auto,
+    Jit,
+    Interp,
+    Reference,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Tuning")]
+struct WireTuning {
+    optimise: bool,
+    count: bool,
+    collect_always: bool,
+    low_thresholds: bool,
+}
+
+/// One of Cleat's engines, and how it is set.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Setup {
+    #[serde(with = "WireEngine")]
+    pub engine: Engine,
+    #[serde(with = "WireTuning")]
+    pub tuning: Tuning,
+    /// Replaces the case's.
+    pub fuel: Option<u64>,
+}
+
+impl Setup {
+    /// Betas are counted where they must equal the reducer's.
+    pub fn new(engine: Engine, optimise: bool) -> Self {
+        Self { engine, tuning: Tuning { optimise, count: !optimise, ..Tuning::default() }, fuel: None }
+    }
+
+    pub fn reference() -> Self {
+        Self::new(Engine::Reference, false)
+    }
+
+    /// The interpreter, the JIT and `auto`, each without and with optimisation.
+    pub fn all_but_reference() -> impl Iterator<Item = Self> {
+        [Engine::Interp, Engine::Jit, Engine::Auto]
+            .into_iter()
+            .flat_map(|engine| [false, true].map(|optimise| Self::new(engine, optimise)))
+    }
+
+    /// Runs the case in this process.
+    pub fn run(&self, case: &Case) -> Observation {
+        let mut checked = match case.check() {
+            Ok(checked) => checked,
+            Err(error) => return Observation::refused(error),
+        };
+        let mut console = Recorder::new(&case.input);
+        let (program, mut host) = checked.host(case, &mut console);
+        host.limits.fuel = self.fuel.or(host.limits.fuel);
+        let start = Instant::now();
+        let outcome = cleat_driver::run(program, host, self.engine, self.tuning);
+        let exact = self.engine == Engine::Reference || self.tuning.count && !self.tuning.optimise;
+        Observation::new(console.output, outcome, exact, start.elapsed())
+    }
+}
+
+/// As options of `cleat run`.
+impl fmt::Display for Setup {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "--engine {}", self.engine.name())?;
+        let Tuning { optimise, collect_always, low_thresholds, .. } = self.tuning;
+        let unoptimised = !optimise && self.engine != Engine::Reference;
+        for (is_set, flag) in
+            [(unoptimised, "-O0"), (low_thresholds, "--low-thresholds"), (collect_always, "--collect-always")]
+        {
+            if is_set {
+                write!(out, " {flag}")?;
+            }
+        }
+        self.fuel.map_or(Ok(()), |fuel| write!(out, " --fuel {fuel}"))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Subject {
+    Own(Setup),
+    External(External),
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Own(setup) => setup.fmt(out),
+            Self::External(external) => external.fmt(out),
+        }
+    }
+}

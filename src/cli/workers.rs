@@ -1,0 +1,50 @@
+//! What the subcommands that run engines in worker processes share, and the hidden `cleat worker`.
+
+use super::Exit;
+use super::options::{Input, RunOptions};
+use cleat::{ErrorKind, Options, Program, Report};
+use cleat_difftest::{Case, WorkerCommand};
+use std::io::{self, IsTerminal, Read};
+use std::process::ExitCode;
+use std::time::Duration;
+
+/// The exit code for engines that disagree.
+pub const DISAGREEMENT: u8 = 5;
+
+pub fn main() -> Exit {
+    cleat_difftest::serve().map(|()| ExitCode::SUCCESS).map_err(trouble)
+}
+
+pub fn trouble(error: io::Error) -> Report {
+    Report::new(ErrorKind::Io, error.to_string())
+}
+
+pub fn command() -> Result<WorkerCommand, Report> {
+    let program = std::env::current_exe().map_err(trouble)?;
+    Ok(WorkerCommand { program, arguments: vec!["worker".into()], environment: Vec::new() })
+}
+
+pub fn parse_seconds(word: &str) -> Result<Duration, &'static str> {
+    let duration = word.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("a time is a positive number of seconds")
+}
+
+/// The program of a command line, refused as `cleat run` would refuse it. Every run is to get the same input,
+/// so standard input is read here, if the program could read it.
+pub fn case(input: &Input, run_options: &RunOptions) -> Result<(Case, Options), Report> {
+    let (source, options) = (input.source()?, run_options.options(input.arguments())?);
+    let mut program = Program::check(source.clone(), run_options.strategy)?;
+    program.with_host(&options, &mut cleat::Captured::default(), |_, _| ())?;
+    let mut case = Case {
+        directory: Some(source.directory.into()),
+        strategy: run_options.strategy,
+        patches: options.patches.clone(),
+        arguments: options.arguments.clone(),
+        limits: options.limits,
+        ..Case::new(source.name, source.bytes)
+    };
+    if case.may_read_input() && !io::stdin().is_terminal() {
+        io::stdin().read_to_end(&mut case.input).map_err(trouble)?;
+    }
+    Ok((case, options))
+}
