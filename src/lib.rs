@@ -33,7 +33,7 @@ mod report;
 mod source;
 
 pub use cleat_frontend::{Diagnostic, ErrorKind, Store, Strategy};
-pub use cleat_host::{Captured, Console, Counters, Engine, Limits, Tuning, Value};
+pub use cleat_host::{Address, Captured, Connections, Console, Counters, Engine, Limits, Tuning, Value};
 pub use program::{Options, Program, Run};
 pub use report::{Place, Report};
 pub use source::Source;

@@ -1,8 +1,8 @@
 //! Checking a source and running it.
 
-use crate::{Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
+use crate::{Connections, Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
 use cleat_frontend::{Discipline, check_program, parse_numbered_patch, show_type};
-use cleat_host::{Files, Host};
+use cleat_host::{Files, Host, Outside};
 
 /// How to run a program. The default is what `cleat run` does without options.
 #[derive(Clone, Debug, Default)]
@@ -17,6 +17,8 @@ pub struct Options {
     pub arguments: Vec<Vec<u8>>,
     /// Each is `N: x := e`, to be applied at update point `N`.
     pub patches: Vec<String>,
+    /// Channels that lead to other processes, and the socket for live patches.
+    pub connections: Connections,
 }
 
 /// How a run ended.
@@ -86,8 +88,10 @@ impl Program {
         let store = &mut self.store;
         let patches: Result<_, _> = options.patches.iter().map(|text| parse_numbered_patch(store, text)).collect();
         let patches = patches.map_err(|error| Report::error(store, &error))?;
-        let host =
-            Host { store, loader: &Files, console, arguments: &options.arguments, limits: options.limits, patches };
+        let outside = Outside::open(store, &self.checked, &options.connections);
+        let outside = outside.map_err(|error| Report::error(store, &error))?;
+        let (arguments, limits) = (&options.arguments, options.limits);
+        let host = Host { store, loader: &Files, console, arguments, limits, patches, outside };
         Ok(work(&self.checked, host))
     }
 

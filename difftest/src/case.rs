@@ -60,7 +60,18 @@ pub(crate) struct Checked {
 impl Checked {
     pub fn host<'a>(&'a mut self, case: &'a Case, console: &'a mut dyn Console) -> (&'a Program, Host<'a>) {
         let (store, patches) = (&mut self.store, self.patches.clone());
-        (&self.program, Host { store, loader: case, console, arguments: &case.arguments, limits: case.limits, patches })
+        (
+            &self.program,
+            Host {
+                store,
+                loader: case,
+                console,
+                arguments: &case.arguments,
+                limits: case.limits,
+                patches,
+                outside: Default::default(),
+            },
+        )
     }
 }
 

@@ -63,6 +63,7 @@ fn check_parsed<'a>(
     let bodies: Vec<_> = syntax.threads.into_iter().map(|(name, it)| (name, arenas.block(it.decls, it.body))).collect();
 
     let mut checker = Checker::new(store, discipline);
+    checker.may_travel = features.marks;
     if features.marks {
         checker.watch_shadowing();
     }

@@ -127,6 +127,8 @@ pub enum Focus {
     Rest(Box<Rest>),
     Raised(Box<Diagnostic>),
     Redex(Redex),
+    /// A `send` or `recv` that waits for another process.
+    Away(Form),
     /// The context is empty, and the thread is over.
     Finished(Term),
 }

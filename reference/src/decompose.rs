@@ -23,7 +23,7 @@ impl Reducer<'_> {
                 }
                 Focus::Rest(rest) => self.next_declaration(rest),
                 Focus::Raised(error) => self.unwind(error)?,
-                Focus::Redex(_) | Focus::Finished(_) => return self.check_space(0).map(|()| focus),
+                Focus::Redex(_) | Focus::Away(_) | Focus::Finished(_) => return self.check_space(0).map(|()| focus),
             }
         }
     }
@@ -83,6 +83,7 @@ impl Reducer<'_> {
                 self.manifest(&term).map_or_else(|work| work, Focus::Value)
             }
             Op::Block(_) => Focus::Rest(Box::new(Rest { block: term, next: 0, arguments: Vec::new() })),
+            Op::Source(_) => Focus::Term(term.parts[0].clone()),
             Op::WrittenCode(written) | Op::WrittenRebinding(written) => self.open_value(written, &term),
             _ => self.advance(term.open(), 0),
         }

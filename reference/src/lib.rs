@@ -11,6 +11,7 @@ mod calculi;
 mod context;
 mod decompose;
 mod heap;
+mod portable;
 mod reducer;
 mod result;
 mod rule;

@@ -5,6 +5,7 @@ use crate::calculi::frames::Cells;
 use crate::calculi::threads::Schedule;
 use crate::calculi::update::UpdatePoints;
 use crate::context::{Context, Focus, Redex, Thread};
+use crate::portable::Templates;
 use crate::substitute::Levels;
 use crate::term::{Form, Op, Term};
 use crate::translate::translate;
@@ -47,6 +48,7 @@ pub struct Reducer<'a> {
     pub(crate) schedule: Schedule,
     pub(crate) levels: Levels,
     pub(crate) cells: Cells,
+    pub(crate) templates: Templates,
     pub(crate) type_names: TypeNames,
     pub(crate) update_points: UpdatePoints,
     pub(crate) counters: Counters,
@@ -64,7 +66,7 @@ impl<'a> Reducer<'a> {
     pub fn new(program: &Program, mut host: Host<'a>) -> Self {
         let mut levels = Levels::default();
         let bodies: Vec<Term> =
-            program.threads.iter().map(|thread| translate(host.store, &mut levels, &[], thread.body)).collect();
+            program.threads.iter().map(|thread| translate(&mut host, &mut levels, &[], thread.body)).collect();
         let mut reducer = Self {
             program: program.clone(),
             strategy: program.strategy,
@@ -75,6 +77,7 @@ impl<'a> Reducer<'a> {
             schedule: Schedule::default(),
             levels,
             cells: Cells::new(program.features.marks || program.features.update),
+            templates: Templates::default(),
             type_names: TypeNames::default(),
             counters: Counters::default(),
             hole: Term::leaf(Op::Error, bodies[0].span),
@@ -143,7 +146,7 @@ impl<'a> Reducer<'a> {
     pub(crate) fn settle(&mut self, index: usize, focus: Focus) {
         match self.decompose(focus) {
             Ok(focus) => {
-                self.schedule.note(index, &focus);
+                self.schedule.note(index, &focus, &self.host.outside);
                 self.threads[index].focus = Some(focus);
             }
             Err(error) => self.end = Some(Err(*error)),
@@ -193,6 +196,7 @@ impl<'a> Reducer<'a> {
             Op::Rename(renamings) => self.rename(renamings, &form),
             Op::Marshal(mark) => self.marshal(*mark, &form),
             Op::Unmarshal(mark) => self.unmarshal(*mark, &form),
+            Op::Send | Op::Recv => self.start_exchange(form),
             Op::Update => self.update_point(form.span),
             Op::Rebind(rebinders) => self.rebind(rebinders, &form),
             _ => unreachable!("the form is a value, or is never a redex by itself"),

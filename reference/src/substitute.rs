@@ -60,9 +60,19 @@ impl Reducer<'_> {
         count: usize,
         argument: &dyn Fn(usize) -> Argument,
     ) -> Term {
-        let (types, levels) = (&mut self.host.store.types, &mut self.levels);
-        Substitution { types, levels, first, end: Level(first.0 + count as u32), argument }.term(term)
+        substitute(&mut self.host.store.types, &mut self.levels, term, first, count, argument)
     }
+}
+
+pub fn substitute(
+    types: &mut Types,
+    levels: &mut Levels,
+    term: &Term,
+    first: Level,
+    count: usize,
+    argument: &dyn Fn(usize) -> Argument,
+) -> Term {
+    Substitution { types, levels, first, end: Level(first.0 + count as u32), argument }.term(term)
 }
 
 struct Substitution<'a> {

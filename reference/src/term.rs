@@ -204,6 +204,9 @@ pub enum Op {
     /// `[subject, rebinders' terms..]`, and then the alternative of an `orelse`.
     Rebind(Rc<[(Symbol, TypeId)]>),
 
+    /// `[body, what is free in this term of the source..]`, only where closures may leave the process.
+    Source(cleat_frontend::TermId),
+
     /// `[redex]`, only in a term that is being shown.
     Highlight,
 }

@@ -5,27 +5,78 @@ use crate::term::{
     Binder, Level, Name, NameBinder, Op, Pattern, Renamed, Renamings, Term, Test, Ty, Written, WrittenEntry,
 };
 use cleat_frontend as source;
-use cleat_frontend::{CtorId, Decl, Literal, Parameter, Span, Store, TermId, TypeId, VarId, stack};
+use cleat_frontend::{Builtin, CtorId, Decl, Literal, Parameter, Span, Store, TermId, TypeId, VarId, stack};
+use cleat_host::Host;
+use cleat_host::packet::{Capture, Codes};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 /// Translates `body`, in which the `free` variables get the levels from [`Level::FIRST`].
-pub fn translate(store: &Store, levels: &mut Levels, free: &[VarId], body: TermId) -> Term {
-    let mut translator = Translator { store, levels, variables: FxHashMap::default(), next: Level::FIRST };
+pub fn translate(host: &mut Host<'_>, levels: &mut Levels, free: &[VarId], body: TermId) -> Term {
+    let codes = host.outside.has_channels().then(|| host.outside.codes());
+    let mut translator = Translator::new(host.store, levels, codes);
     for &var in free {
         translator.binder(var);
     }
     translator.term(body)
 }
 
+/// Translates code from a packet, in which the entries of its outline get the levels from [`Level::FIRST`].
+pub fn translate_received(store: &mut Store, levels: &mut Levels, codes: &mut Codes, body: TermId) -> Term {
+    let outline = codes.outline(store, body);
+    let mut translator = Translator::new(store, levels, Some(codes));
+    outline.parameters.iter().for_each(|&parameter| _ = translator.parameter(parameter));
+    for &capture in &outline.captures {
+        match capture {
+            Capture::Variable(var) => _ = translator.binder(var),
+            Capture::Library(function) => translator.library[function as usize] = Some(translator.next_level()),
+        }
+    }
+    outline.unbinders.iter().for_each(|unbinder| _ = translator.binder(unbinder.var));
+    translator.suspended(body, body)
+}
+
 struct Translator<'a> {
-    store: &'a Store,
+    store: &'a mut Store,
+    /// Present where closures may leave the process.
+    codes: Option<&'a mut Codes>,
+    /// The library names that received code has captured.
+    library: [Option<Level>; Builtin::ALL.len()],
     levels: &'a mut Levels,
     variables: FxHashMap<VarId, Level>,
     next: Level,
 }
 
-impl Translator<'_> {
+impl<'a> Translator<'a> {
+    fn new(store: &'a mut Store, levels: &'a mut Levels, codes: Option<&'a mut Codes>) -> Self {
+        Self { store, codes, library: Default::default(), levels, variables: FxHashMap::default(), next: Level::FIRST }
+    }
+
+    fn library(&self, function: Builtin) -> Op {
+        self.library[function as usize].map_or(Op::Library(function), Op::Bound)
+    }
+
+    /// The `body` of an abstraction, code or entry, where `origin` is the term that a packet would carry.
+    fn suspended(&mut self, body: TermId, origin: TermId) -> Term {
+        let body = self.term(body);
+        let Some(outline) = self.codes.as_mut().map(|codes| codes.outline(self.store, origin)) else { return body };
+        let parameters = outline.parameters.iter().map(|&parameter| match parameter {
+            Parameter::Type(var) => {
+                let ty = self.store.types.intern(source::Type::Var(var));
+                Op::ApplyType(self.ty(ty))
+            }
+            Parameter::Name(var) => Op::ApplyName(self.name(source::Name::Var(var))),
+        });
+        let mut free: Vec<_> = parameters.collect();
+        let unbinders = outline.unbinders.iter().map(|unbinder| Capture::Variable(unbinder.var));
+        free.extend(outline.captures.iter().copied().chain(unbinders).map(|capture| match capture {
+            Capture::Variable(var) => Op::Bound(self.variables[&var]),
+            Capture::Library(function) => self.library(function),
+        }));
+        let span = body.span;
+        Term::new(Op::Source(origin), [body].into_iter().chain(free.into_iter().map(|op| Term::leaf(op, span))), span)
+    }
+
     fn next_level(&mut self) -> Level {
         self.next.0 += 1;
         Level(self.next.0 - 1)
@@ -74,10 +125,10 @@ impl Translator<'_> {
 
     fn root(&mut self, id: TermId) -> Term {
         use source::Term as Source;
-        let (store, span) = (self.store, self.store.spans[id]);
-        let (op, parts): (Op, &[TermId]) = match &store.terms[id] {
+        let (term, span) = (self.store.terms[id].clone(), self.store.spans[id]);
+        let (op, parts): (Op, &[TermId]) = match &term {
             Source::Var(var) => (Op::Bound(self.variables[var]), &[]),
-            Source::Library(function) => (Op::Library(*function), &[]),
+            Source::Library(function) => (self.library(*function), &[]),
             Source::Channel(channel) => (Op::Channel(*channel), &[]),
             Source::Literal(literal) => (Op::Literal(literal.clone()), &[]),
             Source::Error => (Op::Error, &[]),
@@ -123,7 +174,7 @@ impl Translator<'_> {
             Source::Code(unbinders, body) => (Op::WrittenCode(self.written(unbinders, &[])), &[*body]),
             Source::Rebinding(unbinders, entries) => {
                 let op = Op::WrittenRebinding(self.written(unbinders, entries));
-                return Term::new(op, entries.iter().map(|entry| self.term(entry.term)), span);
+                return Term::new(op, entries.iter().map(|entry| self.suspended(entry.term, entry.term)), span);
             }
             Source::Supply(rebinding, code) => (Op::Supply, &[*rebinding, *code]),
             Source::Override(left, right) => (Op::Override, &[*left, *right]),
@@ -145,7 +196,11 @@ impl Translator<'_> {
                 return Term::new(op, parts.map(|part| self.term(part)), span);
             }
         };
-        self.form(op, parts, span)
+        match op {
+            Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) => Term::new(op, [self.suspended(parts[0], id)], span),
+            Op::WrittenCode(_) => Term::new(op, [self.suspended(parts[0], parts[0])], span),
+            _ => self.form(op, parts, span),
+        }
     }
 
     fn block(&mut self, decls: &[Decl], body: TermId, span: Span) -> Term {

@@ -2,7 +2,7 @@
 
 use super::options::{Input, strategies};
 use super::{Exit, Terminal};
-use cleat::{ErrorKind, Report, Strategy};
+use cleat::{ErrorKind, Report, Store, Strategy};
 use std::process::ExitCode;
 
 #[derive(clap::Args)]
@@ -12,6 +12,9 @@ pub struct Arguments {
     /// Check that the program may run under this strategy
     #[arg(long, value_name = "NAME", value_parser = strategies())]
     strategy: Option<Strategy>,
+    /// Print a program with `pragma types static` as the mixed one that it maps to
+    #[arg(long)]
+    erase: bool,
     #[command(flatten)]
     input: Input,
 }
@@ -19,6 +22,13 @@ pub struct Arguments {
 pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     if !arguments.input.arguments().is_empty() {
         return Err(Report::new(ErrorKind::Usage, "`cleat check` takes one program"));
+    }
+    if arguments.erase {
+        let mut store = Store::default();
+        let file = arguments.input.source()?.add_to(&mut store)?;
+        let erased = cleat_frontend::erase(&mut store, &cleat_host::Files, file);
+        terminal.write_line(erased.map_err(|error| Report::error(&store, &error))?.trim_end())?;
+        return Ok(ExitCode::SUCCESS);
     }
     let program = arguments.input.check(arguments.strategy)?;
     terminal.report_warnings(program);

@@ -3,9 +3,11 @@
 mod check;
 mod compare;
 mod completions;
+mod connections;
 mod diff;
 mod fuzz;
 mod options;
+mod patch;
 mod patch_list;
 mod run;
 mod terminal;
@@ -53,6 +55,8 @@ enum Command {
     /// Run engines on behalf of diff, fuzz and compare
     #[command(hide = true)]
     Worker,
+    /// Send a patch to a running program, and wait for the verdict
+    Patch(patch::Arguments),
     /// Print a completion script for a shell
     Completions(completions::Arguments),
 }
@@ -74,6 +78,7 @@ pub fn main() -> ExitCode {
         Command::Trace(arguments) => trace::main(arguments, terminal),
         Command::Compare(arguments) => compare::main(arguments, terminal),
         Command::Worker => workers::main(),
+        Command::Patch(arguments) => patch::main(&arguments, terminal),
         Command::Completions(arguments) => completions::main(arguments, terminal),
     };
     terminal.finish(exit)

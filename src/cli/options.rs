@@ -91,7 +91,14 @@ impl RunOptions {
             ..Tuning::default()
         };
         let patches = self.patches.read()?;
-        Ok(Options { engine: self.engine, limits: self.limits.limits(), tuning, arguments, patches })
+        Ok(Options {
+            engine: self.engine,
+            limits: self.limits.limits(),
+            tuning,
+            arguments,
+            patches,
+            ..Options::default()
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! `cleat run`
 
+use super::connections::ConnectionOptions;
 use super::options::{Input, RunOptions};
 use super::{Exit, Terminal};
 use cleat::{Counters, Value};
@@ -11,7 +12,8 @@ Examples:
   cleat run -e 'show_int (6 * 7)'
   cleat run --engine jit --stats primes.cleat 1000
   cleat run --strategy name --fuel 10000 loop.cleat
-  cleat run --patch '3: greeting := \"hello\"' server.cleat";
+  cleat run --patch '3: greeting := \"hello\"' server.cleat
+  cleat run --recv jobs=unix:jobs.sock --update-socket patches.sock worker.cleat";
 
 #[derive(clap::Args)]
 #[command(override_usage = "cleat run [OPTIONS] FILE [ARG]...\n       cleat run [OPTIONS] -e EXPR [ARG]...")]
@@ -19,6 +21,8 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     options: RunOptions,
+    #[command(flatten)]
+    connections: ConnectionOptions,
     /// Print counters as one JSON object, on the last line of standard error
     #[arg(long)]
     stats: bool,
@@ -30,6 +34,10 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let program = arguments.input.check(arguments.options.strategy)?;
     let mut options = arguments.options.options(arguments.input.arguments())?;
     options.tuning.count = arguments.stats;
+    options.connections = arguments.connections.into();
+    if options.connections.update_socket.is_some() {
+        terminal.stop_buffering();
+    }
     terminal.report_warnings(program);
     let run = program.run(&options, terminal);
     let shown = run.result.and_then(|value| {

@@ -73,6 +73,11 @@ impl Terminal {
         Self { style, pending: Vec::new(), watched: io::stdout().is_terminal(), pipe_closed: false, input: None }
     }
 
+    /// For a program that runs until it is killed, or whose output someone waits for.
+    pub fn stop_buffering(&mut self) {
+        self.watched = true;
+    }
+
     /// Writes to standard output.
     pub fn write(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
         self.print(text.as_ref()).map_err(|error| Report::new(error.kind, error.message))

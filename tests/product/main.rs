@@ -5,4 +5,7 @@ mod cases;
 mod command_line;
 mod conformance;
 mod examples;
+mod live_patches;
+mod packets;
 mod process;
+mod transports;

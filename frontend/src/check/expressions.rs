@@ -46,7 +46,7 @@ impl<'a> Checker<'a, '_> {
             ExprKind::Update => Ok(self.add(Term::Update, span, Ty::UNIT)),
             ExprKind::Error => Ok(self.error(expected, span)),
             ExprKind::Ascribe(inner, ty) => self.ascription(inner, ty),
-            ExprKind::Fun(param, body) => self.abstraction(param, body, expected, span),
+            ExprKind::Fun(param, body) => self.abstraction(param, body, expected, span).map(|it| self.suspended(it)),
             ExprKind::Apply(function, argument) => self.application(function, argument, span),
             ExprKind::ApplyType(function, ty) => self.type_application(function, ty, span),
             ExprKind::ApplyName(function, name) => self.name_application(function, name, span),

@@ -79,6 +79,7 @@ enum Hole {
     Binder(VarId),
     TypeArgument(TermId),
     Ascription(TermId),
+    Suspended(TermId),
 }
 
 #[derive(Clone, Copy)]
@@ -110,6 +111,8 @@ pub struct Checker<'a, 's> {
     defining: Vec<Symbol>,
     warnings: Vec<Diagnostic>,
     underscore: Symbol,
+    /// Whether the code can meet a channel.
+    pub may_travel: bool,
     /// Whether the text comes from the printer; see [`check_printed`].
     pub printed: bool,
 }
@@ -140,6 +143,7 @@ impl<'a, 's> Checker<'a, 's> {
             unconstrained: Vec::new(),
             defining: Vec::new(),
             warnings: Vec::new(),
+            may_travel: false,
             printed: false,
         };
         checker.bind_primitive_types();
@@ -149,6 +153,7 @@ impl<'a, 's> Checker<'a, 's> {
     /// Brings into scope what earlier code has declared and bound.
     pub fn enter(&mut self, scope: &Scope) {
         self.declared = scope.declarations.clone();
+        self.may_travel = !scope.declarations.channels.is_empty();
         scope.declarations.types.iter().for_each(|(&name, &it)| self.types.bind(name, TypeName::Declared(it)));
         scope.declarations.ctors.iter().for_each(|(&name, &it)| self.ctors.bind(name, it));
         scope.declarations.channels.iter().for_each(|(&name, &it)| self.values.bind(name, Value::Channel(it)));
@@ -247,6 +252,7 @@ impl<'a, 's> Checker<'a, 's> {
             match hole {
                 Hole::Binder(var) => self.store.binders[var].ty = ty,
                 Hole::Ascription(term) => drop(self.store.ascriptions.insert(term, ty)),
+                Hole::Suspended(term) => drop(self.store.suspended_types.insert(term, ty)),
                 Hole::TypeArgument(term) => {
                     if let Term::ApplyType(_, argument) = &mut self.store.terms[term] {
                         *argument = ty;
@@ -281,6 +287,14 @@ impl<'a, 's> Checker<'a, 's> {
         if !self.untyped() {
             self.holes.push((hole, ty));
         }
+    }
+
+    /// Keeps the type of a term that a packet can carry alone.
+    fn suspended(&mut self, typed: Typed) -> Typed {
+        if self.may_travel {
+            self.fill_later(Hole::Suspended(typed.term), typed.ty);
+        }
+        typed
     }
 
     /// Binds a variable. Its binder gets the type as `written`, or else the inferred one.

@@ -57,6 +57,7 @@ impl<'a> Checker<'a, '_> {
         let expected = self.expecting(expected, Head::Code);
         let result = self.expected_part(expected, 1);
         let body = self.check_or_infer(code.body, result)?;
+        self.suspended(body);
         let ty = self.graph.make(Head::Code, &[needs, body.ty]);
         Ok(self.add(Term::Code(unbinders, body.term), span, ty))
     }
@@ -70,7 +71,8 @@ impl<'a> Checker<'a, '_> {
             let (name, node) = self.name(&entry.name)?;
             let (ty, expected) = self.required_annotation(entry.ty, "an entry", entry.name.span)?;
             let same_as = *first_alike.entry(entry.term).or_insert(index as u32);
-            entries.push(Entry { name, ty, term: self.check(entry.term, expected)?, same_as });
+            let checked = self.check_or_infer(entry.term, Some(expected))?;
+            entries.push(Entry { name, ty, term: self.suspended(checked).term, same_as });
             gives.push((node, expected.ty));
         }
         if !self.untyped() {

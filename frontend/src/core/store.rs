@@ -28,7 +28,7 @@ impl DataId {
     pub const LIST: Self = Self(0);
 
     /// Stands for a member of a group that has no ids yet.
-    pub(crate) fn in_group(member: u32) -> Self {
+    pub fn in_group(member: u32) -> Self {
         Self(u32::MAX - member)
     }
 }
@@ -50,7 +50,7 @@ pub struct DataType {
 
 /// A data type's declaration, in which `DataId::in_group(i)` is member `i` of its own group.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct DataShape {
+pub struct DataShape {
     pub name: Symbol,
     pub parameters: u32,
     pub ctors: Vec<(Symbol, Rc<[TypeId]>)>,
@@ -94,6 +94,9 @@ pub struct Store {
     /// The types that checking a term again would not find from its parts: those of ascriptions,
     /// and of `error` and constructors where nothing was expected.
     pub ascriptions: FxHashMap<TermId, TypeId>,
+    /// The types of the terms that a packet can carry alone: abstractions, the bodies of code, and the
+    /// entries of rebindings. Kept only for code that can meet a channel.
+    pub suspended_types: FxHashMap<TermId, TypeId>,
     /// The names that the variable of each `NameFun` must differ from.
     pub name_constraints: FxHashMap<NameVar, Rc<[Name]>>,
     symbols: Interner<Symbol, Rc<str>>,
@@ -117,6 +120,7 @@ impl Default for Store {
             ctors: Table::default(),
             channels: Table::default(),
             ascriptions: FxHashMap::default(),
+            suspended_types: FxHashMap::default(),
             name_constraints: FxHashMap::default(),
             symbols: Interner::default(),
             groups: FxHashMap::default(),
@@ -148,7 +152,7 @@ impl Store {
 
     /// The first id of the group with these shapes. If the group is new, its constructors are
     /// added with the fields of the shapes, for the caller to replace.
-    pub(crate) fn declare_group(&mut self, shapes: Vec<DataShape>) -> DataId {
+    pub fn declare_group(&mut self, shapes: Vec<DataShape>) -> DataId {
         *self.groups.entry(shapes).or_insert_with_key(|shapes| {
             let group = self.data_types.next_id();
             for &DataShape { name, parameters, ref ctors } in shapes {

@@ -114,7 +114,13 @@ impl Reducer<'_> {
         let name = self.fresh_type_var(var);
         let representation = self.revealed(representation);
         let mut rest = self.context.pop_rest();
-        rest.arguments.push(self.define_type(name, TypeName::New { representation }));
+        // A packet can carry a type name only if that stands on its own.
+        rest.arguments.push(if self.host.outside.has_channels() {
+            let fresh = source::Type::Fresh { serial: name.0.into(), representation };
+            Argument::Type(self.host.store.types.intern(fresh))
+        } else {
+            self.define_type(name, TypeName::New { representation })
+        });
         Ok((Rule::New, Focus::Rest(rest)))
     }
 
@@ -154,7 +160,7 @@ impl Reducer<'_> {
         let program = check_link(self.host.store, self.host.loader, span, path, wanted, self.strategy)
             .map_err(|error| Failure { rule: Some(Rule::LinkErr), error: Box::new(error) })?;
         self.context.push(Layer::Linked);
-        Ok((Rule::Link, Focus::Term(translate(self.host.store, &mut self.levels, &[], program.threads[0].body))))
+        Ok((Rule::Link, Focus::Term(translate(&mut self.host, &mut self.levels, &[], program.threads[0].body))))
     }
 
     pub(crate) fn allocate(&mut self, name: Option<Symbol>, term: Term) -> Rc<Thunk> {

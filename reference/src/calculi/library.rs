@@ -55,7 +55,10 @@ impl Reducer<'_> {
                 index(from).zip(index(to)).and_then(|(from, to)| text.get(from..to)).map(string)
             }
             _ => {
-                return Err(messages::wrong_kind(&format!("an argument for `{}`", function.name()), argument.op.kind()));
+                return Err(messages::wrong_kind(
+                    &format!("an argument for `{}`", function.name()),
+                    argument.op.kind(),
+                ));
             }
         };
         result.ok_or_else(|| messages::bad_argument(function))

@@ -15,7 +15,7 @@ use crate::Rule;
 use crate::context::{Focus, Layer};
 use crate::reducer::{Failure, Reducer, Step};
 use crate::term::{Form, Op, Term};
-use cleat_frontend::{Builtin, Span, Symbol, TypeId};
+use cleat_frontend::{Builtin, Span, Store, Symbol, TypeId};
 use cleat_host::messages;
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -45,6 +45,17 @@ pub struct Namesakes {
 }
 
 impl Outside {
+    /// What a packet from another process has recorded.
+    pub fn of_variables(store: &mut Store, variables: impl Iterator<Item = Term>) -> Self {
+        let library = Builtin::ALL.map(|function| store.symbol(function.name()));
+        let mut outside = Self { binders: BTreeMap::new(), library };
+        for variable in variables {
+            let Op::Variable(cell) = &variable.op else { unreachable!("only variables are recorded") };
+            outside.add(cell);
+        }
+        outside
+    }
+
     fn add(&mut self, cell: &Rc<Cell>) {
         let Some(name) = cell.name else { return };
         let other_ty =

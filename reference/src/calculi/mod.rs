@@ -3,12 +3,13 @@
 mod agz;
 pub mod berg;
 mod dgz;
+mod exchange;
 pub mod frames;
 mod lambda;
 mod library;
 pub mod marshal;
 pub mod matching;
 pub mod operators;
-mod tags;
+pub mod tags;
 pub mod threads;
 pub mod update;

@@ -12,6 +12,7 @@ use crate::context::{Focus, Redex};
 use crate::reducer::Reducer;
 use crate::term::{Form, Op, Term};
 use cleat_frontend::{ChannelId, Literal};
+use cleat_host::Outside;
 use cleat_host::messages::{self, Direction};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
@@ -47,8 +48,11 @@ fn waits_at(focus: &Focus) -> Option<(ChannelId, Direction)> {
 
 impl Schedule {
     /// Records where a thread stands after a move.
-    pub fn note(&mut self, thread: usize, focus: &Focus) {
-        let waits_at = waits_at(focus);
+    pub fn note(&mut self, thread: usize, focus: &Focus, outside: &Outside) {
+        let waits_at = waits_at(focus).filter(|&(channel, direction)| match direction {
+            Direction::Send => !outside.sends(channel),
+            Direction::Recv => !outside.receives(channel),
+        });
         if waits_at.is_none() && matches!(focus, Focus::Redex(_)) {
             if self.next.is_none() {
                 self.ready.insert(thread);
@@ -76,6 +80,10 @@ impl Schedule {
             self.first_pair(channel).map(|(sender, receiver)| (sender.min(receiver), Next::Meeting(channel)))
         });
         alone.into_iter().chain(together).min_by_key(|&(thread, _)| thread).map(|(_, next)| next)
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.ready.is_empty() && self.meetings.is_empty()
     }
 
     /// The sender and the receiver, if the next step is (comm).
@@ -120,6 +128,9 @@ impl Reducer<'_> {
 
     /// Finds who steps next, and ends the program if nobody can.
     pub(crate) fn reschedule(&mut self) {
+        if self.schedule.next.is_none() {
+            self.end_exchanges();
+        }
         if self.schedule.next.is_some() || !self.is_running() {
             return;
         }

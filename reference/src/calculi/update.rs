@@ -15,13 +15,13 @@ use crate::substitute::Argument;
 use crate::term::{Level, Term};
 use crate::translate::translate;
 use cleat_frontend::{Diagnostic, Literal, Patch, PatchSite, Span, Symbol, check_patch};
-use cleat_host::messages;
+use cleat_host::{Client, messages};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-/// Those of one point, in the order given.
-pub type Patches = VecDeque<Patch>;
+/// Those of one point, in the order given. One that came while the program ran has a client.
+pub type Patches = VecDeque<(Patch, Option<Client>)>;
 
 pub struct UpdatePoints {
     reached: u64,
@@ -32,7 +32,7 @@ impl UpdatePoints {
     pub fn new(numbered: Vec<(u64, Patch)>) -> Self {
         let mut patches = FxHashMap::<u64, Patches>::default();
         for (point, patch) in numbered {
-            patches.entry(point).or_default().push_back(patch);
+            patches.entry(point).or_default().push_back((patch, None));
         }
         Self { reached: 0, patches }
     }
@@ -48,6 +48,7 @@ impl UpdatePoints {
 pub struct Patching {
     pub cell: Rc<Cell>,
     target: Symbol,
+    client: Option<Client>,
     /// The cell's frame and `E3'`, innermost first.
     pub inside: Vec<Layer>,
     remaining: Patches,
@@ -64,24 +65,33 @@ fn after_patch(remaining: Patches, point: Span) -> Focus {
 
 impl Reducer<'_> {
     pub(crate) fn update_point(&mut self, point: Span) -> Step {
-        let patches = if self.context.in_patch() { Patches::new() } else { self.update_points.reach() };
+        if self.context.in_patch() {
+            return self.next_patch(Patches::new(), point);
+        }
+        let mut patches = self.update_points.reach();
+        while let Some((patch, client)) = self.host.outside.take_patch(self.host.store, self.update_points.reached) {
+            patches.push_back((patch, Some(client)));
+        }
         self.next_patch(patches, point)
     }
 
     pub(crate) fn next_patch(&mut self, mut remaining: Patches, point: Span) -> Step {
-        let Some(patch) = remaining.pop_front() else { return Ok((Rule::UpdPoint, after_patch(remaining, point))) };
+        let Some((patch, client)) = remaining.pop_front() else {
+            return Ok((Rule::UpdPoint, after_patch(remaining, point)));
+        };
         match self.place(&patch) {
             Err(refusal) => {
-                self.warn_of_patch(patch.target, refusal);
+                self.host.patch_ended(patch.target, client, Err(refusal));
                 Ok((Rule::UpdRefuse, after_patch(remaining, point)))
             }
             Ok((cell, _, function)) if cell.recursive => {
                 cell.set(function);
+                self.host.patch_ended(patch.target, client, Ok(()));
                 Ok((Rule::UpdReplaceOk, after_patch(remaining, point)))
             }
             Ok((cell, depth, term)) => {
                 let inside = self.context.cut(depth);
-                let patching = Patching { cell, target: patch.target, inside, remaining, point };
+                let patching = Patching { cell, target: patch.target, client, inside, remaining, point };
                 self.context.push(Layer::Patching(Box::new(patching)));
                 Ok((Rule::UpdReplaceOk, Focus::Term(term)))
             }
@@ -92,20 +102,16 @@ impl Reducer<'_> {
         let rule = match result {
             Ok(value) => {
                 patching.cell.set(value);
+                self.host.patch_ended(patching.target, patching.client, Ok(()));
                 Rule::UpdDone
             }
             Err(error) => {
-                self.warn_of_patch(patching.target, *error);
+                self.host.patch_ended(patching.target, patching.client, Err(*error));
                 Rule::UpdUndo
             }
         };
         patching.inside.into_iter().rev().for_each(|layer| self.context.push(layer));
         Ok((rule, after_patch(patching.remaining, patching.point)))
-    }
-
-    fn warn_of_patch(&mut self, target: Symbol, cause: Diagnostic) {
-        let warning = messages::patch_dropped(self.host.store, target, cause);
-        self.host.console.warn(self.host.store, &warning);
     }
 
     /// The side conditions of (upd-replace-ok). Gives the cell, its depth in the context, and `S(e)`.
@@ -127,7 +133,7 @@ impl Reducer<'_> {
             scope: scope.iter().map(|(name, cell)| (*name, self.revealed(cell.ty))).collect(),
         };
         let checked = check_patch(self.host.store, &self.program, patch, &site)?;
-        let open = translate(self.host.store, &mut self.levels, &checked.scope, checked.body);
+        let open = translate(&mut self.host, &mut self.levels, &checked.scope, checked.body);
         let variables: Vec<_> = scope.iter().map(|(_, cell)| Argument::Term(variable(cell, patch.span))).collect();
         Ok((cell, depth, self.substitute(&open, Level::FIRST, &variables)))
     }

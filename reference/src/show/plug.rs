@@ -27,6 +27,7 @@ impl Reducer<'_> {
             let steps = current == Some(index) || meeting.is_some_and(|pair| index == pair.0 || index == pair.1);
             let inside = match &thread.focus {
                 Some(Focus::Redex(redex)) => self.redex(redex, steps, &mut forcing),
+                Some(Focus::Away(form)) => form.clone().close(),
                 Some(Focus::Finished(value)) => value.clone(),
                 _ => unreachable!("between steps, a thread stands at a redex or has finished"),
             };

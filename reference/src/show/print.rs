@@ -134,6 +134,7 @@ impl<'a> Printer<'a> {
         }
         let depth = self.names.depth();
         stack::guard(|| match &term.op {
+            Op::Source(_) => self.term(&term.parts[0], wanted),
             Op::Highlight => {
                 self.text.push(REDEX_START);
                 self.term(&term.parts[0], wanted);

@@ -1,0 +1,224 @@
+//! Channels that are bound to files and sockets, and the socket for live patches.
+//!
+//! No call here blocks, except [`Outside::wait`]. An engine starts a thread's `send` or `recv`, runs
+//! its other threads, and asks which exchanges have ended whenever it chooses a thread.
+
+mod envelope;
+mod inlet;
+mod outlet;
+mod socket;
+mod update;
+
+pub use envelope::{HEADER_SIZE, seal};
+pub use update::{Client, UpdateSocket, send_patch};
+
+use crate::Console;
+use crate::packet::{Assemble, Codec, Codes, Inspect, Packet};
+use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store, Strategy};
+use inlet::Inlet;
+use outlet::Outlet;
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+use std::path::PathBuf;
+use std::task::Poll;
+use std::time::Duration;
+
+/// The other end of a channel.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Address {
+    /// A sequence of packets.
+    File(PathBuf),
+    /// A socket, at which the receiver listens.
+    Unix(PathBuf),
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => write!(out, "file:{}", path.display()),
+            Self::Unix(path) => write!(out, "unix:{}", path.display()),
+        }
+    }
+}
+
+/// What a run is connected to. The default is nothing.
+#[derive(Clone, Debug)]
+pub struct Connections {
+    /// The channels, by name, whose `send` goes to an address.
+    pub send: Vec<(String, Address)>,
+    /// The channels whose `recv` takes from one.
+    pub recv: Vec<(String, Address)>,
+    /// Where to listen for patches.
+    pub update_socket: Option<PathBuf>,
+    /// How long a `send` waits for a receiver to listen.
+    pub connect_timeout: Duration,
+}
+
+impl Default for Connections {
+    fn default() -> Self {
+        Self { send: Vec::new(), recv: Vec::new(), update_socket: None, connect_timeout: Duration::from_secs(10) }
+    }
+}
+
+/// An engine's number for one of its threads.
+type Thread = usize;
+
+/// One direction of a bound channel, and the threads that wait their turn at it.
+struct Port<End, Waiter> {
+    address: Address,
+    end: End,
+    waiting: VecDeque<Waiter>,
+}
+
+/// How a thread's `send` or `recv` has ended. An error has no place yet.
+pub struct Exchanged {
+    pub thread: Thread,
+    /// A `recv` gives a packet, for [`Outside::assemble`].
+    pub result: Result<Option<Packet>, Diagnostic>,
+}
+
+#[derive(Default)]
+pub struct Outside {
+    outlets: BTreeMap<ChannelId, Port<Outlet, (Thread, Vec<u8>)>>,
+    inlets: BTreeMap<ChannelId, Port<Inlet, Thread>>,
+    waiting: usize,
+    codec: Codec,
+    pub updates: Option<UpdateSocket>,
+}
+
+impl Outside {
+    /// Starts to listen. A channel that the program lacks is a `usage` error.
+    pub fn open(store: &Store, program: &Program, connections: &Connections) -> Result<Self, Diagnostic> {
+        let outlet = |address: &Address| Outlet::new(address, connections.connect_timeout);
+        Ok(Self {
+            outlets: bind(store, program, "--send", &connections.send, outlet)?,
+            inlets: bind(store, program, "--recv", &connections.recv, Inlet::open)?,
+            waiting: 0,
+            codec: Codec::new(program),
+            updates: connections.update_socket.as_deref().map(UpdateSocket::listen).transpose()?,
+        })
+    }
+
+    /// Whether closures may leave or enter the process.
+    pub fn has_channels(&self) -> bool {
+        !self.outlets.is_empty() || !self.inlets.is_empty()
+    }
+
+    pub fn sends(&self, channel: ChannelId) -> bool {
+        self.outlets.contains_key(&channel)
+    }
+
+    pub fn receives(&self, channel: ChannelId) -> bool {
+        self.inlets.contains_key(&channel)
+    }
+
+    pub fn codes(&mut self) -> &mut Codes {
+        &mut self.codec.codes
+    }
+
+    /// The oldest patch that waits at the update socket, for update point `point`.
+    pub fn take_patch(&self, store: &mut Store, point: u64) -> Option<(Patch, Client)> {
+        self.updates.as_ref()?.take(store, point)
+    }
+
+    /// Whether some exchange has been started and has not ended, so that there is no deadlock.
+    pub fn is_awaited(&self) -> bool {
+        self.waiting > 0
+    }
+
+    /// Starts to send a marshalled value on a channel that [`sends`](Self::sends).
+    pub fn start_send<I: Inspect>(
+        &mut self,
+        store: &mut Store,
+        (thread, channel): (Thread, ChannelId),
+        engine: &mut I,
+        value: I::Value,
+    ) -> Result<(), Diagnostic> {
+        let body = self.codec.write(store, store.channels[channel].carries, engine, value);
+        if body.len() > MAX_SOURCE_BYTES {
+            return Err(Diagnostic::new(ErrorKind::Size, "the packet is larger than 256 MiB"));
+        }
+        self.outlets.get_mut(&channel).expect("the channel is bound").waiting.push_back((thread, seal(&body)));
+        self.waiting += 1;
+        Ok(())
+    }
+
+    /// Starts to receive on a channel that [`receives`](Self::receives).
+    pub fn start_recv(&mut self, thread: Thread, channel: ChannelId) {
+        self.inlets.get_mut(&channel).expect("the channel is bound").waiting.push_back(thread);
+        self.waiting += 1;
+    }
+
+    /// An exchange that can end now. What was printed before a `send` is shown before its effects.
+    pub fn poll(&mut self, store: &mut Store, console: &mut dyn Console) -> Option<Exchanged> {
+        let failure = |store: &Store, action: &str, channel: ChannelId, address: &Address, cause: String| {
+            let name = store.text(store.channels[channel].name);
+            Diagnostic::new(ErrorKind::Channel, format!("cannot {action} on `{name}` ({address}): {cause}"))
+        };
+        for (&channel, port) in &mut self.outlets {
+            let Some(&(thread, ref packet)) = port.waiting.front() else { continue };
+            console.flush();
+            let Poll::Ready(sent) = port.end.poll(packet) else { continue };
+            port.waiting.pop_front();
+            self.waiting -= 1;
+            let result = sent.map(|()| None).map_err(|cause| failure(store, "send", channel, &port.address, cause));
+            return Some(Exchanged { thread, result });
+        }
+        for (&channel, port) in &mut self.inlets {
+            let Some(&thread) = port.waiting.front() else { continue };
+            let Poll::Ready(body) = port.end.poll() else { continue };
+            port.waiting.pop_front();
+            self.waiting -= 1;
+            let packet = body.and_then(|body| self.codec.read(store, store.channels[channel].carries, &body));
+            let result = packet.map(Some).map_err(|cause| failure(store, "receive", channel, &port.address, cause));
+            return Some(Exchanged { thread, result });
+        }
+        None
+    }
+
+    /// Sleeps until [`poll`](Self::poll), which has just given nothing, is worth another call.
+    pub fn wait(&self, console: &mut dyn Console) {
+        console.flush();
+        let (mut watched, mut timeout) = (Vec::new(), None);
+        for port in self.outlets.values().filter(|port| !port.waiting.is_empty()) {
+            match port.end.watch() {
+                Some(stream) => watched.push(stream),
+                None => timeout = socket::RETRY.try_into().ok(),
+            }
+        }
+        self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(&mut watched));
+        // Whatever ends the sleep, the caller just polls again.
+        let _ = rustix::event::poll(&mut watched, timeout.as_ref());
+    }
+
+    /// Builds a packet that has arrived as a marshalled value of an engine that runs under `strategy`.
+    pub fn assemble<A: Assemble>(
+        &mut self,
+        store: &mut Store,
+        strategy: Strategy,
+        engine: &mut A,
+        packet: &Packet,
+    ) -> Result<A::Value, Diagnostic> {
+        packet.assemble(store, &mut self.codec.codes, strategy, engine)
+    }
+}
+
+fn bind<End, Waiter>(
+    store: &Store,
+    program: &Program,
+    option: &str,
+    bindings: &[(String, Address)],
+    open: impl Fn(&Address) -> End,
+) -> Result<BTreeMap<ChannelId, Port<End, Waiter>>, Diagnostic> {
+    let mut ports = BTreeMap::new();
+    for (name, address) in bindings {
+        let usage = |fault| Diagnostic::new(ErrorKind::Usage, format!("`{option}` binds the channel `{name}`{fault}"));
+        let channel = store.find_symbol(name).and_then(|name| program.declarations.channels.get(&name));
+        let &channel = channel.ok_or_else(|| usage(", which the program does not declare"))?;
+        if ports.contains_key(&channel) {
+            return Err(usage(" twice"));
+        }
+        ports.insert(channel, Port { address: address.clone(), end: open(address), waiting: VecDeque::new() });
+    }
+    Ok(ports)
+}

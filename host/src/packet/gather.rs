@@ -1,0 +1,230 @@
+//! Copies what a value reaches out of an engine, and decides which frames can still be observed.
+
+use super::Codes;
+use super::graph::{Graph, Kind, Node, NodeId, Parts};
+use cleat_frontend::id::Table;
+use cleat_frontend::{Store, Symbol, TypeId};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::hash::Hash;
+
+/// An engine's values, as a sender sees them.
+pub trait Inspect {
+    /// A value, supply or frame. Those that are equal are visited once.
+    type Value: Clone + Eq + Hash;
+
+    /// One level of a value. The only cycles are from the closures of a `Rec`, through a `Variable`,
+    /// to that `Rec`. A `Variable` whose frame no `Under` lists stands for the frame's value.
+    fn view(&mut self, store: &mut Store, codes: &mut Codes, value: &Self::Value) -> (Kind, Parts<Self::Value>);
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Facts {
+    /// Code may run under the frames round this value. If not, nothing can observe them.
+    pub runs: bool,
+    /// A mark is written in it.
+    marked: bool,
+    /// A frame that some code can find by name.
+    pub visible: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Gathered {
+    /// The last node is the value. An `Under` lists all that it needs, and maybe more.
+    pub graph: Graph,
+    pub facts: Table<NodeId, Facts>,
+    /// Each `Under` and position whose frame travels even if nothing refers to it.
+    pub pinned: FxHashSet<(NodeId, usize)>,
+}
+
+/// A frame of an `Under`.
+struct Entry<V> {
+    value: V,
+    is_mark: bool,
+    /// No nearer frame hides it.
+    visible: bool,
+}
+
+enum Task<V> {
+    Visit(V),
+    Finish(V, Kind, Parts<V>),
+    /// The members of a `Rec`, each with a node or an engine's value for what it captures.
+    FinishRec(V, Kind, Vec<(Kind, Vec<Result<V, NodeId>>)>),
+    FinishUnder(Box<Wrapping<V>>),
+}
+
+/// An `Under` whose value has been visited, and whose frames are being decided from the inside out.
+struct Wrapping<V> {
+    whole: V,
+    inside: V,
+    undecided: Vec<Entry<V>>,
+    /// Innermost first, each with whether it is pinned.
+    kept: Vec<(NodeId, bool)>,
+    outside_a_mark: bool,
+}
+
+struct Gatherer<'a, I: Inspect> {
+    store: &'a mut Store,
+    codes: &'a mut Codes,
+    engine: &'a mut I,
+    done: FxHashMap<I::Value, NodeId>,
+    tasks: Vec<Task<I::Value>>,
+    result: Gathered,
+}
+
+pub(super) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &mut I, value: I::Value) -> Gathered {
+    let (done, tasks, result) = (FxHashMap::default(), vec![Task::Visit(value)], Gathered::default());
+    let mut gatherer = Gatherer { store, codes, engine, done, tasks, result };
+    while let Some(task) = gatherer.tasks.pop() {
+        gatherer.perform(task);
+    }
+    gatherer.result
+}
+
+impl<I: Inspect> Gatherer<'_, I> {
+    fn view(&mut self, value: &I::Value) -> (Kind, Parts<I::Value>) {
+        self.engine.view(self.store, self.codes, value)
+    }
+
+    fn perform(&mut self, task: Task<I::Value>) {
+        let (value, node) = match task {
+            Task::Visit(value) if self.done.contains_key(&value) => return,
+            Task::Visit(value) => return self.visit(value),
+            Task::FinishUnder(wrapping) => return self.finish_under(wrapping),
+            Task::Finish(value, kind, parts) => {
+                (value, self.add(kind, parts.iter().map(|part| self.done[part]).collect()))
+            }
+            Task::FinishRec(value, kind, members) => {
+                let closures = members.into_iter().map(|(kind, parts)| {
+                    let parts = parts.iter().map(|part| part.as_ref().map_or_else(|&node| node, |it| self.done[it]));
+                    self.add(kind, parts.collect())
+                });
+                let closures = closures.collect();
+                (value, self.add(kind, closures))
+            }
+        };
+        self.done.insert(value, node);
+    }
+
+    fn visit(&mut self, value: I::Value) {
+        let (kind, mut parts) = self.view(&value);
+        let task = match kind {
+            Kind::Under => {
+                let wrapping = self.begin_under(value, parts);
+                parts = [wrapping.inside.clone()].into_iter().collect();
+                Task::FinishUnder(Box::new(wrapping))
+            }
+            Kind::Rec(_) => {
+                let members: Vec<_> = parts.iter().map(|closure| self.member(&value, closure)).collect();
+                parts = members.iter().flat_map(|(_, captured)| captured.iter().flatten().cloned()).collect();
+                Task::FinishRec(value, kind, members)
+            }
+            _ => Task::Finish(value, kind, parts.clone()),
+        };
+        self.tasks.push(task);
+        self.tasks.extend(parts.into_iter().rev().map(Task::Visit));
+    }
+
+    /// Cuts the cycles from a closure to its own group.
+    fn member(&mut self, group: &I::Value, closure: &I::Value) -> (Kind, Vec<Result<I::Value, NodeId>>) {
+        let (kind, parts) = self.view(closure);
+        let parts = parts.into_iter().map(|part| match self.view(&part) {
+            (Kind::Variable(member), frame) if frame[0] == *group => Err(self.add(Kind::Sibling(member), Parts::new())),
+            _ => Ok(part),
+        });
+        (kind, parts.collect())
+    }
+
+    fn begin_under(&mut self, whole: I::Value, mut parts: Parts<I::Value>) -> Wrapping<I::Value> {
+        let inside = loop {
+            let inside = parts.pop().expect("`Under` has a value");
+            match self.view(&inside) {
+                (Kind::Under, inner) => parts.extend(inner),
+                _ => break inside,
+            }
+        };
+        let mut hiding = Hiding::default();
+        let entries = parts.into_iter().rev().map(|value| {
+            let (kind, _) = self.view(&value);
+            Entry { value, is_mark: matches!(kind, Kind::Mark(_)), visible: hiding.shows(&kind) }
+        });
+        let mut undecided: Vec<_> = entries.collect();
+        undecided.reverse();
+        Wrapping { whole, inside, undecided, kept: Vec::new(), outside_a_mark: false }
+    }
+
+    fn finish_under(&mut self, mut wrapping: Box<Wrapping<I::Value>>) {
+        let inside = self.done[&wrapping.inside];
+        let Facts { runs, marked, .. } = self.result.facts[inside];
+        wrapping.outside_a_mark |= marked;
+        while let Some(entry) = wrapping.undecided.last() {
+            let visible = runs && entry.visible;
+            let pinned = visible && (entry.is_mark || wrapping.outside_a_mark);
+            match self.done.get(&entry.value) {
+                Some(&frame) if pinned || !entry.is_mark => {
+                    self.result.facts[frame].visible |= visible;
+                    wrapping.outside_a_mark |= visible && self.result.facts[frame].marked;
+                    wrapping.kept.push((frame, pinned));
+                }
+                None if pinned => {
+                    let visit = Task::Visit(entry.value.clone());
+                    return self.tasks.extend([Task::FinishUnder(wrapping), visit]);
+                }
+                _ => {}
+            }
+            wrapping.undecided.pop();
+        }
+        let frames = wrapping.kept.iter().rev();
+        let under = self.add(Kind::Under, frames.clone().map(|&(frame, _)| frame).chain([inside]).collect());
+        self.result.pinned.extend(frames.enumerate().filter(|(_, kept)| kept.1).map(|(at, _)| (under, at)));
+        self.done.insert(wrapping.whole, under);
+    }
+
+    fn add(&mut self, kind: Kind, parts: Parts<NodeId>) -> NodeId {
+        let any = |fact: fn(Facts) -> bool| parts.iter().any(|&part| fact(self.result.facts[part]));
+        let runs = match kind {
+            Kind::Closure(..) | Kind::Code | Kind::Rebinding(_) => true,
+            Kind::Outer(outer) => ![TypeId::INT, TypeId::BOOL, TypeId::STRING, TypeId::UNIT].contains(&outer.ty),
+            Kind::Under => parts.last().is_some_and(|&inside| self.result.facts[inside].runs),
+            Kind::Marshalled => false,
+            _ => any(|facts| facts.runs),
+        };
+        let marked = match kind {
+            Kind::Mark(_) => true,
+            Kind::Variable(_) | Kind::Marshalled => false,
+            _ => runs && any(|facts| facts.marked),
+        };
+        self.result.facts.push(Facts { runs, marked, visible: false });
+        self.result.graph.push(Node { kind, parts })
+    }
+}
+
+/// Meets the frames of one `Under` from the inside out.
+#[derive(Default)]
+struct Hiding {
+    marks: FxHashSet<Symbol>,
+    /// Since the last mark: the nearest type of each name, until one that conflicts with it is found.
+    names: FxHashMap<Symbol, Option<TypeId>>,
+}
+
+impl Hiding {
+    /// Whether a `marshal`, `unmarshal` or patch could tell that this frame is there: it is the
+    /// nearest of its name inside some mark, or outside one it is the first at another type.
+    fn shows(&mut self, frame: &Kind) -> bool {
+        if let Kind::Mark(mark) = *frame {
+            let is_nearest = self.marks.insert(mark);
+            if is_nearest {
+                self.names = FxHashMap::default();
+            }
+            return is_nearest;
+        }
+        frame.bindings().iter().fold(false, |shown, binding| {
+            let mut is_nearest = false;
+            let nearest = self.names.entry(binding.name).or_insert_with(|| {
+                is_nearest = true;
+                Some(binding.ty)
+            });
+            let conflicts = !self.marks.is_empty() && nearest.take_if(|&mut ty| ty != binding.ty).is_some();
+            shown || is_nearest || conflicts
+        })
+    }
+}

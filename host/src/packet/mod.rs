@@ -1,0 +1,71 @@
+//! Marshalled values as bytes that any engine of any program can load. `docs/packets.md` has the format.
+//!
+//! ```text
+//!  an engine's value ──gather──▶ raw graph ──canonical──▶ Graph ──encode──▶ bytes
+//!  an engine's value ◀──────────assemble────── Graph ◀──check── Graph ◀──decode── bytes
+//! ```
+//!
+//! An engine only says what each of its values is, one level deep ([`Inspect`]), and builds such
+//! levels again ([`Assemble`]). All that decides which bytes a value gets, or whether bytes are
+//! safe to run, is here.
+
+mod assemble;
+mod canonical;
+mod check;
+mod code;
+mod decode;
+mod encode;
+mod free;
+mod gather;
+mod graph;
+mod types;
+
+pub use assemble::Assemble;
+pub use code::{Capture, CodeId, Codes, Outline, Received};
+pub use gather::Inspect;
+pub use graph::{Binding, Kind, Parts};
+
+use cleat_frontend::{Program, Store, TypeId};
+use graph::Graph;
+
+/// Why a packet is refused. It completes "cannot receive on `c`: …".
+pub(crate) type Refusal = String;
+
+/// What one run remembers from packet to packet.
+#[derive(Default)]
+pub(crate) struct Codec {
+    pub codes: Codes,
+    fresh_types: types::FreshTypes,
+}
+
+/// A packet that has passed every check.
+pub struct Packet {
+    graph: Graph,
+    free: free::FreeFrames,
+}
+
+impl Codec {
+    pub fn new(program: &Program) -> Self {
+        Self { codes: Codes::new(program), ..Self::default() }
+    }
+
+    /// The body of the packet for `value`, which has the type `marsh carries`.
+    pub fn write<I: Inspect>(
+        &mut self,
+        store: &mut Store,
+        carries: TypeId,
+        engine: &mut I,
+        value: I::Value,
+    ) -> Vec<u8> {
+        let raw = gather::gather(store, &mut self.codes, engine, value);
+        let (graph, root) = canonical::canonical(store, &raw);
+        encode::encode(store, self, carries, &graph, root)
+    }
+
+    pub fn read(&mut self, store: &mut Store, carries: TypeId, body: &[u8]) -> Result<Packet, Refusal> {
+        let graph = decode::decode(store, self, carries, body)?;
+        check::check(store, &self.codes, &graph, carries)?;
+        let free = free::FreeFrames::of_closed(&graph)?;
+        Ok(Packet { graph, free })
+    }
+}
