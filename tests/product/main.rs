@@ -5,6 +5,8 @@ mod cases;
 mod command_line;
 mod conformance;
 mod examples;
+mod hostile_packets;
+mod library;
 mod live_patches;
 mod packets;
 mod process;

@@ -314,7 +314,10 @@ fn equal_code_is_compiled_once() {
 /// The stored packet must load in every later release. Never write it again.
 #[test]
 fn the_stored_packet_of_version_1_still_loads() {
-    let read = |name: &str| fs::read(in_repository("tests/packets").join(name)).unwrap();
-    let receiver = String::from_utf8(read("receiver.cleat")).unwrap();
-    assert_receives(&[], &read("version-1.packet"), &receiver, r#"("there: 120", 42, "sealed", 9, 5)"#);
+    for flags in settings() {
+        let mut receiver =
+            cleat([&["run", "--recv", "c=file:version-1.packet"], &flags[..], &["receiver.cleat"]].concat());
+        let ended = Running::start(receiver.current_dir(in_repository("tests/packets"))).end();
+        assert_eq!(ended.success(), "(\"there: 120\", 42, \"sealed\", 9, 5)\n");
+    }
 }
