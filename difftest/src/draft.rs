@@ -30,6 +30,8 @@ pub struct Draft {
     /// The name and text of each file that is linked.
     pub files: Vec<(String, String)>,
     pub patches: Vec<String>,
+    /// Whether some type could not be inferred again once the ascriptions are erased.
+    pub needs_ascriptions: bool,
 }
 
 impl Draft {

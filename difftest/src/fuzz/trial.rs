@@ -207,7 +207,9 @@ impl Trial {
         }
         let (case, mut overall, mut failure) = (draft.case(), None, None);
         let reduction = Reduction::of(&case);
-        for check in [Check::Generator].into_iter().chain(campaign.test.checks(seed, &reduction)) {
+        let mut checks = campaign.test.checks(seed, &reduction);
+        checks.retain(|check| !(draft.needs_ascriptions && matches!(check, Check::Property(Property::Preservation))));
+        for check in [Check::Generator].into_iter().chain(checks) {
             let Some((verdict, symptom)) = check.apply(&case, &reduction, runner)? else { continue };
             if verdict != Verdict::Agree || overall.is_none() {
                 overall = Some(verdict.clone());

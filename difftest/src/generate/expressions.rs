@@ -5,13 +5,23 @@ use super::random::when;
 use super::types::{LIST, Ty, construct};
 use crate::draft::{optional, replaceable};
 
+/// Bodies get a size of their own, so sizes alone need not shrink. Past these, every expression is a leaf.
+const MOST_EXPRESSIONS: usize = 250;
+const DEEPEST: usize = 9;
+
 /// A way to make an expression of a type and size, which may find that it does not apply.
 pub type Form = fn(&mut Generator, &Ty, usize) -> Option<String>;
 
 impl Generator {
     /// An expression with about `size` forms in it. It needs no brackets round it.
     pub fn expression(&mut self, ty: &Ty, size: usize) -> String {
-        self.cost += 2;
+        (self.cost, self.made, self.depth) = (self.cost + 2, self.made + 1, self.depth + 1);
+        let text = self.choose_form(ty, if self.made > MOST_EXPRESSIONS || self.depth > DEEPEST { 0 } else { size });
+        self.depth -= 1;
+        text
+    }
+
+    fn choose_form(&mut self, ty: &Ty, size: usize) -> String {
         if !self.forms.typed && self.random.below(250) == 0 {
             let wrong = self.any_type();
             return replaceable(self.introduce(&wrong, size));
@@ -53,6 +63,8 @@ impl Generator {
 
     /// An expression whose outermost form belongs to the type.
     pub fn introduce(&mut self, ty: &Ty, size: usize) -> String {
+        let has_subtypes = ty.contains(&|ty| matches!(ty, Ty::Code(..) | Ty::Rebinding { .. }));
+        self.needs_ascriptions |= matches!(ty, Ty::Data(..) | Ty::Marsh(_)) && has_subtypes;
         match ty {
             Ty::Int => self.integer(size),
             Ty::Bool => self.boolean(size),
@@ -70,6 +82,7 @@ impl Generator {
                 let constructors = self.constructors(*data, argument);
                 let (name, fields) = if size == 0 { constructors[0].clone() } else { self.random.pick(&constructors) };
                 let built = construct(&name, &self.expressions(&fields, size));
+                self.needs_ascriptions |= fields.is_empty() && !ty.is_closed();
                 if fields.is_empty() { self.ascribed(&built, ty) } else { built }
             }
             Ty::Fun(..) | Ty::Forall(..) => {
@@ -83,7 +96,10 @@ impl Generator {
                     _ => self.abstraction(ty, size),
                 }
             }
-            Ty::Var(_) => self.use_variable(ty, 0).unwrap_or_else(|| self.ascribed("error", ty)),
+            Ty::Var(_) => self.use_variable(ty, 0).unwrap_or_else(|| {
+                self.needs_ascriptions = true;
+                self.ascribed("error", ty)
+            }),
             Ty::Exists(body) => self.pack(ty, body, size),
             Ty::Marsh(inner) => self.marshal(inner, size),
             Ty::Code(needs, result) => self.code(*needs, result, size),
@@ -118,7 +134,7 @@ impl Generator {
                     _ => break,
                 };
             }
-            format!("(fun {} => {})", parameters.join(" "), this.expression(&result, size.max(2)))
+            format!("(fun {} => {})", parameters.join(" "), this.expression(&result, size + size.min(1)))
         })
     }
 

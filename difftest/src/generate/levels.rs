@@ -62,7 +62,7 @@ pub fn program(random: Random, discipline: Discipline) -> Draft {
         Discipline::Static => "static",
         _ => "intersection",
     };
-    let ty = generator.random.weighted(&[(8, Shape::Int), (1, Shape::String), (1, Shape::Code)]).at(0);
+    let ty = generator.random.weighted(&[(8, Shape::Int), (1, Shape::String), (4, Shape::Code)]).at(0);
     let size = generator.random.between(8, 30);
     let body = generator.with_loop(&ty, size);
     Draft { source: format!("pragma types {pragma}\n({body} : {})\n", generator.written(&ty)), ..Draft::default() }
@@ -109,6 +109,15 @@ impl Generator {
         }
     }
 
+    /// Often one that a term of type `wanted` can use at once, or from inside an `unbind`.
+    fn type_to_bind(&mut self, wanted: &Ty) -> Ty {
+        if self.random.percent(50) {
+            wanted.shape.clone().at(self.random.between(0, wanted.level))
+        } else {
+            self.any_type(wanted.level)
+        }
+    }
+
     fn visible(&self) -> Vec<(String, Ty)> {
         let unshadowed = |index: usize| self.scope[index + 1..].iter().all(|(_, name, _)| *name != self.scope[index].1);
         (0..self.scope.len())
@@ -144,7 +153,7 @@ impl Generator {
         let (large, size) = (size > 1, size.saturating_sub(1));
         let (half, checks) = (size / 2, self.discipline != Discipline::Static);
         let name = self.random.pick(&["x", "y", "u"]);
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 12] = [
+        let choices: [(usize, &dyn Fn(&mut Self) -> String); 11] = [
             (when(!variables.is_empty(), if large { 4 } else { 60 }), &|this| this.random.pick_early(&variables)),
             (20, &|this| this.introduce(ty, size)),
             (when(level > 0, 14), &|this| this.unbind(ty, size)),
@@ -154,7 +163,7 @@ impl Generator {
                 format!("({function} {})", this.argument(&from, size))
             }),
             (when(large, 7), &|this| {
-                let from = this.any_type(level);
+                let from = this.type_to_bind(ty);
                 format!(
                     "({} {})",
                     this.term(&Shape::Fun(from.clone().into(), ty.clone().into()).at(0), half),
@@ -162,7 +171,7 @@ impl Generator {
                 )
             }),
             (when(large, 7), &|this| {
-                let bound = this.any_type(level);
+                let bound = this.type_to_bind(ty);
                 let (annotation, term) = (this.variable_type(&bound), this.argument(&bound, half));
                 format!(
                     "({}{})",
@@ -188,7 +197,6 @@ impl Generator {
             (when(large && checks, 2), &|this| {
                 format!("({}{} orelse {})", this.term(&ty.raised(), half), this.rebinders(), this.term(ty, half))
             }),
-            (when(size > 10, 2), &|this| this.with_loop(ty, size / 2)),
         ];
         replaceable(self.random.weighted(&choices)(self))
     }
@@ -249,21 +257,25 @@ impl Generator {
         format!(".[{}]", rebinders.join(", "))
     }
 
-    /// A term that may call a loop, which is declared before it.
+    /// A loop, a call of it, and a term that may use both.
     fn with_loop(&mut self, ty: &Ty, size: usize) -> String {
         let (int, result) = (Shape::Int.at(0), Shape::Int.at(self.random.weighted(&[(3, 0), (2, 1)])));
+
         let step = self.binding(&[("n", int.clone()), ("y", int.clone())], |this| match this.random.below(2) {
             0 if result.level == 0 => format!("loop (n - 1) ((y + {}) % 1009)", this.term(&int, size / 3 + 2)),
             _ => format!("{} + loop (n - 1) (y + n)", this.term(&result, size / 3 + 2)),
         });
         let declaration =
             format!("let rec loop (n : int) (y : int) : {} = if n <= 0 then y else {step} in\n", self.written(&result));
-        let call = format!("(loop {})", self.random.between(2, 7));
+        let call = format!("(loop {})", self.random.between(3, 6));
         self.scope.push((call.clone(), "loop".into(), Shape::Fun(int.clone().into(), result.clone().into()).at(0)));
         let rebinders = if result.level > 0 { self.rebinders() } else { String::new() };
         let first_call = optional(format!("let x : int = ({call} 1){rebinders} in "));
+        // Each rebind round a call is pushed through every turn, so few terms can afford one.
+        if self.random.percent(70) {
+            self.scope.pop();
+        }
         let body = self.binding(&[("x", int)], |this| this.term(ty, size));
-        self.scope.pop();
         format!("({}{first_call}{body})", optional(declaration))
     }
 }

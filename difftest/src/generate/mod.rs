@@ -160,6 +160,9 @@ struct Generator {
     scope: Scope,
     /// An estimate of the steps that the code so far takes.
     cost: usize,
+    /// How many expressions have been made, and how many enclose the next.
+    made: usize,
+    depth: usize,
     /// How many type variables have been made.
     type_variables: usize,
     /// What each channel carries.
@@ -167,6 +170,7 @@ struct Generator {
     /// The scope at each `update`.
     update_sites: Vec<Scope>,
     files: Vec<(String, String)>,
+    needs_ascriptions: bool,
 }
 
 /// The program of a seed, which is of one of `profiles`.
@@ -197,10 +201,13 @@ impl Generator {
             named_types: vec![Ty::Int],
             scope: Scope::default(),
             cost: 0,
+            made: 0,
+            depth: 0,
             type_variables: 0,
             channels: Vec::new(),
             update_sites: Vec::new(),
             files: Vec::new(),
+            needs_ascriptions: false,
         };
         generator.invent_data_type();
         for _ in 0..4 {
@@ -218,7 +225,12 @@ impl Generator {
         let types =
             self.type_declarations(&mentions.map(String::as_str).collect::<String>(), profile == Profile::Threads);
         let files = self.files.iter().map(|(name, text)| (name.clone(), self.type_declarations(text, false) + text));
-        Draft { source: format!("{pragma}{types}{body}\n"), files: files.collect(), patches }
+        Draft {
+            source: format!("{pragma}{types}{body}\n"),
+            files: files.collect(),
+            patches,
+            needs_ascriptions: self.needs_ascriptions,
+        }
     }
 
     /// Declarations, with a loop among them, and a result that uses them.
@@ -229,6 +241,9 @@ impl Generator {
         for index in 0..count {
             if index == marking && self.forms.marks {
                 text += &optional(self.mark() + "\n");
+            }
+            if self.forms.update && index > 0 && self.random.percent(30) {
+                text += &optional(self.update() + ";\n");
             }
             let size = self.random.between(3, 12);
             let declaration = if index == looping { self.recursion(size + 4) } else { self.declaration(size) };

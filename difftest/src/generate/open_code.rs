@@ -185,7 +185,7 @@ impl Generator {
             ),
         };
         for name in 0..2 {
-            let second = if definition.contains("#b") { NAMES[1 - name].0 } else { "" };
+            let second = if definition.trim_start_matches('(').starts_with("#b") { NAMES[1 - name].0 } else { "" };
             let ty = ty(Names::only(name));
             let text = self.ascribed(&format!("{function} {} {second}", NAMES[name].0), &ty);
             self.scope.add(Entry { cost, ..Entry::stand_in(text, ty, &[], Role::Plain) });

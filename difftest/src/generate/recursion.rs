@@ -41,16 +41,21 @@ impl Generator {
         self.recursion_giving(&result, size)
     }
 
-    /// A loop, and one call of it.
+    /// A loop, and one call of it, which may stand outside the `let rec`.
     pub fn local_loop(&mut self, ty: &Ty, size: usize) -> Option<String> {
+        let outside = self.scope.clone();
         self.scoped(|this| {
             let declaration = this.recursion_giving(ty, size);
-            let entry = this.scope.entries.last()?.clone();
+            let mut entry = (**this.scope.entries.last()?).clone();
+            let is_outside = this.random.percent(25);
+            if is_outside {
+                (this.scope, entry.text) = (outside, format!("({declaration} {})", entry.text));
+            }
             let (mut call, mut callee) = (this.mention(&entry), &entry.ty);
             while let (Ty::Fun(from, to), true) = (callee, callee != ty) {
                 (call, callee) = (format!("{call} {}", this.expression(from, 2)), to);
             }
-            Some(format!("({declaration} {call})"))
+            Some(if is_outside { format!("({call})") } else { format!("({declaration} {call})") })
         })
     }
 
@@ -240,9 +245,12 @@ impl Generator {
             text
         };
         let call = |this: &mut Self, turn: usize| this.recursive_call(&calls[turn % calls.len()], signature, size);
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 8] = [
+        let choices: [(usize, &dyn Fn(&mut Self) -> String); 9] = [
             (if signature.parameters.is_empty() { 1 } else { 9 }, &|this| call(this, 0)),
             (10, &|this| this.combine(ty, size / 2, true, &call)),
+            (when(size > 1 && self.forms.update, 14), &|this| {
+                format!("({}{})", optional(this.update() + "; "), this.step(signature, size / 2, written))
+            }),
             (when(size > 2, if busy { 16 } else { 6 }), &|this| {
                 this.after_declarations(size / 2, |this| this.step(signature, size / 2, written))
             }),

@@ -138,7 +138,7 @@ impl Generator {
         let mut constructors = Vec::new();
         for index in 0..self.random.between(1, 6) {
             let field = |generator: &mut Self| {
-                if index > 0 && generator.random.percent(35) { itself.clone() } else { generator.new_type(1) }
+                if index > 0 && generator.random.percent(35) { itself.clone() } else { generator.part_type(1) }
             };
             let count = self.random.weighted(&[(3, 0), (4, 1), (4, 2), (2, 3), (1, 5)]);
             constructors.push((format!("K{index}"), (0..count).map(|_| field(self)).collect()));
@@ -212,8 +212,14 @@ impl Generator {
             (when(self.data.len() > INVENTED.0, 3), INVENTED),
         ]) {
             INVENTED => Ty::Data(INVENTED, Ty::Unit.into()),
-            data => Ty::Data(data, self.new_type(depth).into()),
+            data => Ty::Data(data, self.part_type(depth).into()),
         }
+    }
+
+    /// Values of large types spend a program's size on little.
+    fn part_type(&mut self, depth: usize) -> Ty {
+        let depth = if self.random.percent(45) { depth } else { 0 };
+        self.new_type(depth)
     }
 
     pub fn new_type(&mut self, depth: usize) -> Ty {
@@ -222,12 +228,14 @@ impl Generator {
         let (forms, bound) = (self.forms, Ty::var(BOUND));
         let choices: [(usize, &dyn Fn(&mut Self) -> Ty); 10] = [
             (if depth == 1 { 22 } else { 3 }, &|_| base.clone()),
-            (4, &|this| Ty::Tuple((0..this.random.between(2, 4)).map(|_| this.new_type(inner)).collect())),
+            (4, &|this| {
+                Ty::Tuple((0..this.random.weighted(&[(6, 2), (3, 3), (1, 4)])).map(|_| this.part_type(inner)).collect())
+            }),
             (6, &|this| this.data_type(inner)),
             (8, &|this| {
                 let count = this.random.weighted(&[(6, 1), (3, 2), (1, 3)]);
-                let parameters: Vec<_> = (0..count).map(|_| this.new_type(inner)).collect();
-                Ty::fun(&parameters, this.new_type(inner))
+                let parameters: Vec<_> = (0..count).map(|_| this.part_type(inner)).collect();
+                Ty::fun(&parameters, this.part_type(inner))
             }),
             (when(forms.polymorphism, 3), &|this| {
                 let result = if this.random.percent(40) { Ty::Int } else { this.type_around(&bound) };
@@ -237,7 +245,7 @@ impl Generator {
                 Ty::Exists(Ty::Tuple(vec![this.type_around(&bound), Ty::fun(&[bound.clone()], Ty::Int)]).into())
             }),
             (when(forms.marks, 7), &|this| Ty::Marsh(this.new_type(inner.max(1)).into())),
-            (when(forms.open_code, 7), &|this| Ty::Code(this.some_names(), this.new_type(inner).into())),
+            (when(forms.open_code, 7), &|this| Ty::Code(this.some_names(), this.part_type(inner).into())),
             (when(forms.open_code, 6), &|this| this.rebinding_type()),
             (when(forms.unbind, 9), &|this| Ty::Unbound(this.new_type(inner).into())),
         ];
