@@ -12,7 +12,7 @@ const LAST_STEP_CHECKED: u64 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Property {
-    /// A typed program is never stuck.
+    /// A typed program is never stuck, and in the static system no rebind fails.
     Progress,
     /// After a step, the program still has its type.
     Preservation,
@@ -38,6 +38,9 @@ impl Property {
         match self {
             Self::Progress if run.end == End::of(ErrorKind::Stuck) => {
                 Some(Verdict::Disagree(format!("an accepted program is stuck: {}", run.message)))
+            }
+            Self::Progress if program.discipline == Discipline::Static && run.end == End::of(ErrorKind::Rebind) => {
+                Some(Verdict::Disagree(format!("a rebind that the static system accepted fails: {}", run.message)))
             }
             Self::Progress => Some(if run.end.is_limit() { Verdict::Inconclusive } else { Verdict::Agree }),
             Self::Preservation => preservation(case, run.measures.steps),

@@ -33,6 +33,11 @@ impl Ty {
             && (self.level == other.level || self.level < other.level && self.shape != Shape::Code)
     }
 
+    /// A level moves out of a function's result, but not out of that result's result.
+    fn can_rise(&self) -> bool {
+        !matches!(&self.shape, Shape::Fun(_, to) if matches!(to.shape, Shape::Fun(..)))
+    }
+
     /// The type of a term that one rebind turns into this.
     fn raised(&self) -> Self {
         match &self.shape {
@@ -137,6 +142,7 @@ impl Generator {
 
     /// Something to bind a variable to. Call by value needs a value there, and so do intersections.
     fn argument(&mut self, ty: &Ty, size: usize) -> String {
+        let size = if ty.shape == Shape::Code { size.max(5) } else { size };
         let as_value = ty.level > 0 && (self.discipline == Discipline::Intersection || self.random.percent(80));
         if as_value { self.unbind(ty, size) } else { self.term(ty, size) }
     }
@@ -153,11 +159,17 @@ impl Generator {
         let (large, size) = (size > 1, size.saturating_sub(1));
         let (half, checks) = (size / 2, self.discipline != Discipline::Static);
         let name = self.random.pick(&["x", "y", "u"]);
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 11] = [
+        let choices: [(usize, &dyn Fn(&mut Self) -> String); 12] = [
+            // A term of a base type that needs no rebind takes any.
+            (when(large && level == 0 && !matches!(ty.shape, Shape::Code | Shape::Fun(..)), 1), &|this| {
+                format!("({}.[])", this.term(ty, size))
+            }),
             (when(!variables.is_empty(), if large { 4 } else { 60 }), &|this| this.random.pick_early(&variables)),
-            (20, &|this| this.introduce(ty, size)),
-            (when(level > 0, 14), &|this| this.unbind(ty, size)),
-            (when(large && level < 3, 12), &|this| format!("({}{})", this.term(&ty.raised(), size), this.rebinders())),
+            (if ty.shape == Shape::Code && large { 5 } else { 20 }, &|this| this.introduce(ty, size)),
+            (when(level > 0, if large { 14 } else { 50 }), &|this| this.unbind(ty, size)),
+            (when(large && level < 3 && ty.can_rise(), 12), &|this| {
+                format!("({}{})", this.term(&ty.raised(), size), this.rebinders())
+            }),
             (when(large && !functions.is_empty(), 16), &|this| {
                 let (function, from) = this.random.pick_early(&functions);
                 format!("({function} {})", this.argument(&from, size))
@@ -194,7 +206,7 @@ impl Generator {
                 let body = if this.random.percent(20) { "error".into() } else { this.term(ty, half) };
                 format!("(try {body} catch {})", this.term(ty, half))
             }),
-            (when(large && checks, 2), &|this| {
+            (when(large && checks && ty.can_rise(), 2), &|this| {
                 format!("({}{} orelse {})", this.term(&ty.raised(), half), this.rebinders(), this.term(ty, half))
             }),
         ];
@@ -235,7 +247,7 @@ impl Generator {
     fn unbind(&mut self, ty: &Ty, size: usize) -> String {
         let inner = match ty.level.checked_sub(1) {
             Some(level) => ty.shape.clone().at(level),
-            None => Shape::Int.at(self.random.below(2)),
+            None => Shape::Int.at(self.random.weighted(&[(1, 0), (3, 1)])),
         };
         let unbinders: Vec<_> =
             CONTEXT.into_iter().filter(|_| self.random.percent(45)).map(|(name, shape)| (name, shape.at(0))).collect();
@@ -265,8 +277,10 @@ impl Generator {
             0 if result.level == 0 => format!("loop (n - 1) ((y + {}) % 1009)", this.term(&int, size / 3 + 2)),
             _ => format!("{} + loop (n - 1) (y + n)", this.term(&result, size / 3 + 2)),
         });
-        let declaration =
-            format!("let rec loop (n : int) (y : int) : {} = if n <= 0 then y else {step} in\n", self.written(&result));
+        let declaration = format!(
+            "let rec loop : int -> int -> {} = fun (n : int) (y : int) => if n <= 0 then y else {step} in\n",
+            self.written(&result)
+        );
         let call = format!("(loop {})", self.random.between(3, 6));
         self.scope.push((call.clone(), "loop".into(), Shape::Fun(int.clone().into(), result.clone().into()).at(0)));
         let rebinders = if result.level > 0 { self.rebinders() } else { String::new() };

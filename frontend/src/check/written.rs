@@ -24,8 +24,11 @@ pub struct State {
 impl<'a> Checker<'a, '_> {
     /// A written type as it is at run time, and as the checker sees it.
     pub(super) fn annotation(&mut self, ty: &'a ast::Type<'a>) -> Fallible<(TypeId, Expected)> {
-        let written = if self.untyped() { TypeId::UNTYPED } else { self.resolve(ty)? };
-        Ok((written, Expected { ty: self.import(written), reason: Reason::Annotation(ty.span) }))
+        let seen = if self.untyped() { TypeId::UNTYPED } else { self.resolve(ty)? };
+        // A level system checks by itself, but a trace shows its annotations.
+        let written =
+            if self.discipline.has_levels() { levels::canonical(self.store, self.discipline, ty)? } else { seen };
+        Ok((written, Expected { ty: self.import(seen), reason: Reason::Annotation(ty.span) }))
     }
 
     pub(super) fn optional_annotation(&mut self, ty: ast::Annotation<'a>) -> Fallible<Option<(TypeId, Expected)>> {
