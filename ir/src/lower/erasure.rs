@@ -1,0 +1,133 @@
+//! Decides which type abstractions exist at run time.
+//!
+//! `fun @a => fun x => e` is *erased* to the inner function unless something can look at `a`.
+//! An application to a type asks the closure which sort it is, unless that is known here.
+
+use super::walk;
+use cleat_frontend::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+#[derive(Default)]
+pub(super) struct Erasure {
+    kept: FxHashSet<TypeVar>,
+    /// The abstraction that each of these applications certainly meets.
+    known_callees: FxHashMap<TermId, TypeVar>,
+}
+
+/// How much of a run's code can look at types.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Observation {
+    Never,
+    WhereWritten,
+    /// Any closure may be written to a packet, with the types in its scope.
+    Everywhere,
+}
+
+impl Erasure {
+    pub fn analyse(store: &Store, roots: &[TermId], observation: Observation, exposed: impl Fn(VarId) -> bool) -> Self {
+        let mut erasure = Self::default();
+        let mut definitions = FxHashMap::default();
+        // What must be at hand if a variable is kept; `None` stands for "in any case".
+        let mut needs: FxHashMap<Option<TypeVar>, Vec<TypeId>> = FxHashMap::default();
+        let (mut outer, mut pending) = (FxHashMap::default(), Vec::new());
+        for &root in roots {
+            walk::any_term(store, root, |id| {
+                let term = &store.terms[id];
+                let mut need = |condition, ty| {
+                    if observation != Observation::Never && store.types.has_parameters(ty) {
+                        needs.entry(condition).or_default().push(ty);
+                    }
+                };
+                if observation != Observation::Never {
+                    walk::frame_binders(term, &mut |var| {
+                        if exposed(var) {
+                            need(None, store.binders[var].ty);
+                        }
+                    });
+                }
+                match term {
+                    Term::TypeFun(var, body) => match store.terms[*body] {
+                        _ if observation == Observation::Everywhere => pending.push(*var),
+                        Term::TypeFun(inner, _) => _ = outer.insert(inner, *var),
+                        Term::Fun(..) | Term::NameFun(..) => {}
+                        _ => pending.push(*var),
+                    },
+                    Term::ApplyType(_, ty) => {
+                        let callee = known_callee(store, &definitions, id);
+                        erasure.known_callees.extend(callee.map(|var| (id, var)));
+                        need(callee, *ty);
+                    }
+                    Term::Typecase { actual, binder, .. } => {
+                        [*actual, store.binders[*binder].ty].into_iter().for_each(|ty| need(None, ty));
+                    }
+                    Term::Pack { hidden: ty, .. } | Term::Link(_, ty) => need(None, *ty),
+                    Term::Block(decls, _) => {
+                        for decl in decls.iter() {
+                            let functions = match decl {
+                                Decl::Let(var, term) => &[(*var, *term)][..],
+                                Decl::Rec(group) => group,
+                                Decl::New(_, ty) => {
+                                    need(None, *ty);
+                                    &[]
+                                }
+                                _ => &[],
+                            };
+                            let is_polymorphic = |term: TermId| matches!(store.terms[term], Term::TypeFun(..));
+                            let fixed = functions.iter().filter(|&&(var, term)| is_polymorphic(term) && !exposed(var));
+                            definitions.extend(fixed.copied());
+                        }
+                    }
+                    _ => {}
+                }
+                false
+            });
+        }
+
+        let mut condition = None;
+        loop {
+            for ty in needs.remove(&condition).unwrap_or_default() {
+                pending.extend(store.types.parameters(ty).into_iter().filter_map(|parameter| match parameter {
+                    Parameter::Type(var) => Some(var),
+                    Parameter::Name(_) => None,
+                }));
+            }
+            let Some(var) = pending.pop() else { return erasure };
+            if erasure.kept.insert(var) {
+                // An erased abstraction round a kept one would be mistaken for it.
+                pending.extend(outer.get(&var));
+            }
+            condition = Some(var);
+        }
+    }
+
+    pub fn is_kept(&self, var: TypeVar) -> bool {
+        self.kept.contains(&var)
+    }
+
+    pub fn keeps_any(&self) -> bool {
+        !self.kept.is_empty()
+    }
+
+    /// Whether the abstraction that this application meets is kept, if that is known.
+    pub fn meets_kept(&self, application: TermId) -> Option<bool> {
+        self.known_callees.get(&application).map(|&var| self.is_kept(var))
+    }
+}
+
+fn known_callee(store: &Store, definitions: &FxHashMap<VarId, TermId>, application: TermId) -> Option<TypeVar> {
+    const LONGEST: usize = 16;
+    let mut head = application;
+    for earlier in 0..LONGEST {
+        let Term::ApplyType(function, _) = store.terms[head] else { return None };
+        if let Term::Var(var) = store.terms[function] {
+            let mut abstraction = *definitions.get(&var)?;
+            for _ in 0..earlier {
+                let Term::TypeFun(_, body) = store.terms[abstraction] else { return None };
+                abstraction = body;
+            }
+            return if let Term::TypeFun(var, _) = store.terms[abstraction] { Some(var) } else { None };
+        }
+        head = function;
+    }
+    None
+}

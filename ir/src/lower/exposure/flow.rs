@@ -1,0 +1,284 @@
+//! Builds the flow graph of a term.
+
+use super::Cause;
+use super::graph::{Graph, Node, Step};
+use crate::lower::walk;
+use cleat_frontend::id::Table;
+use cleat_frontend::*;
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy)]
+pub(super) struct TermNodes {
+    pub value: Node,
+    /// Gets whatever spreads to the value, or to anything that the evaluation runs.
+    pub evaluation: Node,
+}
+
+#[derive(Clone)]
+pub(super) struct Flow {
+    pub graph: Graph,
+    pub terms: Table<TermId, Option<TermNodes>>,
+    pub values: FxHashMap<VarId, Node>,
+    /// For each binder that makes a frame, the evaluation of its scope.
+    pub scopes: FxHashMap<VarId, Node>,
+    pub library: [Node; Builtin::ALL.len()],
+    pub channels: FxHashMap<ChannelId, Node>,
+    /// Every abstraction.
+    pub closures: Vec<Node>,
+    /// All code and rebindings are one class, and all that they yield is another.
+    pub open_code: Node,
+    /// Each `mark` and `update`.
+    pub observers: Vec<(Node, Cause)>,
+    /// Each `marshal` and `unmarshal`.
+    pub mark_users: Vec<(Node, Cause)>,
+    /// The values that may leave with a mark round them.
+    pub mark_carriers: Vec<Node>,
+}
+
+impl Flow {
+    pub fn new() -> Self {
+        let mut graph = Graph::default();
+        Self {
+            library: std::array::from_fn(|_| graph.node()),
+            open_code: graph.node(),
+            graph,
+            terms: Table::default(),
+            values: FxHashMap::default(),
+            scopes: FxHashMap::default(),
+            channels: FxHashMap::default(),
+            closures: Vec::new(),
+            observers: Vec::new(),
+            mark_users: Vec::new(),
+            mark_carriers: Vec::new(),
+        }
+    }
+
+    pub fn variable(&mut self, var: VarId) -> Node {
+        *self.values.entry(var).or_insert_with(|| self.graph.node())
+    }
+
+    /// Adds a term that runs as part of `outer`, and gives its value.
+    pub fn add(&mut self, store: &Store, term: TermId, outer: Node) -> Node {
+        let evaluation = self.graph.node();
+        let value = stack::guard(|| self.value_of(store, term, evaluation));
+        self.graph.imply(value, evaluation);
+        self.graph.imply(evaluation, outer);
+        *self.terms.cover(term, None) = Some(TermNodes { value, evaluation });
+        value
+    }
+
+    fn value_of(&mut self, store: &Store, term: TermId, run: Node) -> Node {
+        match &store.terms[term] {
+            Term::Var(var) => {
+                // An unbinder runs an entry; it is the only variable without a scope here.
+                if !self.scopes.contains_key(var) {
+                    self.graph.imply(self.open_code, run);
+                }
+                self.variable(*var)
+            }
+            Term::Library(builtin) => self.library[*builtin as usize],
+            Term::Channel(channel) => *self.channels.entry(*channel).or_insert_with(|| self.graph.node()),
+            Term::Update => {
+                self.observers.push((run, Cause::Update(term)));
+                self.graph.node()
+            }
+            Term::Fun(var, body) => self.abstraction(store, Some(*var), *body),
+            Term::TypeFun(_, body) | Term::NameFun(_, _, body) => self.abstraction(store, None, *body),
+            Term::Apply(function, argument) => {
+                let (function, argument) = (self.add(store, *function, run), self.add(store, *argument, run));
+                self.graph.connect(function, Step::Argument, argument);
+                self.graph.follow(function, Step::Result)
+            }
+            Term::ApplyType(function, _) | Term::ApplyName(function, _) => {
+                self.step(store, *function, run, Step::Result)
+            }
+            Term::Block(decls, body) => self.block(store, decls, *body, run),
+            Term::If(condition, yes, no) => {
+                self.add(store, *condition, run);
+                self.either(store, (*yes, run), (*no, run))
+            }
+            Term::Try(body, handler) => self.either(store, (*body, run), (*handler, run)),
+            Term::Typecase { subject, binder, matched, otherwise, .. } => {
+                let (subject, scope) = (self.add(store, *subject, run), self.inside(run));
+                self.bind(*binder, subject, scope);
+                self.either(store, (*matched, scope), (*otherwise, run))
+            }
+            Term::Match(subject, arms) => {
+                let (subject, result) = (self.add(store, *subject, run), self.graph.node());
+                for arm in arms.iter() {
+                    let scope = self.inside(run);
+                    self.pattern(&arm.pattern, subject, scope);
+                    let value = self.add(store, arm.body, scope);
+                    self.graph.unify(value, result);
+                }
+                result
+            }
+            Term::Tuple(parts) | Term::Construct(_, parts) => self.data(store, parts.iter().copied().enumerate(), run),
+            Term::Pack { part, .. } => self.data(store, [(0, *part)], run),
+            Term::List(elements) => {
+                let list = self.data(store, elements.iter().map(|&element| (0, element)), run);
+                self.graph.connect(list, Step::part(1), list);
+                list
+            }
+            Term::Project(tuple, index) => self.step(store, *tuple, run, Step::part(*index as usize)),
+            Term::Code(unbinders, body) => self.open(store, unbinders, [*body]),
+            Term::Rebinding(unbinders, entries) => self.open(store, unbinders, entries.iter().map(|entry| entry.term)),
+            Term::Supply(left, right) | Term::Override(left, right) => {
+                let value = self.either(store, (*left, run), (*right, run));
+                self.graph.unify(value, self.open_code);
+                value
+            }
+            Term::Rename { operand, .. } | Term::Run(operand) => {
+                let value = self.add(store, *operand, run);
+                self.graph.unify(value, self.open_code);
+                if let Term::Run(_) = store.terms[term] { self.graph.follow(value, Step::Result) } else { value }
+            }
+            Term::Marshal(_, operand) => {
+                let (value, packet) = (self.add(store, *operand, run), self.graph.node());
+                self.graph.connect(packet, Step::Payload, value);
+                self.mark_users.push((run, Cause::MarkUse(term)));
+                self.mark_carriers.push(value);
+                packet
+            }
+            Term::Unmarshal(_, packet) => {
+                self.mark_users.push((run, Cause::MarkUse(term)));
+                self.step(store, *packet, run, Step::Payload)
+            }
+            Term::Send(channel, packet) => {
+                let (channel, packet) = (self.add(store, *channel, run), self.add(store, *packet, run));
+                self.graph.connect(channel, Step::Payload, packet);
+                self.graph.node()
+            }
+            Term::Recv(channel, receiver) => {
+                let packet = self.step(store, *channel, run, Step::Payload);
+                let receiver = self.add(store, *receiver, run);
+                self.graph.connect(receiver, Step::Argument, packet);
+                self.graph.follow(receiver, Step::Result)
+            }
+            other => {
+                let mut operands = Vec::new();
+                walk::push_children(other, &mut operands);
+                for operand in operands {
+                    self.add(store, operand, run);
+                }
+                self.graph.node()
+            }
+        }
+    }
+
+    fn inside(&mut self, outer: Node) -> Node {
+        let inner = self.graph.node();
+        self.graph.imply(inner, outer);
+        inner
+    }
+
+    pub fn bind(&mut self, var: VarId, value: Node, scope: Node) {
+        let own = self.variable(var);
+        self.graph.unify(own, value);
+        self.scopes.insert(var, scope);
+    }
+
+    fn step(&mut self, store: &Store, term: TermId, run: Node, step: Step) -> Node {
+        let value = self.add(store, term, run);
+        self.graph.follow(value, step)
+    }
+
+    fn either(&mut self, store: &Store, first: (TermId, Node), second: (TermId, Node)) -> Node {
+        let (first, second) = (self.add(store, first.0, first.1), self.add(store, second.0, second.1));
+        self.graph.unify(first, second);
+        first
+    }
+
+    fn data(&mut self, store: &Store, parts: impl IntoIterator<Item = (usize, TermId)>, run: Node) -> Node {
+        let data = self.graph.node();
+        for (index, part) in parts {
+            let part = self.add(store, part, run);
+            self.graph.connect(data, Step::part(index), part);
+        }
+        data
+    }
+
+    fn abstraction(&mut self, store: &Store, parameter: Option<VarId>, body: TermId) -> Node {
+        let closure = self.graph.node();
+        self.closures.push(closure);
+        if let Some(var) = parameter {
+            let (argument, scope) = (self.graph.follow(closure, Step::Argument), self.inside(closure));
+            self.bind(var, argument, scope);
+            let result = self.add(store, body, scope);
+            self.graph.connect(closure, Step::Result, result);
+        } else {
+            let result = self.add(store, body, closure);
+            self.graph.connect(closure, Step::Result, result);
+        }
+        closure
+    }
+
+    fn open(&mut self, store: &Store, unbinders: &[Unbinder], bodies: impl IntoIterator<Item = TermId>) -> Node {
+        for unbinder in unbinders {
+            let own = self.variable(unbinder.var);
+            self.graph.connect(self.open_code, Step::Result, own);
+        }
+        for body in bodies {
+            let result = self.add(store, body, self.open_code);
+            self.graph.connect(self.open_code, Step::Result, result);
+        }
+        self.open_code
+    }
+
+    fn pattern(&mut self, pattern: &Pattern, value: Node, scope: Node) {
+        match pattern {
+            Pattern::Var(var) => self.bind(*var, value, scope),
+            Pattern::Tuple(parts) | Pattern::Construct(_, parts) | Pattern::List(parts) => {
+                let is_list = matches!(pattern, Pattern::List(_));
+                if is_list {
+                    self.graph.connect(value, Step::part(1), value);
+                }
+                for (index, part) in parts.iter().enumerate() {
+                    let inner = self.graph.follow(value, Step::part(if is_list { 0 } else { index }));
+                    stack::guard(|| self.pattern(part, inner, scope));
+                }
+            }
+            Pattern::Wildcard | Pattern::Literal(_) => {}
+        }
+    }
+
+    fn block(&mut self, store: &Store, decls: &[Decl], body: TermId, mut run: Node) -> Node {
+        let mut has_mark = false;
+        for decl in decls {
+            let rest = self.inside(run);
+            match decl {
+                Decl::Let(var, term) | Decl::Lazy(var, term) => {
+                    let value = self.add(store, *term, run);
+                    self.bind(*var, value, rest);
+                }
+                Decl::Rec(group) => {
+                    self.scopes.extend(group.iter().map(|&(var, _)| (var, rest)));
+                    for &(var, term) in group.iter() {
+                        // Making the closures runs nothing.
+                        let idle = self.graph.node();
+                        let value = self.add(store, term, idle);
+                        self.bind(var, value, rest);
+                    }
+                }
+                Decl::Destructure(pattern, term) => {
+                    let value = self.add(store, *term, run);
+                    self.pattern(pattern, value, rest);
+                }
+                Decl::Unpack { part, package, .. } => {
+                    let value = self.step(store, *package, run, Step::part(0));
+                    self.bind(*part, value, rest);
+                }
+                Decl::Do(term) => _ = self.add(store, *term, run),
+                Decl::Mark(mark) => {
+                    self.observers.push((run, Cause::Mark(*mark)));
+                    has_mark = true;
+                }
+                Decl::New(..) => {}
+            }
+            run = rest;
+        }
+        let value = self.add(store, body, run);
+        self.mark_carriers.extend(has_mark.then_some(value));
+        value
+    }
+}

@@ -1,0 +1,82 @@
+//! What to assume where code from outside the program can supply or receive a value.
+
+use super::graph::{Graph, Node, Step};
+use cleat_frontend::{Argument, DataId, Store, Type, TypeId};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Remembers which types cannot hold a closure.
+#[derive(Clone, Default)]
+pub(super) struct PlainTypes(FxHashMap<TypeId, bool>);
+
+impl PlainTypes {
+    pub fn contains(&mut self, store: &Store, ty: TypeId) -> bool {
+        if let Some(&known) = self.0.get(&ty) {
+            return known;
+        }
+        let (mut seen, mut opened, mut pending) = (FxHashSet::default(), FxHashSet::<DataId>::default(), vec![ty]);
+        while let Some(next) = pending.pop() {
+            if self.0.get(&next) == Some(&true) || !seen.insert(next) {
+                continue;
+            }
+            match &store.types[next] {
+                // A bound variable is a data type's parameter, whose arguments are looked at themselves.
+                Type::Int | Type::Bool | Type::String | Type::Unit | Type::Bound(_) => {}
+                Type::Tuple(_) | Type::Marsh(_) | Type::Chan(_) => {}
+                Type::Data(data, _) if opened.insert(*data) => {
+                    pending.extend(store.data_types[*data].ctors().flat_map(|ctor| store.ctors[ctor].fields.iter()));
+                }
+                Type::Data(..) => {}
+                _ => {
+                    self.0.insert(ty, false);
+                    return false;
+                }
+            }
+            store.types[next].for_each_part(|part| {
+                if let Argument::Type(part) = part {
+                    pending.push(part);
+                }
+            });
+        }
+        self.0.extend(seen.into_iter().map(|plain| (plain, true)));
+        true
+    }
+}
+
+/// Values of a type that outside code can make, or can only use.
+#[derive(Clone, Copy)]
+pub(super) struct Foreign {
+    pub node: Node,
+    pub ty: TypeId,
+    /// If not, it can still make their arguments.
+    pub made_outside: bool,
+}
+
+/// The classes in which closures from outside may turn up. Types keep integers out of them.
+pub(super) fn hot_classes(store: &Store, graph: &mut Graph, plain: &mut PlainTypes, roots: &[Foreign]) -> Vec<Node> {
+    let (mut hot, mut opaque, mut pending) = (Vec::new(), Vec::new(), roots.to_vec());
+    let mut seen = FxHashSet::default();
+    // A type that shares its parts unfolds to a tree of any size, so the walk must be cut short.
+    let mut budget = 64 * roots.len();
+    while let Some(Foreign { node, ty, made_outside }) = pending.pop() {
+        if plain.contains(store, ty) || !seen.insert((node, ty, made_outside)) {
+            continue;
+        }
+        budget = budget.saturating_sub(1);
+        let mut descend =
+            |step, ty, made_outside| pending.push(Foreign { node: graph.follow(node, step), ty, made_outside });
+        match &store.types[ty] {
+            Type::Arrow(from, to) if budget > 0 => {
+                hot.extend(made_outside.then_some(node));
+                descend(Step::Argument, *from, true);
+                descend(Step::Result, *to, made_outside);
+            }
+            Type::Tuple(parts) if budget > 0 => {
+                parts.iter().enumerate().for_each(|(index, &part)| descend(Step::part(index), part, made_outside));
+            }
+            Type::Marsh(inner) if budget > 0 => descend(Step::Payload, *inner, made_outside),
+            _ => opaque.push(node),
+        }
+    }
+    hot.extend(graph.reachable(opaque));
+    hot
+}

@@ -1,0 +1,247 @@
+//! Finds the binders whose frames can be observed, so that all others can be plain values.
+//!
+//! A value is *hot* if it may hold a closure whose run can observe the frames that the value
+//! carries. A term is *active* if its evaluation can observe the context, or meets a hot value. A
+//! binder is *exposed* if its scope is active. `mark` and `update` observe. `marshal` and
+//! `unmarshal` see only what lies outside a mark, so they count only if a closure can carry one.
+
+mod flow;
+mod foreign;
+mod graph;
+
+use crate::{Bug, planted};
+use cleat_frontend::id::Table;
+use cleat_frontend::*;
+use flow::Flow;
+use foreign::{Foreign, PlainTypes, hot_classes};
+use graph::{Node, Step};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Why a binder is exposed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    Mark(Symbol),
+    Update(TermId),
+    /// A `marshal` or `unmarshal`, in a closure that may carry a mark.
+    MarkUse(TermId),
+    /// Code from a patch or another process.
+    Foreign,
+}
+
+/// The ways in which a run can observe frames.
+pub(super) struct Observers<'a> {
+    pub marks: bool,
+    pub patches: &'a [&'a Patch],
+    pub live_patches: bool,
+    /// Any closure may meet code that is not known yet.
+    pub open_world: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Exposure {
+    flow: Flow,
+    plain: PlainTypes,
+    foreign: Vec<Foreign>,
+    has_marks: bool,
+    has_patches: bool,
+    /// Every closure is hot.
+    open_world: bool,
+    /// Some patch that was given beforehand moves hot values about.
+    hot_patches: bool,
+    /// If only patches can observe frames, and all are known: the names that they use.
+    visible: Option<FxHashSet<Symbol>>,
+    causes: Table<Node, Option<Cause>>,
+    uses_marks: Table<Node, Option<Cause>>,
+}
+
+impl Exposure {
+    pub fn analyse(store: &Store, roots: &[TermId], observers: &Observers<'_>) -> Self {
+        let names = observers.patches.iter().flat_map(|patch| patch.mentions.iter().copied().chain([patch.target]));
+        let mut exposure = Self {
+            flow: Flow::new(),
+            plain: PlainTypes::default(),
+            foreign: Vec::new(),
+            has_marks: observers.marks,
+            has_patches: observers.live_patches || !observers.patches.is_empty(),
+            open_world: observers.open_world,
+            hot_patches: false,
+            visible: (!observers.marks && !observers.live_patches).then(|| names.collect()),
+            causes: Table::default(),
+            uses_marks: Table::default(),
+        };
+        for &root in roots {
+            exposure.add(store, root);
+        }
+        exposure.solve(store);
+        let binders = exposure.exposed_by_name(store);
+        let named = |name| binders.get(&name).into_iter().flatten().copied();
+        let is_cold = |patch: &&Patch| {
+            let touched = patch.mentions.iter().copied().chain([patch.target]).flat_map(named);
+            exposure.is_cold_patch(patch, touched)
+        };
+        if !observers.patches.iter().all(is_cold) {
+            exposure.expect_hot_patches(store, observers.patches);
+        }
+        exposure
+    }
+
+    /// The analysis of code from outside, which may meet anything.
+    pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId]) -> Self {
+        let mut exposure = Self {
+            flow: Flow::new(),
+            plain: PlainTypes::default(),
+            foreign: Vec::new(),
+            has_marks: self.has_marks,
+            has_patches: self.has_patches,
+            open_world: true,
+            hot_patches: self.hot_patches,
+            visible: self.visible.clone(),
+            causes: Table::default(),
+            uses_marks: Table::default(),
+        };
+        exposure.declare(scope.iter().map(|&var| (var, None)));
+        exposure.add(store, term);
+        exposure.solve(store);
+        exposure
+    }
+
+    /// Whether the program was compiled to take any patch's closures for hot.
+    pub fn expects_hot_patches(&self) -> bool {
+        self.hot_patches || self.open_world
+    }
+
+    /// Whether a patch neither observes frames nor touches, through `frames`, a value that does.
+    pub fn is_cold_patch(&self, patch: &Patch, frames: impl IntoIterator<Item = VarId>) -> bool {
+        let touched =
+            self.flow.graph.reachable(frames.into_iter().filter_map(|var| self.flow.values.get(&var).copied()));
+        let is_cold = |node| self.causes[node].is_none() && self.uses_marks[node].is_none();
+        !patch.features.update && !patch.features.marks && touched.into_iter().all(is_cold)
+    }
+
+    /// Adds a patch that was not foreseen, unless code that is already running would have to change.
+    pub fn admit(&mut self, store: &Store, checked: &CheckedPatch, frames: &[VarId], target: VarId) -> bool {
+        let mut extended = self.clone();
+        extended.declare(checked.scope.iter().copied().zip(frames.iter().copied().map(Some)));
+        let (value, target) = (extended.add(store, checked.body), extended.flow.variable(target));
+        extended.flow.graph.unify(value, target);
+        extended.solve(store);
+        let agrees = self.causes.iter().all(|(node, cause)| cause.is_some() == extended.causes[node].is_some());
+        if agrees {
+            *self = extended;
+        }
+        agrees
+    }
+
+    /// Introduces free variables, each perhaps standing for a binder of the program.
+    fn declare(&mut self, scope: impl Iterator<Item = (VarId, Option<VarId>)>) {
+        for (var, frame) in scope {
+            let (value, nowhere) = (self.flow.variable(frame.unwrap_or(var)), self.flow.graph.node());
+            self.flow.bind(var, value, nowhere);
+        }
+    }
+
+    fn add(&mut self, store: &Store, term: TermId) -> Node {
+        let run = self.flow.graph.node();
+        self.flow.add(store, term, run)
+    }
+
+    /// The patches are not typed until they run, so assume the worst of whatever they name.
+    fn expect_hot_patches(&mut self, store: &Store, patches: &[&Patch]) {
+        self.hot_patches = true;
+        let targets: FxHashSet<_> = patches.iter().map(|patch| patch.target).collect();
+        let mentions: FxHashSet<_> = patches.iter().flat_map(|patch| patch.mentions.iter().copied()).collect();
+        for (&var, &node) in &self.flow.values {
+            let Binder { name: Some(name), ty, .. } = store.binders[var] else { continue };
+            if targets.contains(&name) || mentions.contains(&name) {
+                self.foreign.push(Foreign { node, ty, made_outside: targets.contains(&name) });
+            }
+        }
+        self.solve(store);
+    }
+
+    fn solve(&mut self, store: &Store) {
+        loop {
+            let seeds = self.foreign_seeds(store);
+            let flow = &self.flow;
+            self.uses_marks = flow.graph.spread(flow.mark_users.iter().copied());
+            let marks_are_carried =
+                self.expects_hot_patches() || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
+            let observers =
+                flow.observers.iter().filter(|(_, cause)| self.has_patches || matches!(cause, Cause::Mark(_)));
+            let users = flow.mark_users.iter().filter(|_| marks_are_carried);
+            let foreign = seeds.into_iter().map(|node| (node, Cause::Foreign));
+            self.causes = flow.graph.spread(observers.chain(users).copied().chain(foreign));
+            if !(self.has_marks && self.merge_rebindable(store)) {
+                return;
+            }
+        }
+    }
+
+    fn foreign_seeds(&mut self, store: &Store) -> Vec<Node> {
+        let (flow, mut roots) = (&mut self.flow, self.foreign.clone());
+        let mut seeds = Vec::new();
+        if self.open_world {
+            let outside = |node, ty| Foreign { node, ty, made_outside: true };
+            roots.extend(flow.values.iter().map(|(&var, &node)| outside(node, store.binders[var].ty)));
+            for (&channel, &node) in &flow.channels {
+                let packet = flow.graph.follow(node, Step::Payload);
+                roots.push(outside(flow.graph.follow(packet, Step::Payload), store.channels[channel].carries));
+            }
+            seeds.extend(flow.closures.iter().chain(&flow.library).chain([&flow.open_code]));
+        }
+        seeds.extend(hot_classes(store, &mut flow.graph, &mut self.plain, &roots));
+        seeds
+    }
+
+    /// `unmarshal` may put any exposed binder for another of its name. Gives whether that is news.
+    fn merge_rebindable(&mut self, store: &Store) -> bool {
+        let mut changed = false;
+        for (name, binders) in self.exposed_by_name(store) {
+            let mut first = Builtin::named(store.text(name)).map(|builtin| self.flow.library[builtin as usize]);
+            for var in binders.into_iter().filter(|&var| !self.plain.contains(store, store.binders[var].ty)) {
+                let node = self.flow.values[&var];
+                changed |= self.flow.graph.unify(*first.get_or_insert(node), node);
+            }
+        }
+        changed
+    }
+
+    fn exposed_by_name(&self, store: &Store) -> FxHashMap<Symbol, Vec<VarId>> {
+        let mut binders: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for (var, _) in self.exposed(store) {
+            binders.entry(store.binders[var].name.expect("an exposed binder has a name")).or_default().push(var);
+        }
+        binders
+    }
+
+    /// In source order.
+    pub fn exposed(&self, store: &Store) -> Vec<(VarId, Cause)> {
+        let mut all: Vec<_> = self.flow.scopes.keys().filter_map(|&var| Some((var, self.cause(store, var)?))).collect();
+        all.sort_by_key(|&(var, _)| (store.binders[var].span.file, store.binders[var].span.start, var));
+        all
+    }
+
+    pub fn cause(&self, store: &Store, var: VarId) -> Option<Cause> {
+        let name = store.binders[var].name?;
+        self.causes[*self.flow.scopes.get(&var)?]
+            .filter(|_| self.visible.as_ref().is_none_or(|set| set.contains(&name)))
+    }
+
+    pub fn is_active(&self, term: TermId) -> bool {
+        self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.evaluation].is_some())
+    }
+
+    pub fn is_hot(&self, term: TermId) -> bool {
+        self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.value].is_some())
+    }
+
+    /// Whether the value of `term` must keep the frames that it was made under.
+    pub fn keeps_frames(&self, term: TermId) -> bool {
+        self.is_hot(term) && !planted(Bug::HotValueNotExposed)
+    }
+
+    /// Whether running open code may observe the context.
+    pub fn open_code_is_hot(&self) -> bool {
+        self.causes[self.flow.open_code].is_some()
+    }
+}

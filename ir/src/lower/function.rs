@@ -1,0 +1,177 @@
+//! Abstractions, and `let rec` groups of them.
+
+use super::{Lowerer, walk};
+use crate::*;
+use cleat_frontend::*;
+
+/// A run of nested abstractions that becomes one function.
+pub(super) struct Abstraction {
+    pub id: FuncId,
+    parameters: Vec<Captured>,
+    body: TermId,
+    /// Where rebinds are passed, a function's value holds this worker and the rebinds that have reached it.
+    curried: Option<Tag>,
+}
+
+/// What callers can rely on.
+pub(super) struct Known {
+    pub shape: Shape,
+    pub arity: usize,
+}
+
+impl Lowerer<'_> {
+    pub(super) fn declare_abstraction(&mut self, term: TermId, name: Option<VarId>) -> Abstraction {
+        let most = if self.run.options.uncurry && !self.run.options.portable { MAX_ARITY - 1 } else { 1 };
+        let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
+        while parameters.len() < most && role == Role::Function {
+            let (parameter, own_role, inner) = match self.store.terms[body] {
+                Term::TypeFun(var, inner) if !self.erasure.is_kept(var) => {
+                    body = inner;
+                    continue;
+                }
+                Term::TypeFun(var, inner) => (Captured::Type(var), Role::TypeFunction, inner),
+                Term::NameFun(var, _, inner) if self.mode.checks_kinds => {
+                    (Captured::Name(var), Role::TypeFunction, inner)
+                }
+                Term::NameFun(var, _, inner) => (Captured::Name(var), Role::Function, inner),
+                Term::Fun(var, inner) => (Captured::Var(var), Role::Function, inner),
+                _ => break,
+            };
+            if own_role == Role::TypeFunction && !parameters.is_empty() {
+                break;
+            }
+            parameters.push(parameter);
+            (role, body) = (own_role, inner);
+        }
+        let id =
+            self.module.declare(role, Origin::Term(term, [].into()), parameters.len() + usize::from(self.mode.rebinds));
+        self.module.functions[id].name = name.and_then(|var| self.store.binders[var].name);
+        self.module.functions[id].reaches_update = self.is_active(body);
+        let curried = Helper::Curried { arity: parameters.len() as u32, given: 0 };
+        let curried = self.mode.rebinds.then(|| Tag::closure(self.module.helper(curried)));
+        Abstraction { id, parameters, body, curried }
+    }
+
+    /// Gives what the function captures. `itself` is a variable that stands for its own closure.
+    pub(super) fn define_abstraction(&mut self, function: &Abstraction, itself: Option<VarId>) -> Vec<Captured> {
+        let outside = itself.map(|var| (Captured::Var(var), self.bindings[&Captured::Var(var)].clone()));
+        let captures = self.write_function(function.id, |this, arguments| {
+            if let Some((key, _)) = outside {
+                let closure = this.own_closure();
+                this.bind_known(key, closure, this.known(function));
+            }
+            if this.mode.rebinds {
+                this.rebinds = Some(this.temporary(arguments[function.parameters.len()]));
+            }
+            let betas = function.parameters.iter().filter(|key| matches!(key, Captured::Var(_))).count();
+            for (counter, count) in [(Counter::Beta, betas), (Counter::Idle, function.parameters.len() - betas)] {
+                if this.run.options.count_betas && count > 0 {
+                    this.emit(Op::Tick(counter, count as u32), &[]);
+                }
+            }
+            for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
+                match parameter {
+                    Captured::Var(var) => this.bind_variable(var, argument),
+                    _ => this.bind_parameter(parameter, argument),
+                }
+            }
+            this.term(function.body)
+        });
+        self.bindings.extend(outside);
+        captures
+    }
+
+    pub(super) fn abstraction(&mut self, term: TermId, name: Option<VarId>) -> (Atom, Known) {
+        let function = self.declare_abstraction(term, name);
+        let captures = self.define_abstraction(&function, None);
+        let closure = self.close(Kind::Closure, function.id, &captures);
+        let rebinds = self.pending_rebinds();
+        (self.function_value(&function, closure, rebinds), self.known(&function))
+    }
+
+    fn function_value(&mut self, function: &Abstraction, closure: Atom, rebinds: Atom) -> Atom {
+        match function.curried {
+            Some(tag) => self.alloc(tag, &[closure, rebinds]),
+            None => closure,
+        }
+    }
+
+    fn known(&self, function: &Abstraction) -> Known {
+        let shape = Shape::Closure(function.id);
+        match function.curried {
+            Some(tag) => Known { shape: Shape::Object(tag, [shape].into()), arity: 1 },
+            None => Known { shape, arity: self.module.functions[function.id].value_arity() as usize },
+        }
+    }
+
+    pub(super) fn bind_known(&mut self, key: Captured, closure: Atom, known: Known) {
+        let binding = self.bind(key, closure);
+        (binding.shape, binding.arity) = (known.shape, Some(known.arity));
+    }
+
+    pub(super) fn recursive_group(&mut self, group: &[(VarId, TermId)]) {
+        let functions: Vec<_> = group.iter().map(|&(var, term)| self.declare_abstraction(term, Some(var))).collect();
+        if group.iter().any(|&(var, _)| self.is_exposed(var)) {
+            return self.exposed_group(group, &functions);
+        }
+        let is_closed = self.is_closed(group);
+        for (&(var, _), function) in group.iter().zip(&functions) {
+            // An open function's variable is bound for real below, once its closure has a size.
+            let value = if is_closed {
+                let closure = self.alloc(Tag::closure(function.id), &[]);
+                self.function_value(function, closure, Atom::NOTHING)
+            } else {
+                Atom::Var(self.scope.code.body.new_var())
+            };
+            self.bind_known(Captured::Var(var), value, self.known(function));
+        }
+        let knows_itself = !is_closed && !self.mode.rebinds && !self.run.options.portable;
+        let members = group.iter().map(|&(var, _)| var).zip(&functions);
+        let captures: Vec<_> = members
+            .clone()
+            .map(|(var, function)| self.define_abstraction(function, knows_itself.then_some(var)))
+            .collect();
+        if is_closed {
+            return;
+        }
+        let in_group: rustc_hash::FxHashSet<_> = group.iter().map(|&(var, _)| Captured::Var(var)).collect();
+        let mut holes = Vec::new();
+        for ((var, function), captures) in members.zip(&captures) {
+            let closure = self.alloc_with(Tag::closure(function.id), captures.len(), |this, index| {
+                if in_group.contains(&captures[index]) { Atom::HOLE } else { this.lookup(captures[index]) }
+            });
+            holes.extend(
+                captures.iter().enumerate().filter(|(_, key)| in_group.contains(key)).map(|hole| (closure, hole)),
+            );
+            let value = self.function_value(function, closure, Atom::NOTHING);
+            self.bind_known(Captured::Var(var), value, self.known(function));
+        }
+        for (closure, (index, &key)) in holes {
+            let member = self.lookup(key);
+            self.emit(Op::SetField(index as u32), &[closure, member]);
+        }
+    }
+
+    /// The members call each other through cells, so that a patch to one reaches all.
+    fn exposed_group(&mut self, group: &[(VarId, TermId)], functions: &[Abstraction]) {
+        let cells: Vec<_> = group.iter().map(|&(var, _)| self.add_frame(var, Atom::UNIT)).collect();
+        for (position, (&(var, _), function)) in group.iter().zip(functions).enumerate() {
+            self.module.groups.insert(var, GroupMember { position: position as u32, count: group.len() as u32 });
+            let captures = self.define_abstraction(function, None);
+            let closure = self.close(Kind::Closure, function.id, &captures);
+            self.emit(Op::SetField(0), &[cells[position], closure]);
+        }
+    }
+
+    /// Whether the group certainly captures nothing. Its own variables are not bound yet.
+    fn is_closed(&self, group: &[(VarId, TermId)]) -> bool {
+        let captures = |term| match self.store.terms[term] {
+            Term::Var(var) => self.needs_capture(Captured::Var(var)),
+            Term::Library(builtin) => self.needs_capture(Captured::Library(builtin)),
+            _ => false,
+        };
+        !self.run.options.portable
+            && self.parameters.is_empty()
+            && !group.iter().any(|&(_, term)| walk::any_term(self.store, term, captures))
+    }
+}

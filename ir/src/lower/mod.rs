@@ -1,0 +1,260 @@
+//! Typed terms to IR. Every strategy and calculus is dealt with here, so the rest sees one language.
+//!
+//! Under name and need, lowering a term gives its weak head normal form. Under the other
+//! strategies it gives a value, which may be a thunk, a cell or a value under frames; whatever
+//! destructs it forces it first.
+
+mod application;
+mod declaration;
+mod erasure;
+mod exposure;
+mod function;
+mod library;
+mod open_code;
+mod operator;
+mod pattern;
+mod scope;
+mod term;
+mod types;
+mod unbind;
+mod walk;
+
+pub use exposure::Cause;
+
+use crate::*;
+use cleat_frontend::*;
+use erasure::{Erasure, Observation};
+use exposure::{Exposure, Observers};
+use rustc_hash::FxHashMap;
+use scope::{Access, Binding, Scope};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Whether `fun a b => e` takes both arguments at once, so that betas are counted late.
+    pub uncurry: bool,
+    pub count_betas: bool,
+    /// Whether patches may arrive that are not known beforehand.
+    pub live_patches: bool,
+    /// Whether closures may leave the process, or arrive from outside it. See [`Origin::Term`].
+    pub portable: bool,
+    /// The size at which a function goes on in another. It bounds what later passes cost.
+    pub piece_size: usize,
+}
+
+/// What lowering remembers of a program, for the code that arrives while it runs.
+pub struct Lowering {
+    options: Options,
+    /// None if no frame can be observed.
+    exposure: Option<Exposure>,
+    observation: Observation,
+    /// Whether code that is not known yet may bring type abstractions that exist at run time.
+    open_world: bool,
+    /// Whether a run-time type may be a thunk.
+    lazy_types: bool,
+    takes_patches: bool,
+    /// The binders of the library's frames, if `unmarshal` can rebind them.
+    library: Option<[VarId; Builtin::ALL.len()]>,
+}
+
+/// A frame that a patch refers to or replaces: the binder of its cell.
+pub type Frame = VarId;
+
+impl Lowering {
+    /// Lowers a program to one function for each thread; each takes `()`.
+    pub fn start(
+        store: &mut Store,
+        program: &Program,
+        patches: &[&Patch],
+        options: Options,
+    ) -> (Self, Module, Vec<FuncId>) {
+        let (features, strategy) = (program.features, program.strategy);
+        let roots: Vec<_> = program.threads.iter().map(|thread| thread.body).collect();
+        let takes_patches = features.update && (options.live_patches || !patches.is_empty());
+        let patchable = takes_patches && strategy.keeps_frames();
+        let patches = if patchable { patches } else { &[] };
+        let marks = features.marks || patches.iter().any(|patch| patch.features.marks);
+        let live_patches = patchable && options.live_patches;
+        let observers = Observers { marks, patches, live_patches, open_world: options.portable };
+        let exposure = (marks || patchable).then(|| Exposure::analyse(store, &roots, &observers));
+        let lowering = Self {
+            options,
+            observation: match () {
+                () if options.portable => Observation::Everywhere,
+                () if features.typecase || features.link || exposure.is_some() => Observation::WhereWritten,
+                () => Observation::Never,
+            },
+            open_world: features.link || patchable || options.portable,
+            lazy_types: features.lazy || features.link,
+            takes_patches,
+            library: marks.then(|| library::declare_binders(store, store.spans[roots[0]])),
+            exposure,
+        };
+        let mut module = Module::new(Mode {
+            strategy,
+            checks_kinds: program.discipline != Discipline::Core,
+            rebinds: features.unbind,
+            thunks: strategy.delays() || features.lazy || features.link,
+            cells: marks || !lowering.exposed(store).is_empty(),
+            patchable,
+            catches: features.try_catch || features.link,
+        });
+        let mut lowerer = lowering.lowerer(store, &mut module, &roots, lowering.exposure.as_ref());
+        let threads = program.threads.iter().map(|thread| lowerer.thread(thread)).collect();
+        (lowering, module, threads)
+    }
+
+    /// The exposed binders, in source order.
+    pub fn exposed(&self, store: &Store) -> Vec<(VarId, Cause)> {
+        self.exposure.as_ref().map(|exposure| exposure.exposed(store)).unwrap_or_default()
+    }
+
+    /// The library function whose frame has this binder.
+    pub fn library_frame(&self, var: VarId) -> Option<Builtin> {
+        self.library?.iter().position(|&binder| binder == var).map(|index| Builtin::ALL[index])
+    }
+
+    /// Lowers a linked file to a function that takes `()`.
+    pub fn link(&self, store: &Store, module: &mut Module, program: &Program) -> FuncId {
+        let thread = &program.threads[0];
+        self.lowerer(store, module, &[thread.body], None).thread(thread)
+    }
+
+    /// Lowers a patch to a closure's function, which takes `()`. The closure holds the cells of
+    /// `frames`, which the patch's scope stands for, and then those of the library if it has frames.
+    pub fn patch(
+        &mut self,
+        store: &Store,
+        module: &mut Module,
+        (patch, checked): (&Patch, &CheckedPatch),
+        (target, frames): (Frame, &[Frame]),
+    ) -> Result<FuncId, Diagnostic> {
+        let refusal = || {
+            let message = "this patch would add `update` or a mark operation where the running code can reach none";
+            Diagnostic::new(ErrorKind::Feature, message).at(patch.span)
+        };
+        let Some(running) = &mut self.exposure else { return Err(refusal()) };
+        let (own, is_cold);
+        if patch.features.marks && self.library.is_none() {
+            return Err(refusal());
+        } else if running.expects_hot_patches() {
+            (own, is_cold) = (Some(running.of_foreign_code(store, checked.body, &checked.scope)), false);
+        } else if running.is_cold_patch(patch, frames.iter().copied().chain([target])) {
+            (own, is_cold) = (None, true);
+        } else if running.admit(store, checked, frames, target) {
+            (own, is_cold) = (None, false);
+        } else {
+            return Err(refusal());
+        }
+        let exposure = own.as_ref().or(self.exposure.as_ref()).filter(|_| !is_cold);
+        let mut lowerer = self.lowerer(store, module, &[checked.body], exposure);
+        let variables = checked.scope.iter().map(|&var| Captured::Var(var));
+        let library = self.library.iter().flat_map(|_| Builtin::ALL.map(Captured::Library));
+        Ok(lowerer.foreign_piece(checked.body, &variables.chain(library).collect::<Vec<_>>()))
+    }
+
+    /// Lowers an abstraction or `code` term from another process to the function of a closure that
+    /// holds `scope`: a cell for each variable and library name that is free in the term, and the
+    /// run-time types and names.
+    pub fn received(&self, store: &Store, module: &mut Module, term: TermId, scope: &[Captured]) -> FuncId {
+        let variables: Vec<_> =
+            scope.iter().filter_map(|key| if let Captured::Var(v) = key { Some(*v) } else { None }).collect();
+        let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables));
+        self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope)
+    }
+
+    fn lowerer<'a>(
+        &'a self,
+        store: &'a Store,
+        module: &'a mut Module,
+        roots: &[TermId],
+        exposure: Option<&'a Exposure>,
+    ) -> Lowerer<'a> {
+        let exposure = exposure.filter(|_| module.mode.cells);
+        let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
+        Lowerer {
+            erasure: Erasure::analyse(store, roots, self.observation, exposed),
+            mode: module.mode,
+            run: self,
+            store,
+            module,
+            exposure,
+            scope: Scope::outermost(),
+            enclosing: Vec::new(),
+            bindings: FxHashMap::default(),
+            parameters: Vec::new(),
+            rebinds: None,
+            temporaries: 0,
+        }
+    }
+}
+
+/// Lowers one program, file, patch or received closure.
+struct Lowerer<'a> {
+    run: &'a Lowering,
+    store: &'a Store,
+    module: &'a mut Module,
+    mode: Mode,
+    exposure: Option<&'a Exposure>,
+    erasure: Erasure,
+    /// The function being written, and those round it.
+    scope: Scope,
+    enclosing: Vec<Scope>,
+    bindings: FxHashMap<Captured, Binding>,
+    /// The type and name variables in scope that exist at run time.
+    parameters: Vec<Captured>,
+    /// Where the pending rebinds are, if there can be any.
+    rebinds: Option<Captured>,
+    temporaries: u32,
+}
+
+impl Lowerer<'_> {
+    fn thread(&mut self, thread: &Thread) -> FuncId {
+        let id = self.module.declare(Role::Function, Origin::Piece, 1);
+        self.module.functions[id].name = thread.name;
+        self.write_function(id, |this, _| {
+            this.bind_library();
+            this.term(thread.body)
+        });
+        id
+    }
+
+    fn declare_foreign(&mut self, scope: &[Captured]) {
+        for &key in scope {
+            let is_parameter = matches!(key, Captured::Type(_) | Captured::Name(_));
+            self.parameters.extend(is_parameter.then_some(key));
+            let access = if is_parameter { Access::Value } else { Access::Cell };
+            let atom = self.scope.code.param(Body::ENTRY);
+            self.bind(key, atom).access = access;
+        }
+        self.scope.next_captures = scope.to_vec();
+    }
+
+    fn foreign_piece(&mut self, term: TermId, scope: &[Captured]) -> FuncId {
+        self.declare_foreign(scope);
+        let id = self.module.declare(Role::Function, Origin::Piece, 1);
+        self.write_function(id, |this, _| this.eval(term));
+        id
+    }
+
+    fn foreign_closure(&mut self, term: TermId, scope: &[Captured]) -> FuncId {
+        self.declare_foreign(scope);
+        if let Term::Code(unbinders, body) = &self.store.terms[term] {
+            return self.code_function(Origin::Term(term, [].into()), unbinders, *body).0;
+        }
+        let function = self.declare_abstraction(term, None);
+        self.define_abstraction(&function, None);
+        function.id
+    }
+
+    fn is_exposed(&self, var: VarId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.cause(self.store, var).is_some())
+    }
+
+    fn is_active(&self, term: TermId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.is_active(term))
+    }
+
+    fn is_hot(&self, term: TermId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.is_hot(term))
+    }
+}

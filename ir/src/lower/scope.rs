@@ -1,0 +1,238 @@
+//! Closure conversion: a function captures a variable when its code first uses it.
+
+use super::Lowerer;
+use crate::*;
+use cleat_frontend::{TermId, stack};
+use rustc_hash::FxHashMap;
+
+/// Beyond this many fields, an object is filled one field at a time, so that few values are live.
+const WIDEST_ALLOCATION: usize = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Access {
+    Value,
+    /// The binder is exposed.
+    Cell,
+    /// An unbinder of open code: a closure that runs its entry.
+    Entry,
+}
+
+#[derive(Clone)]
+pub(super) struct Binding {
+    /// That of the function which has `atom`.
+    depth: usize,
+    atom: Atom,
+    pub access: Access,
+    pub shape: Shape,
+    /// Known if it is a function.
+    pub arity: Option<usize>,
+}
+
+/// A function that is being written.
+pub(super) struct Scope {
+    pub code: Builder,
+    closure: Var,
+    uses_closure: bool,
+    is_thunk: bool,
+    captures: Vec<Captured>,
+    positions: FxHashMap<Captured, usize>,
+    /// Captured values are read at the entry, so that the closure need not stay alive.
+    loads: Vec<Inst>,
+    loaded: FxHashMap<Captured, Atom>,
+    /// The depth of the function that this one continues, or its own.
+    start_depth: usize,
+    /// Stands for this function's closure in the pieces that continue it.
+    link: Option<Captured>,
+    /// The first captures of the next function to be written.
+    pub next_captures: Vec<Captured>,
+}
+
+impl Scope {
+    pub fn outermost() -> Self {
+        let mut code = Builder::new();
+        Self {
+            closure: code.body.new_var(),
+            code,
+            uses_closure: false,
+            is_thunk: false,
+            captures: Vec::new(),
+            positions: FxHashMap::default(),
+            loads: Vec::new(),
+            loaded: FxHashMap::default(),
+            start_depth: 0,
+            link: None,
+            next_captures: Vec::new(),
+        }
+    }
+
+    fn capture(&mut self, key: Captured) -> usize {
+        *self.positions.entry(key).or_insert_with(|| {
+            self.captures.push(key);
+            self.captures.len() - 1
+        })
+    }
+}
+
+impl Lowerer<'_> {
+    pub(super) fn emit(&mut self, op: Op, operands: &[Atom]) -> Atom {
+        self.scope.code.emit(op, operands)
+    }
+
+    pub(super) fn prim(&mut self, prim: Prim, site: TermId, operands: &[Atom]) -> Atom {
+        self.emit(Op::Prim(prim, site.into()), operands)
+    }
+
+    pub(super) fn bind(&mut self, key: Captured, atom: Atom) -> &mut Binding {
+        let binding =
+            Binding { depth: self.enclosing.len(), atom, access: Access::Value, shape: Shape::Any, arity: None };
+        self.bindings.entry(key).insert_entry(binding).into_mut()
+    }
+
+    /// Lets inner functions capture a value that has no name in the source.
+    pub(super) fn temporary(&mut self, atom: Atom) -> Captured {
+        self.temporaries += 1;
+        let key = Captured::Temporary(self.temporaries);
+        self.bind(key, atom);
+        key
+    }
+
+    /// Whether using `key` from an inner function would capture it. False if it is not bound yet.
+    pub(super) fn needs_capture(&self, key: Captured) -> bool {
+        self.bindings.get(&key).is_some_and(|binding| !binding.atom.is_constant() || self.run.options.portable)
+    }
+
+    pub(super) fn lookup(&mut self, key: Captured) -> Atom {
+        let Binding { depth, atom, .. } = self.bindings[&key];
+        if depth == self.enclosing.len() || !self.needs_capture(key) {
+            return atom;
+        }
+        if let Some(&loaded) = self.scope.loaded.get(&key) {
+            return loaded;
+        }
+        // If each piece of a long function copied all that later pieces use, the cost would be
+        // quadratic. A crowded piece reads from the closure of the first piece that can hold the value.
+        let holder = self.scope.start_depth.max(depth + 1);
+        let is_crowded = self.scope.captures.len() * 8 >= self.run.options.piece_size;
+        if holder < self.enclosing.len() && is_crowded && !matches!(key, Captured::Temporary(_)) {
+            let (position, link) = (self.enclosing[holder].capture(key), self.link_to(holder));
+            let closure = self.lookup(link);
+            return self.scope.code.field(closure, position);
+        }
+        let (position, result) = (self.scope.capture(key), self.scope.code.body.new_var());
+        let operands = [Atom::Var(self.scope.closure)][..].into();
+        self.scope.loads.push(Inst { result, op: Op::Field(position as u32), operands });
+        self.scope.loaded.insert(key, Atom::Var(result));
+        Atom::Var(result)
+    }
+
+    fn link_to(&mut self, depth: usize) -> Captured {
+        if let Some(link) = self.enclosing[depth].link {
+            return link;
+        }
+        let link = self.temporary(Atom::Var(self.enclosing[depth].closure));
+        self.bindings.entry(link).and_modify(|binding| binding.depth = depth);
+        self.enclosing[depth].link = Some(link);
+        link
+    }
+
+    /// The closure of the function being written.
+    pub(super) fn own_closure(&mut self) -> Atom {
+        self.scope.uses_closure = true;
+        Atom::Var(self.scope.closure)
+    }
+
+    /// Writes the code of `id`, which returns what `body` gives, and gives what it captures.
+    pub(super) fn write_function(
+        &mut self,
+        id: FuncId,
+        body: impl FnOnce(&mut Self, &[Atom]) -> Atom,
+    ) -> Vec<Captured> {
+        let is_thunk = self.module.functions[id].role == Role::Thunk;
+        let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_thunk, ..Scope::outermost() };
+        let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
+        let is_described = self.run.options.portable
+            && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
+        let described = self.parameters.iter().copied().filter(|_| is_described);
+        for key in std::mem::take(&mut self.scope.next_captures).into_iter().chain(described) {
+            scope.capture(key);
+        }
+        self.enclosing.push(std::mem::replace(&mut self.scope, scope));
+        let (parameters, rebinds) = (self.parameters.len(), self.rebinds);
+        let result = stack::guard(|| body(self, &params));
+        self.parameters.truncate(parameters);
+        self.rebinds = rebinds;
+        let outer = self.enclosing.pop().expect("pushed above");
+        let Scope { mut code, closure, uses_closure, captures, loads, .. } = std::mem::replace(&mut self.scope, outer);
+
+        code.exit(Exit::Return, &[result]);
+        let function = &mut self.module.functions[id];
+        function.takes_closure = uses_closure || !captures.is_empty() || function.role == Role::Thunk;
+        let entry = &mut code.body.blocks[Body::ENTRY];
+        entry.params.extend(function.takes_closure.then_some(closure));
+        entry.insts.splice(..0, loads);
+        let mut body = code.finish();
+        optimise::mark_tail_calls(&mut body);
+        function.body = body.into();
+        function.captures = captures.iter().map(|key| self.bindings[key].shape.clone()).collect();
+        if let (Origin::Term(_, described) | Origin::Entry(_, _, described), true) =
+            (&mut function.origin, is_described)
+        {
+            *described = captures[..].into();
+        }
+        captures
+    }
+
+    /// Allocates an object whose fields `field` computes without effects.
+    pub(super) fn alloc_with(
+        &mut self,
+        tag: Tag,
+        count: usize,
+        mut field: impl FnMut(&mut Self, usize) -> Atom,
+    ) -> Atom {
+        if count <= WIDEST_ALLOCATION {
+            let fields: Operands = (0..count).map(|index| field(self, index)).collect();
+            return self.alloc(tag, &fields);
+        }
+        let object = self.emit(Op::Alloc(tag), &vec![Atom::HOLE; count]);
+        for index in 0..count {
+            let value = field(self, index);
+            self.emit(Op::SetField(index as u32), &[object, value]);
+        }
+        object
+    }
+
+    pub(super) fn alloc(&mut self, tag: Tag, fields: &[Atom]) -> Atom {
+        self.module.constant(tag, fields).unwrap_or_else(|| self.emit(Op::Alloc(tag), fields))
+    }
+
+    /// A closure, thunk or delay.
+    pub(super) fn close(&mut self, kind: Kind, function: FuncId, captures: &[Captured]) -> Atom {
+        let tag = Tag { kind, index: function.0 };
+        if kind == Kind::Thunk && captures.is_empty() {
+            // Its value will need a field.
+            return self.alloc(tag, &[Atom::UNIT]);
+        }
+        self.alloc_with(tag, captures.len(), |this, index| this.lookup(captures[index]))
+    }
+
+    /// Whether the function being written has grown so long that it should go on in another.
+    pub(super) fn is_full(&self) -> bool {
+        let body = &self.scope.code.body;
+        body.var_count as usize + body.blocks.len() > self.run.options.piece_size
+    }
+
+    /// Goes on in a new function, which is called at once with `argument`.
+    pub(super) fn continue_in_piece(&mut self, argument: Atom, rest: impl FnOnce(&mut Self, Atom) -> Atom) -> Atom {
+        let (id, start_depth) = (self.module.declare(Role::Function, Origin::Piece, 1), self.scope.start_depth);
+        // A running thunk lets go of its fields, so no later piece may read them.
+        let is_thunk = self.scope.is_thunk;
+        let captures = self.write_function(id, |this, params| {
+            if !is_thunk {
+                this.scope.start_depth = start_depth;
+            }
+            rest(this, params[0])
+        });
+        let closure = self.close(Kind::Closure, id, &captures);
+        self.emit(Op::Call(Callee::Closure), &[argument, closure])
+    }
+}

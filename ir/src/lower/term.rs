@@ -1,0 +1,282 @@
+//! Lowers a term by its form, and the core forms themselves.
+
+use super::Lowerer;
+use super::scope::Access;
+use crate::*;
+use cleat_frontend::*;
+
+/// A longer list is built backwards, a run of elements to a function, and then reversed.
+const LONGEST_LIST: usize = 64;
+
+impl Lowerer<'_> {
+    /// Evaluates an operand. Frames that it adds leave the context with its value.
+    pub(super) fn eval(&mut self, term: TermId) -> Atom {
+        use Term::*;
+        let adds_frames = self.is_active(term)
+            && match &self.store.terms[term] {
+                Var(var) => self.bindings[&Captured::Var(*var)].access == Access::Entry,
+                Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
+                Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
+                _ => false,
+            };
+        self.in_segment(adds_frames, term, |this| this.term(term))
+    }
+
+    /// Computes the value of `term` in a segment of frames of its own, if `wanted`.
+    pub(super) fn in_segment(&mut self, wanted: bool, term: TermId, value: impl FnOnce(&mut Self) -> Atom) -> Atom {
+        if !wanted {
+            return value(self);
+        }
+        self.prim(Prim::Enter, term, &[]);
+        let value = value(self);
+        if self.exposure.is_some_and(|exposure| exposure.keeps_frames(term)) {
+            return self.prim(Prim::LeaveWrapped, term, &[value]);
+        }
+        self.prim(Prim::Leave, term, &[]);
+        value
+    }
+
+    /// Evaluates a term whose frames stay in the context.
+    pub(super) fn term(&mut self, term: TermId) -> Atom {
+        let span = self.store.spans[term];
+        let is_long = (span.end.saturating_sub(span.start) as usize) * 8 > self.run.options.piece_size;
+        let is_closure = matches!(self.store.terms[term], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..));
+        if self.is_full() && is_long && !is_closure {
+            return self.continue_in_piece(Atom::UNIT, |this, _| this.form(term));
+        }
+        stack::guard(|| self.form(term))
+    }
+
+    fn form(&mut self, term: TermId) -> Atom {
+        let store = self.store;
+        match &store.terms[term] {
+            Term::Var(var) => self.variable(Captured::Var(*var)),
+            Term::Library(builtin) => self.library_name(*builtin, term),
+            Term::Channel(channel) => Atom::Immediate(Immediate::channel(*channel)),
+            Term::Literal(literal) => self.literal(literal),
+            Term::Error => self.raise(Fault::Error, term),
+            Term::Update => self.update(term),
+            Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) => self.abstraction(term, None).0,
+            Term::Apply(..) | Term::ApplyType(..) | Term::ApplyName(..) => self.application(term),
+            Term::Block(decls, body) => self.block(decls, *body),
+            Term::If(condition, yes, no) => {
+                let value = self.operand(*condition, TypeId::BOOL);
+                self.choose(Test::Same, &[value, Atom::TRUE], |this| this.term(*yes), |this| this.term(*no))
+            }
+            Term::Try(body, handler) => self.try_catch(*body, *handler),
+            Term::Match(subject, arms) => self.match_arms(term, *subject, arms),
+            Term::Unary(op, operand) => self.unary(term, *op, *operand),
+            Term::Binary(op, left, right) => self.binary(term, *op, *left, *right),
+            Term::Tuple(parts) => self.data(Tag::tuple(parts.len()), parts),
+            Term::Project(tuple, index) => self.project(term, *tuple, *index as usize),
+            Term::Construct(ctor, parts) if parts.is_empty() => Atom::Immediate(Immediate::ctor(*ctor)),
+            Term::Construct(ctor, parts) => self.data(Tag::ctor(*ctor), parts),
+            Term::List(elements) => self.list(elements),
+            Term::Typecase { subject, actual, binder, matched, otherwise } => {
+                let subject = self.argument(*subject);
+                let types = [self.type_now(*actual), self.type_now(store.binders[*binder].ty)];
+                let matched = |this: &mut Self| {
+                    this.bind_variable(*binder, subject);
+                    this.term(*matched)
+                };
+                self.choose(Test::Same, &types, matched, |this| this.term(*otherwise))
+            }
+            Term::Pack { hidden, part, .. } => {
+                let (part, hidden) = (self.argument(*part), self.type_later(*hidden));
+                self.alloc(Tag::plain(Kind::Package), &[hidden, part])
+            }
+            Term::Link(_, wanted) => {
+                let wanted = self.type_now(*wanted);
+                self.prim(Prim::Link, term, &[wanted])
+            }
+            Term::Code(unbinders, body) => self.code(term, unbinders, *body),
+            Term::Rebinding(unbinders, entries) => self.rebinding(term, unbinders, entries),
+            Term::Supply(rebinding, code) => self.supply(*rebinding, *code),
+            Term::Override(left, right) => self.override_with(*left, *right),
+            Term::Run(code) => self.run_code(*code),
+            Term::Rename { needs, operand, gives } => self.rename(term, needs, *operand, gives),
+            Term::Marshal(mark, operand) => {
+                let value = self.eval(*operand);
+                self.prim(Prim::Marshal, term, &[Atom::id(mark.0), value, Atom::bool(self.is_hot(*operand))])
+            }
+            Term::Unmarshal(mark, packet) => {
+                let packet = self.eval(*packet);
+                let packet = self.ready(packet);
+                self.prim(Prim::Unmarshal, term, &[Atom::id(mark.0), packet])
+            }
+            Term::Send(channel, packet) => {
+                let operands = [self.eval(*channel), self.eval(*packet)].map(|value| self.ready(value));
+                self.prim(Prim::Send, term, &operands)
+            }
+            Term::Recv(channel, receiver) => {
+                let (channel, function) = (self.eval(*channel), self.eval(*receiver));
+                let channel = self.ready(channel);
+                let packet = self.prim(Prim::Recv, term, &[channel]);
+                let function = self.destruct(function, *receiver);
+                self.emit(Op::Call(Callee::Closure), &[packet, function])
+            }
+            Term::Unbind(unbinders, body) => {
+                let code = self.unbind(term, unbinders, *body);
+                self.push_rebinds(code)
+            }
+            Term::Rebind { subject, rebinders, orelse } => self.rebind(*subject, rebinders, *orelse),
+        }
+    }
+
+    pub(super) fn variable(&mut self, key: Captured) -> Atom {
+        let atom = self.lookup(key);
+        match self.bindings[&key].access {
+            Access::Entry => self.emit(Op::Call(Callee::Closure), &[Atom::NOTHING, atom]),
+            Access::Cell if self.mode.strategy == Strategy::Redex => self.emit(Op::Contents, &[atom]),
+            Access::Cell => atom,
+            Access::Value => {
+                let value = self.push_rebinds(atom);
+                let is_function = self.bindings[&key].arity.is_some();
+                if self.mode.strategy.delays() && !is_function { self.force(value) } else { value }
+            }
+        }
+    }
+
+    pub(super) fn literal(&mut self, literal: &Literal) -> Atom {
+        match literal {
+            Literal::Int(n) => Atom::Int(*n),
+            Literal::Bool(value) => Atom::bool(*value),
+            Literal::String(bytes) => Atom::Static(self.module.statics.intern(Static::String(bytes.clone()))),
+            Literal::Unit => Atom::UNIT,
+        }
+    }
+
+    /// What is substituted for a term: its value, or under name and need the term itself.
+    pub(super) fn argument(&mut self, term: TermId) -> Atom {
+        use Term::*;
+        if !self.mode.strategy.delays() {
+            return self.eval(term);
+        }
+        match &self.store.terms[term] {
+            Var(var) if self.bindings[&Captured::Var(*var)].access == Access::Value => {
+                let atom = self.lookup(Captured::Var(*var));
+                self.defer_rebinds(atom)
+            }
+            Unbind(unbinders, body) => {
+                let code = self.unbind(term, unbinders, *body);
+                self.defer_rebinds(code)
+            }
+            Library(_) | Literal(_) | Fun(..) | TypeFun(..) | NameFun(..) | Code(..) => self.eval(term),
+            Tuple(_) | Construct(..) | List(_) | Pack { .. } => self.eval(term),
+            Rebinding(..) if !self.mode.checks_kinds => self.eval(term),
+            _ if self.mode.rebinds => self.suspend_under_rebinds(term),
+            _ => self.postpone(self.mode.strategy == Strategy::Need, |this| this.term(term)),
+        }
+    }
+
+    /// A thunk if `shared`, and else a delay.
+    pub(super) fn postpone(&mut self, shared: bool, value: impl FnOnce(&mut Self) -> Atom) -> Atom {
+        let (role, kind) = if shared { (Role::Thunk, Kind::Thunk) } else { (Role::Function, Kind::Delay) };
+        let id = self.module.declare(role, Origin::Piece, 0);
+        let captures = self.write_function(id, |this, _| value(this));
+        self.close(kind, id, &captures)
+    }
+
+    /// Resolves any indirection.
+    pub(super) fn force(&mut self, atom: Atom) -> Atom {
+        let may_be_indirect = self.mode.has_indirections() && matches!(atom, Atom::Var(_) | Atom::Static(_));
+        if may_be_indirect { self.emit(Op::Call(Callee::Force), &[atom]) } else { atom }
+    }
+
+    /// Instantiates or forces what [`eval`](Self::eval) gave, and drops its frames.
+    pub(super) fn ready(&mut self, value: Atom) -> Atom {
+        if self.mode.strategy.delays() { value } else { self.force(value) }
+    }
+
+    /// Like [`ready`](Self::ready) for the value of `term`, but evaluation goes on under its frames.
+    pub(super) fn destruct(&mut self, value: Atom, term: TermId) -> Atom {
+        if self.is_hot(term) { self.prim(Prim::Open, term, &[value]) } else { self.ready(value) }
+    }
+
+    pub(super) fn choose(
+        &mut self,
+        test: Test,
+        operands: &[Atom],
+        holds: impl FnOnce(&mut Self) -> Atom,
+        fails: impl FnOnce(&mut Self) -> Atom,
+    ) -> Atom {
+        let (join, result) = self.scope.code.join();
+        let otherwise = self.scope.code.when(test, operands);
+        let value = holds(self);
+        self.scope.code.jump(join, &[value]);
+        self.scope.code.current = otherwise;
+        let value = fails(self);
+        self.scope.code.jump(join, &[value]);
+        self.scope.code.current = join;
+        result
+    }
+
+    /// What is written after this is unreachable.
+    pub(super) fn raise(&mut self, fault: Fault, site: impl Into<Site>) -> Atom {
+        let exit = self.module.raise(fault, site.into());
+        self.scope.code.exit(exit, &[]);
+        self.scope.code.current = self.scope.code.block();
+        Atom::UNIT
+    }
+
+    fn update(&mut self, term: TermId) -> Atom {
+        if self.run.takes_patches {
+            let due = self.emit(Op::UpdateDue, &[]);
+            self.choose(Test::Same, &[due, Atom::TRUE], |this| this.prim(Prim::Update, term, &[]), |_| Atom::UNIT);
+        }
+        Atom::UNIT
+    }
+
+    fn try_catch(&mut self, body: TermId, handler: TermId) -> Atom {
+        let id = self.module.declare(Role::Function, Origin::Piece, 1);
+        self.module.functions[id].reaches_update = self.is_active(body);
+        let captures = self.write_function(id, |this, _| this.eval(body));
+        let closure = self.close(Kind::Closure, id, &captures);
+        let depth = self.is_active(body).then(|| self.prim(Prim::Depth, body, &[]));
+        let result = self.emit(Op::Try, &[closure]);
+        let handle = |this: &mut Self| {
+            if let Some(depth) = depth {
+                this.prim(Prim::Unwind, body, &[depth]);
+            }
+            this.term(handler)
+        };
+        self.choose(Test::Same, &[result, Atom::NOTHING], handle, |_| result)
+    }
+
+    fn data(&mut self, tag: Tag, parts: &[TermId]) -> Atom {
+        self.alloc_with(tag, parts.len(), |this, index| this.argument(parts[index]))
+    }
+
+    fn project(&mut self, term: TermId, tuple: TermId, index: usize) -> Atom {
+        let value = self.eval(tuple);
+        if self.is_hot(tuple) {
+            return self.prim(Prim::Part, term, &[value, Atom::Int(index as i64)]);
+        }
+        let value = self.ready(value);
+        if self.mode.checks_kinds {
+            self.require(Test::Is(Kind::Tuple), &[value], "a tuple", term);
+            let size = self.prim(Prim::Size, term, &[value]);
+            self.require(Test::Less, &[Atom::Int(index as i64), size], "a longer tuple", term);
+        }
+        let part = self.scope.code.field(value, index);
+        if self.mode.strategy.delays() { self.force(part) } else { part }
+    }
+
+    fn list(&mut self, elements: &[TermId]) -> Atom {
+        let is_literal = |&element: &TermId| matches!(self.store.terms[element], Term::Literal(_));
+        if elements.len() <= LONGEST_LIST || elements.iter().all(is_literal) {
+            let values: Vec<_> = elements.iter().map(|&element| self.argument(element)).collect();
+            return values.into_iter().rev().fold(Atom::NIL, |rest, head| self.alloc(Tag::CONS, &[head, rest]));
+        }
+        let reversed = elements.chunks(4 * LONGEST_LIST).fold(Atom::NIL, |earlier, run| {
+            self.continue_in_piece(earlier, |this, earlier| {
+                run.iter().fold(earlier, |earlier, &element| {
+                    let value = this.argument(element);
+                    this.alloc(Tag::CONS, &[value, earlier])
+                })
+            })
+        });
+        let reverse = self.module.direct(Helper::Reverse);
+        self.emit(Op::Call(reverse), &[reversed, Atom::NIL])
+    }
+}

@@ -1,0 +1,49 @@
+//! Types and names at run time. Both are small integers, so comparing them is one instruction.
+
+use super::Lowerer;
+use super::erasure::Observation;
+use crate::*;
+use cleat_frontend::*;
+
+impl Lowerer<'_> {
+    pub(super) fn name(&mut self, name: Name) -> Atom {
+        match name {
+            Name::Constant(symbol) => Atom::id(symbol.0),
+            Name::Var(var) => self.lookup(Captured::Name(var)),
+            Name::Bound(_) => unreachable!("only types bind names by index"),
+        }
+    }
+
+    /// The run-time type. This opens the lazy packages that it mentions, leftmost first.
+    pub(super) fn type_now(&mut self, ty: TypeId) -> Atom {
+        if !self.store.types.has_parameters(ty) {
+            return Atom::id(ty.0);
+        }
+        let parameters = self.store.types.parameters(ty);
+        let argument = |this: &mut Self, index: usize| match parameters[index] {
+            Parameter::Name(var) => this.name(Name::Var(var)),
+            Parameter::Type(var) => {
+                let argument = this.lookup(Captured::Type(var));
+                if this.run.lazy_types { this.force(argument) } else { argument }
+            }
+        };
+        if let Type::Var(_) = self.store.types[ty] {
+            return argument(self, 0);
+        }
+        let arguments = self.alloc_with(Tag::tuple(parameters.len()), parameters.len(), argument);
+        self.scope.code.prim(Prim::MakeType, &[Atom::id(ty.0), arguments])
+    }
+
+    /// The type as an argument or in a package: it opens nothing, and is `()` if nothing can look at it.
+    pub(super) fn type_later(&mut self, ty: TypeId) -> Atom {
+        match self.store.types[ty] {
+            _ if self.run.observation == Observation::Never => Atom::UNIT,
+            Type::Var(_) if planted(Bug::TypeArgumentDropped) => Atom::id(TypeId::UNIT.0),
+            Type::Var(var) => self.lookup(Captured::Type(var)),
+            _ if self.run.lazy_types && self.store.types.has_parameters(ty) => {
+                self.postpone(true, |this| this.type_now(ty))
+            }
+            _ => self.type_now(ty),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! All the IR of one run.
+
+use crate::*;
+use cleat_frontend::id::{Interner, Table};
+use cleat_frontend::{Builtin, NameVar, Strategy, Symbol, TermId, TypeVar, VarId};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// What holds for all code of a run, including code that arrives later.
+#[derive(Clone, Copy, Debug)]
+pub struct Mode {
+    pub strategy: Strategy,
+    /// No sound type system vouches for the kinds of values.
+    pub checks_kinds: bool,
+    /// Every function takes the pending rebinds as a last argument.
+    pub rebinds: bool,
+    /// There may be thunks or delays.
+    pub thunks: bool,
+    /// There may be cells.
+    pub cells: bool,
+    /// Cells may change.
+    pub patchable: bool,
+    /// An error may be caught, after which a thunk may run again.
+    pub catches: bool,
+}
+
+impl Mode {
+    pub fn has_indirections(&self) -> bool {
+        self.thunks || self.cells
+    }
+
+    /// Whether a value may stand in for the indirection that it was forced from.
+    pub fn forces_once(&self) -> bool {
+        !self.cells && self.strategy != Strategy::Name
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Function,
+    /// Its one argument is a run-time type or, if kinds are checked, a name.
+    TypeFunction,
+    /// The code of a [`Kind::Thunk`].
+    Thunk,
+}
+
+/// Something of the source that a closure has captured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Captured {
+    /// Its cell if it is exposed, a closure over the links if it is an unbinder of open code, else its value.
+    Var(VarId),
+    Type(TypeVar),
+    Name(NameVar),
+    /// The cell of a library name.
+    Library(Builtin),
+    /// A value that lowering made up. No closure with a source has one in portable code.
+    Temporary(u32),
+}
+
+/// Where a function comes from.
+#[derive(Clone, Debug)]
+pub enum Origin {
+    /// An abstraction or `code` term. The list is filled only in portable code, where it has every
+    /// free variable, and every type and name variable in scope, in the order of the closure's fields.
+    Term(TermId, Rc<[Captured]>),
+    /// An entry of a `rebinding` term, likewise.
+    Entry(TermId, usize, Rc<[Captured]>),
+    Library(Builtin),
+    Helper(Helper),
+    /// A thread, a thunk, the body of a `try` or a piece of a long function.
+    Piece,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: Option<Symbol>,
+    pub role: Role,
+    pub origin: Origin,
+    /// Without the closure.
+    pub arity: u32,
+    /// Whether the closure is passed, after the arguments.
+    pub takes_closure: bool,
+    /// Whether a patch may be applied while it runs.
+    pub reaches_update: bool,
+    /// As lowered.
+    pub body: Rc<Body>,
+    /// The function that this one specialises, or itself.
+    pub base: FuncId,
+    /// The function whose `captures` hold here: the one that closures are tagged with.
+    pub carrier: FuncId,
+    /// What a carrier assumes of its first captured values.
+    pub captures: Rc<[Shape]>,
+    /// What it assumes of its first arguments.
+    pub arguments: Rc<[Shape]>,
+    /// Whether `captures` describes one closure that was found in the heap.
+    pub is_snapshot: bool,
+}
+
+impl Function {
+    pub(crate) fn new(id: FuncId, role: Role, origin: Origin, arity: usize) -> Self {
+        Self {
+            name: None,
+            role,
+            origin,
+            arity: arity as u32,
+            takes_closure: false,
+            reaches_update: true,
+            body: Rc::default(),
+            base: id,
+            carrier: id,
+            captures: Rc::default(),
+            arguments: Rc::default(),
+            is_snapshot: false,
+        }
+    }
+
+    pub fn param_count(&self) -> usize {
+        self.arity as usize + usize::from(self.takes_closure)
+    }
+
+    /// What [`Test::Takes`] compares with.
+    pub fn value_arity(&self) -> u32 {
+        if self.role == Role::TypeFunction { 0 } else { self.arity }
+    }
+}
+
+/// Where a binder stands in its `let rec` group.
+#[derive(Clone, Copy, Debug)]
+pub struct GroupMember {
+    pub position: u32,
+    pub count: u32,
+}
+
+pub struct Module {
+    pub mode: Mode,
+    pub functions: Table<FuncId, Function>,
+    pub statics: Interner<StaticId, Static>,
+    pub layouts: Interner<LayoutId, Rc<[i64]>>,
+    pub faults: Interner<FaultId, (Fault, Site)>,
+    /// The exposed binders that a `let rec` binds.
+    pub groups: FxHashMap<VarId, GroupMember>,
+    /// How many times cells have changed.
+    pub epoch: u32,
+    pub(crate) helpers: FxHashMap<Helper, FuncId>,
+}
+
+impl Module {
+    pub fn new(mode: Mode) -> Self {
+        let mut layouts = Interner::default();
+        layouts.intern(Rc::default());
+        Self {
+            mode,
+            functions: Table::default(),
+            statics: Interner::default(),
+            layouts,
+            faults: Interner::default(),
+            groups: FxHashMap::default(),
+            epoch: 0,
+            helpers: FxHashMap::default(),
+        }
+    }
+
+    pub(crate) fn declare(&mut self, role: Role, origin: Origin, arity: usize) -> FuncId {
+        self.functions.push(Function::new(self.functions.next_id(), role, origin, arity))
+    }
+
+    pub(crate) fn raise(&mut self, fault: Fault, site: Site) -> Exit {
+        Exit::Raise(self.faults.intern((fault, site)))
+    }
+
+    /// The object as a static, if its fields are constants and it never changes.
+    pub(crate) fn constant(&mut self, tag: Tag, fields: &[Atom]) -> Option<Atom> {
+        let fixed = tag.kind != Kind::Thunk && fields.iter().all(|&field| field.is_constant() && field != Atom::HOLE);
+        fixed.then(|| Atom::Static(self.statics.intern(Static::Object(tag, fields.into()))))
+    }
+
+    /// What `function` assumes of its captured values.
+    pub fn captures(&self, function: FuncId) -> &Rc<[Shape]> {
+        &self.functions[self.functions[function].carrier].captures
+    }
+
+    /// The layout of `Override` or `Without` on two records, and for each of its fields the operand
+    /// (0 or 1) and the field that it comes from.
+    pub fn combine(&mut self, prim: Prim, left: LayoutId, right: LayoutId) -> (LayoutId, Vec<(usize, usize)>) {
+        let keys = [&self.layouts[left], &self.layouts[right]];
+        let kept = keys[0].iter().enumerate().filter(|(_, key)| keys[1].binary_search(key).is_err());
+        let mut entries: Vec<_> = kept.map(|(field, &key)| (key, (0, field))).collect();
+        if prim == Prim::Override {
+            entries.extend(keys[1].iter().enumerate().map(|(field, &key)| (key, (1, field))));
+            entries.sort_unstable();
+        }
+        let (keys, sources): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
+        (self.layouts.intern(keys.into()), sources)
+    }
+}

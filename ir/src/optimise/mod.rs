@@ -1,0 +1,175 @@
+//! Improves one function at a time, when the machine finds it worth the cost.
+//!
+//! No pass changes output, errors or their order, or what a closure captures. [`Optimiser::prepare`]
+//! shows the whole pipeline.
+
+mod dead_code;
+mod loops;
+mod modulo_cons;
+mod ranges;
+mod simplify;
+mod sink;
+mod strictness;
+mod tail_calls;
+mod thunks;
+mod unshare;
+mod variants;
+
+pub(crate) use tail_calls::mark_tail_calls;
+
+use crate::*;
+use rustc_hash::FxHashMap;
+use simplify::{Extra, Source};
+use std::rc::Rc;
+use variants::Variants;
+
+/// A larger function runs as it was lowered.
+const LARGEST_OPTIMISED: usize = 4000;
+/// A larger function is not looked at for the sake of its callers.
+const LARGEST_CALLEE: usize = 500;
+/// How far down the call graph one request may lead.
+const DEEPEST_CALLEE: u32 = 6;
+const ROUNDS: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    /// As lowered.
+    None,
+    /// Everything but loops, so that each turn still passes the function's entry, where it can change tier.
+    Calls,
+    Full,
+}
+
+/// Code that an engine can run.
+pub struct Prepared {
+    pub body: Rc<Body>,
+    /// Whether it relies on what cells hold now, and so must be dropped when one changes.
+    pub relies_on_cells: bool,
+}
+
+#[derive(Default)]
+pub struct Optimiser {
+    /// Simplified without regard to any caller; None while that is under way.
+    simplified: FxHashMap<FuncId, Option<Rc<Source>>>,
+    depth: u32,
+    variants: Variants,
+    /// Check the IR after each pass.
+    pub verifies: bool,
+    pub counts_thunks: bool,
+}
+
+/// One function on its way through the passes.
+struct Job<'a> {
+    optimiser: &'a mut Optimiser,
+    module: &'a mut Module,
+    id: FuncId,
+    body: Body,
+    relies_on_cells: bool,
+}
+
+impl Optimiser {
+    pub fn prepare(&mut self, module: &mut Module, id: FuncId, level: Level) -> Prepared {
+        let function = &module.functions[id];
+        let (lowered, base, is_thunk) = (function.body.clone(), function.base, function.role == Role::Thunk);
+        let level = if lowered.size() > LARGEST_OPTIMISED { Level::None } else { level };
+        if level == Level::None && !is_thunk && !self.counts_thunks && !self.verifies {
+            return Prepared { body: lowered, relies_on_cells: false };
+        }
+        let simplified = if level == Level::None { None } else { self.simplified(module, base) };
+        let body = simplified.as_ref().map_or(&*lowered, |source| &source.body).clone();
+        let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
+        job.pass("lowering", |_| ());
+        if level > Level::None {
+            job.simplify_fully();
+            job.unroll();
+            if job.module.mode.thunks {
+                job.simplify(Extra::Speculate);
+            }
+            job.simplify(Extra::Specialise);
+            job.pass("sink", |body| sink::sink(body, is_thunk));
+        }
+        if level == Level::Full {
+            job.pass("modulo cons", |body| modulo_cons::make_loop(body, id));
+            job.pass("loops", |body| loops::make_loop(body, id));
+            job.pass("dead code", dead_code::remove);
+        }
+        if level > Level::None {
+            job.pass("ranges", ranges::remove_checks);
+        }
+        if is_thunk {
+            let mode = job.module.mode;
+            job.pass("thunks", |body| thunks::seal(body, mode));
+        }
+        if job.optimiser.counts_thunks {
+            let is_forced = job.module.functions[id].arity == 0;
+            job.pass("counting", |body| thunks::count(body, is_forced));
+        }
+        Prepared { body: Rc::new(job.body), relies_on_cells: job.relies_on_cells }
+    }
+
+    /// The code that callers inline, if it is small enough and not itself being worked on.
+    fn simplified(&mut self, module: &mut Module, id: FuncId) -> Option<Rc<Source>> {
+        if let Some(known) = self.simplified.get(&id) {
+            return known.clone();
+        }
+        if self.depth >= DEEPEST_CALLEE || module.functions[id].body.size() > LARGEST_CALLEE {
+            return None;
+        }
+        self.simplified.insert(id, None);
+        self.depth += 1;
+        let body = Body::clone(&module.functions[id].body);
+        let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
+        job.simplify_fully();
+        let source = Some(Rc::new(Source::new(job.body, id)));
+        self.depth -= 1;
+        self.simplified.insert(id, source.clone());
+        source
+    }
+}
+
+impl Job<'_> {
+    fn pass<R>(&mut self, name: &str, pass: impl FnOnce(&mut Body) -> R) -> R {
+        let result = pass(&mut self.body);
+        if self.optimiser.verifies
+            && let Err(fault) = verify(self.module, self.id, &self.body)
+        {
+            panic!("the IR is broken after {name}: {fault}\n{:#?}", self.body);
+        }
+        result
+    }
+
+    /// Gives whether another round may find more.
+    fn simplify(&mut self, extra: Extra) -> bool {
+        let source = Source::new(std::mem::take(&mut self.body), self.module.functions[self.id].base);
+        let outcome = simplify::simplify(self.optimiser, self.module, self.id, &source, extra);
+        self.relies_on_cells |= outcome.relies_on_cells;
+        self.pass("simplify", |body| *body = outcome.body);
+        self.pass("dead code", dead_code::remove);
+        self.pass("tail calls", mark_tail_calls);
+        outcome.has_inlined || self.body.size() < source.size
+    }
+
+    fn simplify_fully(&mut self) {
+        let mut may_improve = self.simplify(Extra::Nothing);
+        for _ in 0..ROUNDS {
+            let has_unshared = self.module.mode.thunks && self.pass("unshare", unshare::unshare);
+            if !(may_improve || has_unshared) {
+                return;
+            }
+            may_improve = self.simplify(Extra::Nothing);
+        }
+    }
+
+    /// Saves calls in a function that recurses more than once, by inlining it into itself.
+    fn unroll(&mut self) {
+        const LARGEST_UNROLLED: usize = 24;
+        let itself = Callee::Direct(self.module.functions[self.id].base);
+        let inner_calls = self.body.calls().filter(|&(callee, _, is_tail)| callee == itself && !is_tail).count();
+        if inner_calls > 1 {
+            if self.body.size() <= LARGEST_UNROLLED {
+                self.simplify(Extra::Unroll);
+            }
+            self.simplify(Extra::InlineBaseCases);
+        }
+    }
+}

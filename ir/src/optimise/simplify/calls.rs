@@ -1,0 +1,219 @@
+//! Calls: resolved to known functions, inlined, tried out, or given a variant.
+
+use super::knowledge::Made;
+use super::{Arrival, Extra, Manner, Simplifier, Source};
+use crate::*;
+use std::rc::Rc;
+
+/// Inlining a function of this size makes the caller no larger.
+const TINY: usize = 6;
+const SMALL: usize = 64;
+/// The limit for a function whose closure or some argument is known, so that much of it should fold.
+const PROMISING: usize = 160;
+/// The caller's size beyond which only tiny functions are inlined.
+const MOST_COST: usize = 260;
+const MOST_EFFORT: usize = 20_000;
+const DEEPEST_INLINING: u32 = 120;
+/// The most instructions that are tried out in place of a thunk or call.
+const LONGEST_ATTEMPT: usize = 14;
+/// How far into links and rebindings a variant's assumptions go.
+const DEEPEST_ASSUMPTION: u32 = 3;
+
+impl Simplifier<'_> {
+    /// Gives the paths on which the call returns.
+    pub(super) fn call(&mut self, callee: Callee, operands: &[Atom], is_tail: bool) -> Vec<Arrival> {
+        let (&last, arguments) = operands.split_last().expect("every call has an operand");
+        let known = self.tag(last).and_then(Tag::function).map(|function| self.module.functions[function].base);
+        let result = match (callee, known) {
+            (Callee::Direct(function), _) => return self.call_function(function, operands, is_tail),
+            (Callee::Unshared(function), _) => return self.run_in_place(function, last),
+            (Callee::Force, _) if let Some(value) = self.fold(Op::Call(callee), operands) => value,
+            (Callee::Force, _) if let Some(contents) = self.cell_contents(last) => {
+                return self.call(callee, &[contents], is_tail);
+            }
+            (Callee::Force | Callee::Closure, Some(function)) => {
+                let (arity, given) = (self.module.functions[function].arity, arguments.len() as u32);
+                if arity == given {
+                    let count = self.module.functions[function].param_count();
+                    return self.call_function(function, &operands[..count], is_tail);
+                }
+                // Where it does not fit, the call is on a path that a check of kinds has cut off.
+                if arity > 0 && (1..=MAX_APPLY as u32).contains(&given) {
+                    let adapter = self.module.helper(Helper::Adapter { arity, given });
+                    return self.call_function(adapter, operands, is_tail);
+                }
+                self.emit(Op::Call(callee), operands)
+            }
+            (_, None) => self.emit(Op::Call(callee), operands),
+        };
+        vec![self.arrival(vec![result])]
+    }
+
+    fn inline(&mut self, source: &Source, operands: &[Atom], manner: Manner) -> super::Ends {
+        self.depth += 1;
+        let ends = self.copy(source, operands, manner);
+        self.depth -= 1;
+        ends
+    }
+
+    fn run_in_place(&mut self, function: FuncId, thunk: Atom) -> Vec<Arrival> {
+        let simplified = self.optimiser.simplified(self.module, function);
+        let source = simplified
+            .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)));
+        let returned = self.inline(&source, &[thunk], Manner::Faithfully).returned;
+        if self.module.mode.strategy.delays() {
+            return returned;
+        }
+        // Under value a thunk may give another.
+        let force = |arrival| {
+            let value = self.resume(arrival);
+            self.call(Callee::Force, &value, false)
+        };
+        returned.into_iter().flat_map(force).collect()
+    }
+
+    fn call_function(&mut self, function: FuncId, operands: &[Atom], is_tail: bool) -> Vec<Arrival> {
+        if self.extra == Extra::Specialise {
+            let variant = self.variant(function, operands);
+            let result = self.emit(Op::Call(Callee::Direct(variant)), operands);
+            return vec![self.arrival(vec![result])];
+        }
+        let mut operands = Operands::from(operands);
+        let mut returned = Vec::new();
+        if let Some(source) = self.optimiser.simplified(self.module, function) {
+            let is_own = function == self.module.functions[self.root].base && self.depth == 0 && !is_tail;
+            if self.is_worth_inlining(function, &source, &operands) || is_own && self.extra == Extra::Unroll {
+                return self.inline(&source, &operands, Manner::Faithfully).returned;
+            }
+            if self.module.mode.thunks && self.module.mode.forces_once() {
+                for &position in &source.forced_first {
+                    operands[position] = self.instruction(Op::Call(Callee::Force), &[self.best(operands[position])]);
+                }
+                operands.iter_mut().for_each(|operand| *operand = self.best(*operand));
+            }
+            if is_own && self.extra == Extra::InlineBaseCases && is_worth_trying(&source) {
+                let ends = self.inline(&source, &operands, Manner::Tentatively);
+                returned = ends.returned;
+                if self.give_up(ends.gave_up).is_none() {
+                    return returned;
+                }
+            }
+        }
+        let result = self.emit(Op::Call(Callee::Direct(function)), &operands);
+        returned.push(self.arrival(vec![result]));
+        returned
+    }
+
+    fn is_worth_inlining(&self, function: FuncId, source: &Source, operands: &[Atom]) -> bool {
+        let callee = &self.module.functions[function];
+        if self.effort > MOST_EFFORT || self.depth > DEEPEST_INLINING {
+            return false;
+        }
+        if source.is_recursive {
+            let is_known = operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some();
+            return is_known && matches!(callee.origin, Origin::Helper(helper) if helper.walks_links());
+        }
+        let holds_cells =
+            |&atom: &Atom| self.field_shapes(atom).iter().any(|shape| matches!(shape, Shape::Cell { .. }));
+        if !self.cells_are_fixed() && !callee.reaches_update && source.size > TINY && operands.iter().any(holds_cells) {
+            // On its own it can be compiled against what those cells hold.
+            return false;
+        }
+        let is_promising = |&atom: &Atom| self.tag(atom).is_some_and(|tag| tag.kind != Kind::String);
+        let limit = if operands.iter().any(is_promising) { PROMISING } else { SMALL };
+        source.size <= TINY || source.size <= limit && self.cost + source.size / 2 < MOST_COST
+    }
+
+    fn give_up(&mut self, mut gave_up: Vec<Arrival>) -> Option<Vec<Atom>> {
+        gave_up.iter_mut().for_each(|arrival| arrival.values.clear());
+        self.merge(gave_up, |_| false)
+    }
+
+    /// A thunk or delay, or its value if that turns out to be at hand.
+    pub(super) fn speculate(&mut self, tag: Tag, captures: &[Atom]) -> Atom {
+        let mode = self.module.mode;
+        // These can tell an evaluated term from an unevaluated one.
+        let is_visible = mode.rebinds || mode.checks_kinds && !mode.strategy.delays();
+        let source = tag
+            .function()
+            .filter(|_| !is_visible && !captures.contains(&Atom::HOLE))
+            .and_then(|function| self.optimiser.simplified(self.module, function));
+        // A thunk that a delay makes is new at each use.
+        let shares =
+            |inst: &Inst| tag.kind == Kind::Delay && matches!(inst.op, Op::Alloc(Tag { kind: Kind::Thunk, .. }));
+        let Some(source) =
+            source.filter(|source| is_worth_trying(source) && !source.cheap_insts().into_iter().flatten().any(shares))
+        else {
+            return self.emit(Op::Alloc(tag), captures);
+        };
+        // Its code only reads its fields, so this stand-in never reaches the output.
+        let stand_in = Atom::Var(self.code.body.new_var());
+        self.define(stand_in, Shape::Any, Made::Object(captures.into()));
+        let mut ends = self.inline(&source, &[stand_in], Manner::Tentatively);
+        if self.give_up(ends.gave_up).is_some() {
+            let thunk = self.emit(Op::Alloc(tag), captures);
+            ends.returned.push(self.arrival(vec![thunk]));
+        }
+        self.merge(ends.returned, |_| false).expect("every path returns or gives up")[0]
+    }
+
+    /// The part of what is known of a value that is worth a variant.
+    fn assumption(&self, value: Atom, depth: u32) -> Shape {
+        let shape = self.shape(value);
+        if matches!(shape, Shape::Object(Tag { kind: Kind::Link | Kind::Record | Kind::Code, .. }, _))
+            && let (Some(tag), Some(fields), true) =
+                (self.tag_of(&shape), self.fields(value), depth < DEEPEST_ASSUMPTION)
+        {
+            return Shape::Object(
+                tag,
+                fields.iter().map(|&field| self.assumption(self.forced(field), depth + 1)).collect(),
+            );
+        }
+        self.useful_part(shape, depth)
+    }
+
+    fn useful_part(&self, shape: Shape, depth: u32) -> Shape {
+        let kind = self.tag_of(&shape).map(|tag| tag.kind);
+        let is_useful = matches!(kind, Some(Kind::Closure | Kind::Link | Kind::Record | Kind::Code));
+        match shape {
+            // Closures that capture closures would otherwise breed variants without end.
+            Shape::Closure(f) if depth > 0 && !self.module.functions[f].is_snapshot => {
+                Shape::Closure(self.module.functions[f].base)
+            }
+            Shape::Cell { .. } | Shape::Constant(Atom::NOTHING) => shape,
+            _ if is_useful && depth < DEEPEST_ASSUMPTION => shape,
+            _ if self.module.mode.has_indirections()
+                && self.is_ready(&shape)
+                && shape != Shape::Constant(Atom::HOLE) =>
+            {
+                Shape::Ready
+            }
+            Shape::Object(..) if planted(Bug::VariantAssumesReady) => Shape::Ready,
+            _ => Shape::Any,
+        }
+    }
+
+    pub(super) fn specialised_tag(&mut self, tag: Tag, captures: &[Atom]) -> Tag {
+        let Some(function) = tag.function() else { return tag };
+        let captures = captures.iter().map(|&value| self.assumption(value, 1)).collect();
+        Tag { index: self.optimiser.carrier(self.module, function, captures).0, ..tag }
+    }
+
+    fn variant(&mut self, function: FuncId, operands: &[Atom]) -> FuncId {
+        let (arguments, closure) = operands.split_at(self.module.functions[function].arity as usize);
+        let carrier = match closure.first().map(|&closure| (closure, self.shape(closure))) {
+            Some((_, Shape::Closure(carrier))) if self.module.functions[carrier].base == function => carrier,
+            Some((closure, Shape::Constant(_) | Shape::Object(..))) => {
+                let captures = self.field_shapes(closure);
+                self.optimiser.carrier(self.module, function, captures)
+            }
+            _ => function,
+        };
+        let arguments = arguments.iter().map(|&value| self.assumption(value, 0)).collect();
+        self.optimiser.callee(self.module, carrier, arguments)
+    }
+}
+
+fn is_worth_trying(source: &Source) -> bool {
+    source.cheap_insts().is_some_and(|insts| insts.count() <= LONGEST_ATTEMPT)
+}

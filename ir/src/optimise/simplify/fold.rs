@@ -1,0 +1,183 @@
+//! Instructions other than calls: computed now if possible, and else written out.
+
+use super::knowledge::{Fact, Made, shape_of_tag};
+use super::{Arrival, Extra, Simplifier};
+use crate::*;
+
+impl Simplifier<'_> {
+    /// The result, if it takes no code.
+    pub(super) fn fold(&mut self, op: Op, operands: &[Atom]) -> Option<Atom> {
+        let folded = match (op, operands) {
+            (Op::Arith(arith, _), &[a, b]) => fold_arith(arith, a, b),
+            (Op::Test(test), _) => self.decide(test, operands).map(Atom::bool),
+            (Op::Alloc(tag), _) => self.module.constant(tag, operands),
+            (Op::Field(index), &[object]) => match self.fields(object).and_then(|fields| fields.get(index as usize)) {
+                Some(&field) if field != Atom::HOLE => Some(field),
+                _ if let Shape::Constant(constant) = self.field_shape(object, index as usize) => Some(constant),
+                _ => None,
+            },
+            (Op::Peek | Op::Call(Callee::Force) | Op::Prim(Prim::Head, _), &[value]) => {
+                self.is_ready(&self.shape(value)).then_some(value)
+            }
+            (Op::Prim(Prim::StringEqual, _), &[Atom::Static(a), Atom::Static(b)]) => Some(Atom::bool(a == b)),
+            (Op::Prim(Prim::Size, _), &[object]) => self.fields(object).map(|fields| Atom::Int(fields.len() as i64)),
+            _ => None,
+        };
+        let key = shared_form(op);
+        folded.or_else(|| {
+            self.recall(operands, |fact| match fact {
+                Fact::Computed(earlier, given, result) if *earlier == key && given[..] == *operands => Some(*result),
+                _ => None,
+            })
+        })
+    }
+
+    pub(super) fn instruction(&mut self, op: Op, operands: &[Atom]) -> Atom {
+        if let Some(result) = self.fold(op, operands) {
+            return result;
+        }
+        match (op, operands) {
+            (Op::Arith(arith, _), &[a @ Atom::Int(_), b @ Atom::Var(_)]) if commutes(arith) => {
+                self.instruction(op, &[b, a])
+            }
+            (Op::Alloc(tag), _) if self.extra == Extra::Speculate && tag.kind.is_indirection() && self.depth == 0 => {
+                self.speculate(tag, operands)
+            }
+            (Op::Contents, &[cell]) if let Some(contents) = self.cell_contents(cell) => contents,
+            (Op::Prim(prim, _), _) if let Some(result) = self.known_prim(prim, operands) => result,
+            _ => self.emit(op, operands),
+        }
+    }
+
+    pub(super) fn emit(&mut self, mut op: Op, operands: &[Atom]) -> Atom {
+        if let (Op::Alloc(tag), Extra::Specialise) = (&mut op, self.extra) {
+            *tag = self.specialised_tag(*tag, operands);
+        }
+        let returns_ready = if self.module.mode.strategy.delays() { Shape::Ready } else { Shape::Any };
+        let (shape, made) = match op {
+            Op::Arith(..) => (Shape::Int, Made::Somehow),
+            Op::Test(test) => (Shape::Ready, Made::Test(test, operands.into())),
+            Op::Alloc(tag) => (shape_of_tag(tag), Made::Object(operands.into())),
+            Op::Field(index) => (self.field_shape(operands[0], index as usize), Made::Somehow),
+            Op::Call(Callee::Force) | Op::UpdateDue => (Shape::Ready, Made::Somehow),
+            Op::Call(_) | Op::Try | Op::Prim(Prim::Link, _) => (returns_ready, Made::Somehow),
+            Op::Prim(prim, _) => (result_shape(prim), Made::Somehow),
+            _ => (Shape::Any, Made::Somehow),
+        };
+        self.cost += usize::from(!op.is_pure());
+        let result = self.code.emit(op, operands);
+        self.define(result, shape, made);
+        let mode = self.module.mode;
+        match (op, operands) {
+            (Op::Call(Callee::Force), &[Atom::Var(var)]) if mode.forces_once() || planted(Bug::DelayForcedOnce) => {
+                self.learn(Fact::ForcedTo(var, result));
+            }
+            (Op::Call(Callee::Force) | Op::Contents, _) if !mode.cells || !self.cells_are_fixed() => {}
+            (Op::Arith(..) | Op::Field(_) | Op::Call(Callee::Force) | Op::Contents | Op::Prim(Prim::Lookup, _), _) => {
+                self.learn(Fact::Computed(shared_form(op), operands.into(), result));
+            }
+            _ => {}
+        }
+        result
+    }
+
+    /// Reads a cell whose contents have a known shape.
+    pub(super) fn cell_contents(&mut self, cell: Atom) -> Option<Atom> {
+        let Shape::Cell { contents, epoch } = self.shape(cell) else { return None };
+        if epoch != self.module.epoch || !self.cells_are_fixed() {
+            return None;
+        }
+        self.relies_on_cells = self.module.mode.patchable;
+        if let Shape::Constant(constant) = *contents {
+            return Some(constant);
+        }
+        let value = self.emit(Op::Contents, &[cell]);
+        Some(self.define(value, Shape::clone(&contents), Made::Somehow))
+    }
+
+    /// A primitive on values whose layouts are known, as loads and allocations.
+    fn known_prim(&mut self, prim: Prim, operands: &[Atom]) -> Option<Atom> {
+        let layout = |this: &Self, index: usize| this.tag(operands[index])?.layout();
+        match (prim, operands) {
+            (Prim::Lookup, &[record, Atom::Int(key)]) => {
+                Some(match self.module.layouts[layout(self, 0)?].binary_search(&key) {
+                    Ok(index) => self.instruction(Op::Field(index as u32), &[record]),
+                    Err(_) => Atom::NOTHING,
+                })
+            }
+            (Prim::Single, &[Atom::Int(key), value]) => {
+                let layout = self.module.layouts.intern([key].into());
+                Some(self.instruction(Op::Alloc(Tag::record(layout)), &[value]))
+            }
+            (Prim::Override | Prim::Without, _) => {
+                let (layout, sources) = self.module.combine(prim, layout(self, 0)?, layout(self, 1)?);
+                let read = |(side, index): (usize, usize)| self.instruction(Op::Field(index as u32), &[operands[side]]);
+                let fields: Operands = sources.into_iter().map(read).collect();
+                Some(self.instruction(Op::Alloc(Tag::record(layout)), &fields))
+            }
+            (Prim::Open, &[value]) => self.is_ready(&self.shape(value)).then_some(value),
+            (Prim::Part, &[value, Atom::Int(index)]) if self.is_ready(&self.shape(value)) => {
+                Some(self.instruction(Op::Field(index as u32), &[value]))
+            }
+            _ => None,
+        }
+    }
+
+    /// Like [`instruction`](Self::instruction), but gives up where it would run code or raise.
+    /// None if it always does.
+    pub(super) fn tentatively(&mut self, op: Op, operands: &[Atom], gave_up: &mut Vec<Arrival>) -> Option<Atom> {
+        if let Some(result) = self.fold(op, operands) {
+            return Some(result);
+        }
+        let mut require = |this: &mut Self, test, operands: &[Atom]| {
+            let [holds, fails] = this.branch(test, operands);
+            gave_up.extend(fails);
+            holds.map(|arrival| this.resume(arrival))
+        };
+        match op {
+            Op::Call(_) => {
+                let value = self.emit(Op::Peek, operands);
+                require(self, Test::IsReady, &[value])?;
+                Some(value)
+            }
+            Op::Arith(arith, Check::Raises(_)) => {
+                if !planted(Bug::SpeculationUnchecked) {
+                    require(self, Test::Fits(arith), operands)?;
+                }
+                Some(self.instruction(Op::Arith(arith, Check::Safe), operands))
+            }
+            _ => Some(self.instruction(op, operands)),
+        }
+    }
+}
+
+fn commutes(arith: Arith) -> bool {
+    matches!(arith, Arith::Add | Arith::Multiply) || arith == Arith::Subtract && planted(Bug::SubtractionCommutes)
+}
+
+fn fold_arith(arith: Arith, a: Atom, b: Atom) -> Option<Atom> {
+    match (arith, a, b) {
+        (_, Atom::Int(a), Atom::Int(b)) => arith.apply(a, b).map(Atom::Int),
+        (Arith::Add | Arith::Subtract, _, Atom::Int(0)) | (Arith::Multiply | Arith::Divide, _, Atom::Int(1)) => Some(a),
+        (Arith::Multiply, _, Atom::Int(0)) | (Arith::Remainder, _, Atom::Int(1 | -1)) => Some(Atom::Int(0)),
+        _ => None,
+    }
+}
+
+/// An operation without what does not bear on its result.
+fn shared_form(op: Op) -> Op {
+    match op {
+        Op::Arith(arith, _) => Op::Arith(arith, Check::Safe),
+        Op::Prim(prim, _) => Op::Prim(prim, Site::NONE),
+        other => other,
+    }
+}
+
+fn result_shape(prim: Prim) -> Shape {
+    use Prim::*;
+    match prim {
+        ParseInt | ArgCount | StringLength | StringByte | MakeType | NewType | Size => Shape::Int,
+        Lookup | GetPart | LeaveWrapped | Bind | Head | Part | Unmarshal | Link => Shape::Any,
+        _ => Shape::Ready,
+    }
+}

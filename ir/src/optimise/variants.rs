@@ -1,0 +1,76 @@
+//! Copies of a function that assume something of its arguments or captured values.
+//!
+//! One mechanism gives workers for evaluated arguments, `map` specialised on its function, rebinds
+//! as plain arguments, and code for one closure of the running program.
+
+use super::Optimiser;
+use crate::*;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// Keeps specialisation finite; further requests get the general function.
+const MOST_VARIANTS: u32 = 24;
+
+#[derive(Default)]
+pub(super) struct Variants {
+    carriers: FxHashMap<(FuncId, Rc<[Shape]>), FuncId>,
+    callees: FxHashMap<(FuncId, Rc<[Shape]>), FuncId>,
+    counts: FxHashMap<FuncId, u32>,
+}
+
+impl Variants {
+    fn may_add(&mut self, parent: FuncId) -> bool {
+        let count = self.counts.entry(parent).or_default();
+        *count += u32::from(*count <= MOST_VARIANTS);
+        *count <= MOST_VARIANTS
+    }
+}
+
+impl Optimiser {
+    /// The function to tag a closure of `function`'s base with, given what it captures.
+    pub(super) fn carrier(&mut self, module: &mut Module, function: FuncId, mut captures: Vec<Shape>) -> FuncId {
+        let base = module.functions[function].base;
+        let always = module.functions[base].captures.clone();
+        for (shape, always) in captures.iter_mut().zip(always.iter()) {
+            if matches!(shape, Shape::Any | Shape::Ready) && *always != Shape::Any {
+                *shape = always.clone();
+            }
+        }
+        if captures.iter().enumerate().all(|(index, shape)| shape == always.get(index).unwrap_or(&Shape::Any)) {
+            return base;
+        }
+        let key = (base, Rc::from(captures));
+        if let Some(&known) = self.variants.carriers.get(&key) {
+            return known;
+        }
+        if !self.variants.may_add(base) {
+            return base;
+        }
+        let (carrier, captures) = (module.functions.next_id(), key.1.clone());
+        self.variants.carriers.insert(key, carrier);
+        module.functions.push(Function { carrier, captures, ..module.functions[base].clone() })
+    }
+
+    /// A carrier for one closure alone. The caller says what it captures.
+    pub fn snapshot(&mut self, module: &mut Module, function: FuncId) -> FuncId {
+        let (base, carrier) = (module.functions[function].base, module.functions.next_id());
+        module.functions.push(Function { carrier, is_snapshot: true, ..module.functions[base].clone() })
+    }
+
+    /// The function to call, given the closure's carrier and the arguments.
+    pub fn callee(&mut self, module: &mut Module, carrier: FuncId, arguments: Vec<Shape>) -> FuncId {
+        if arguments.iter().all(|shape| *shape == Shape::Any) {
+            return carrier;
+        }
+        let key = (carrier, Rc::from(arguments));
+        if let Some(&known) = self.variants.callees.get(&key) {
+            return known;
+        }
+        if !self.variants.may_add(carrier) {
+            return carrier;
+        }
+        let variant =
+            Function { arguments: key.1.clone(), captures: Rc::default(), ..module.functions[carrier].clone() };
+        *self.variants.callees.entry(key).or_insert(module.functions.push(variant))
+    }
+}

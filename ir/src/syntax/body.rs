@@ -1,0 +1,327 @@
+//! A function's code: basic blocks with parameters.
+
+use crate::{Atom, FuncId, Immediate, Kind, Prim, Tag, Var};
+use cleat_frontend::id::Table;
+use cleat_frontend::{MAX_INT, MIN_INT, TermId, VarId, define_id};
+use smallvec::SmallVec;
+
+define_id!(pub BlockId);
+define_id!(
+    /// A [`Fault`] at a [`Site`].
+    pub FaultId
+);
+
+/// The most arguments of a call whose callee's arity is unknown.
+pub const MAX_APPLY: usize = 5;
+/// The most parameters of a function, without its closure.
+pub const MAX_ARITY: usize = 15;
+
+pub type Operands = SmallVec<[Atom; 3]>;
+
+/// The term that a run-time error points at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Site(pub u32);
+
+impl Site {
+    pub const NONE: Self = Self(u32::MAX);
+
+    pub fn term(self) -> Option<TermId> {
+        (self != Self::NONE).then_some(TermId(self.0))
+    }
+}
+
+impl From<TermId> for Site {
+    fn from(term: TermId) -> Self {
+        Self(term.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Fault {
+    Error,
+    Match,
+    /// The rebind does not supply this unbinder.
+    Rebind(VarId),
+    /// Says what was wanted.
+    Stuck(&'static str),
+}
+
+/// Block 0 is the entry, and its parameters are the function's. See [`verify`](crate::verify()) for the rest.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Body {
+    pub blocks: Table<BlockId, Block>,
+    pub var_count: u32,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Block {
+    pub params: Vec<Var>,
+    pub insts: Vec<Inst>,
+    pub exit: Exit,
+    /// Those of the exit.
+    pub operands: Operands,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Inst {
+    pub result: Var,
+    pub op: Op,
+    pub operands: Operands,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Arith(Arith, Check),
+    /// Gives a bool.
+    Test(Test),
+    Alloc(Tag),
+    /// Reads a field that will not change again.
+    Field(u32),
+    /// Fills a hole, or gives a `let rec` cell its function.
+    SetField(u32),
+    /// Reads a cell, which a patch may change.
+    Contents,
+    /// Follows indirections as far as it can without running code.
+    Peek,
+    Call(Callee),
+    /// Applies a closure to `()`. Gives `NOTHING` if that raises an error that `try` catches.
+    Try,
+    Prim(Prim, Site),
+    /// Adds to a counter, and raises `fuel` if that passes its limit.
+    Tick(Counter, u32),
+    /// Numbers an update point, and gives whether a patch may be waiting for it.
+    UpdateDue,
+    /// Lets go of what a running thunk has captured, unless a handler could need it again.
+    BeginThunk,
+    /// Overwrites a thunk with its value.
+    FinishThunk,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Callee {
+    /// The operands are the arguments, then the closure if the function takes one.
+    Direct(FuncId),
+    /// The operands are the arguments, then a closure of any arity. Beyond [`MAX_APPLY`] the arity is exact.
+    Closure,
+    /// Resolves the one operand to a value that is no indirection.
+    Force,
+    /// Only inside the optimiser: the code of a thunk that nothing else can see, which must be inlined.
+    Unshared(FuncId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Arith {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+}
+
+impl Arith {
+    /// None where the operation raises.
+    #[inline]
+    pub fn apply(self, left: i64, right: i64) -> Option<i64> {
+        let exact = match self {
+            Self::Add => left.checked_add(right),
+            Self::Subtract => left.checked_sub(right),
+            Self::Multiply => left.checked_mul(right),
+            Self::Divide => left.checked_div(right),
+            Self::Remainder => left.checked_rem(right),
+        };
+        exact.filter(|result| (MIN_INT..=MAX_INT).contains(result))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Check {
+    /// May raise `overflow` or `divide`.
+    Raises(Site),
+    Safe,
+    /// Safe, and neither operand is negative.
+    Natural,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Test {
+    /// Whether two values are the same word.
+    Same,
+    Less,
+    LessEqual,
+    IsInt,
+    /// Whether a value is no indirection.
+    IsReady,
+    Is(Kind),
+    /// Whether a closure has at least this many value parameters.
+    Takes(u32),
+    /// Whether the operation would not raise.
+    Fits(Arith),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
+pub enum Counter {
+    Beta,
+    /// Applications to a type or name.
+    Idle,
+    ThunksMade,
+    ThunksForced,
+    UpdatePoints,
+}
+
+impl Counter {
+    pub const ALL: [Self; 5] = [Self::Beta, Self::Idle, Self::ThunksMade, Self::ThunksForced, Self::UpdatePoints];
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Exit {
+    Return,
+    TailCall(Callee),
+    Jump(BlockId),
+    /// To the first block if the test holds.
+    Branch(Test, [BlockId; 2]),
+    Switch(Box<Switch>),
+    Raise(FaultId),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Switch {
+    /// Each leads to the target at its index.
+    pub cases: Vec<(Case, usize)>,
+    /// None if the cases cover every value that can arrive.
+    pub default: Option<usize>,
+    pub targets: Vec<BlockId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Case {
+    Int(i64),
+    Immediate(Immediate),
+    /// A tuple, constructor or record.
+    Object(Tag),
+}
+
+impl Op {
+    /// Whether the instruction can be dropped when its result is unused.
+    pub fn is_pure(self) -> bool {
+        match self {
+            Self::Arith(_, check) => !matches!(check, Check::Raises(_)),
+            Self::Test(_) | Self::Alloc(_) | Self::Field(_) | Self::Contents | Self::Peek => true,
+            Self::Prim(prim, _) => prim.is_pure(),
+            _ => false,
+        }
+    }
+
+    /// Whether other code always runs, so that garbage may be collected before the result is there.
+    pub fn is_call(self) -> bool {
+        match self {
+            Self::Call(callee) => callee != Callee::Force,
+            Self::Try => true,
+            Self::Prim(prim, _) => !prim.is_leaf(),
+            _ => false,
+        }
+    }
+}
+
+impl Exit {
+    pub fn targets(&self) -> &[BlockId] {
+        match self {
+            Self::Jump(target) => std::slice::from_ref(target),
+            Self::Branch(_, targets) => targets,
+            Self::Switch(switch) => &switch.targets,
+            Self::Return | Self::TailCall(_) | Self::Raise(_) => &[],
+        }
+    }
+
+    pub fn targets_mut(&mut self) -> &mut [BlockId] {
+        match self {
+            Self::Jump(target) => std::slice::from_mut(target),
+            Self::Branch(_, targets) => targets,
+            Self::Switch(switch) => &mut switch.targets,
+            Self::Return | Self::TailCall(_) | Self::Raise(_) => &mut [],
+        }
+    }
+}
+
+impl Block {
+    /// The operands of every instruction and of the exit.
+    pub fn uses(&self) -> impl Iterator<Item = Var> {
+        self.insts.iter().flat_map(|inst| &inst.operands).chain(&self.operands).filter_map(|atom| atom.var())
+    }
+
+    /// Every call, with its operands and whether it is the exit.
+    pub fn calls(&self) -> impl Iterator<Item = (Callee, &Operands, bool)> {
+        let inner = self.insts.iter().filter_map(|inst| match inst.op {
+            Op::Call(callee) => Some((callee, &inst.operands, false)),
+            _ => None,
+        });
+        inner.chain(if let Exit::TailCall(callee) = self.exit { Some((callee, &self.operands, true)) } else { None })
+    }
+}
+
+impl Body {
+    pub const ENTRY: BlockId = BlockId(0);
+
+    pub fn params(&self) -> &[Var] {
+        &self.blocks[Self::ENTRY].params
+    }
+
+    pub fn new_var(&mut self) -> Var {
+        self.var_count += 1;
+        Var(self.var_count - 1)
+    }
+
+    /// A table with an entry for each variable.
+    pub fn per_var<T: Clone>(&self, initial: T) -> Table<Var, T> {
+        Table::filled(self.var_count as usize, initial)
+    }
+
+    /// A table with an entry for each block.
+    pub fn per_block<T: Clone>(&self, initial: T) -> Table<BlockId, T> {
+        Table::filled(self.blocks.len(), initial)
+    }
+
+    /// Roughly how much code it is.
+    pub fn size(&self) -> usize {
+        self.blocks.values().map(|block| block.insts.len() + usize::from(!matches!(block.exit, Exit::Jump(_)))).sum()
+    }
+
+    pub fn calls(&self) -> impl Iterator<Item = (Callee, &Operands, bool)> {
+        self.blocks.values().flat_map(Block::calls)
+    }
+
+    /// Drops unreachable blocks, and puts the rest in reverse postorder with first targets first.
+    pub fn reorder(&mut self) {
+        let mut seen = self.per_block(false);
+        let (mut postorder, mut path) = (Vec::with_capacity(self.blocks.len()), vec![(Self::ENTRY, 0)]);
+        seen[Self::ENTRY] = true;
+        while let Some((block, taken)) = path.pop() {
+            match self.blocks[block].exit.targets().iter().nth_back(taken) {
+                None => postorder.push(block),
+                Some(&target) => {
+                    path.push((block, taken + 1));
+                    if !std::mem::replace(&mut seen[target], true) {
+                        path.push((target, 0));
+                    }
+                }
+            }
+        }
+        let mut renamed = self.per_block(Self::ENTRY);
+        for (position, &block) in postorder.iter().rev().enumerate() {
+            renamed[block] = BlockId(position as u32);
+        }
+        let moved = postorder.iter().rev().map(|&id| {
+            let mut block = std::mem::take(&mut self.blocks[id]);
+            block.exit.targets_mut().iter_mut().for_each(|target| *target = renamed[*target]);
+            block.insts.shrink_to_fit();
+            block
+        });
+        self.blocks = moved.collect();
+    }
+}
+
+impl Default for Block {
+    fn default() -> Self {
+        Self { params: Vec::new(), insts: Vec::new(), exit: Exit::Return, operands: Operands::new() }
+    }
+}

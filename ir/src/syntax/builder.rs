@@ -1,0 +1,91 @@
+//! Writes a function's code, one block at a time.
+
+use crate::*;
+
+pub(crate) struct Builder {
+    pub body: Body,
+    /// The block that instructions go to.
+    pub current: BlockId,
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        let mut body = Body::default();
+        let current = body.blocks.push(Block::default());
+        Self { body, current }
+    }
+
+    pub fn block(&mut self) -> BlockId {
+        self.body.blocks.push(Block::default())
+    }
+
+    pub fn param(&mut self, block: BlockId) -> Atom {
+        let var = self.body.new_var();
+        self.body.blocks[block].params.push(var);
+        Atom::Var(var)
+    }
+
+    /// A block of one parameter, for the branches of an expression to meet in.
+    pub fn join(&mut self) -> (BlockId, Atom) {
+        let block = self.block();
+        (block, self.param(block))
+    }
+
+    pub fn emit(&mut self, op: Op, operands: &[Atom]) -> Atom {
+        let result = self.body.new_var();
+        self.body.blocks[self.current].insts.push(Inst { result, op, operands: operands.into() });
+        Atom::Var(result)
+    }
+
+    pub fn field(&mut self, object: Atom, index: usize) -> Atom {
+        self.emit(Op::Field(index as u32), &[object])
+    }
+
+    pub fn prim(&mut self, prim: Prim, operands: &[Atom]) -> Atom {
+        self.emit(Op::Prim(prim, Site::NONE), operands)
+    }
+
+    pub fn exit(&mut self, exit: Exit, operands: &[Atom]) {
+        let block = &mut self.body.blocks[self.current];
+        (block.exit, block.operands) = (exit, operands.into());
+    }
+
+    pub fn jump(&mut self, target: BlockId, arguments: &[Atom]) {
+        self.exit(Exit::Jump(target), arguments);
+    }
+
+    /// Goes on where the test holds, and gives the block where it does not.
+    pub fn when(&mut self, test: Test, operands: &[Atom]) -> BlockId {
+        let targets = [self.block(), self.block()];
+        self.exit(Exit::Branch(test, targets), operands);
+        self.current = targets[0];
+        targets[1]
+    }
+
+    /// Ends the current block with what `leave` writes if the test gives `expected`, and goes on otherwise.
+    pub fn leave_if(&mut self, test: Test, operands: &[Atom], expected: bool, leave: impl FnOnce(&mut Self)) {
+        let fails = self.when(test, operands);
+        let holds = self.current;
+        self.current = if expected { holds } else { fails };
+        leave(self);
+        self.current = if expected { fails } else { holds };
+    }
+
+    /// Ends the current block with a switch, and gives its `count` new targets.
+    pub fn switch(
+        &mut self,
+        on: Atom,
+        cases: Vec<(Case, usize)>,
+        default: Option<usize>,
+        count: usize,
+    ) -> Vec<BlockId> {
+        let targets: Vec<_> = (0..count).map(|_| self.block()).collect();
+        self.exit(Exit::Switch(Box::new(Switch { cases, default, targets: targets.clone() })), &[on]);
+        targets
+    }
+
+    pub fn finish(mut self) -> Body {
+        self.body.reorder();
+        self.body
+    }
+}

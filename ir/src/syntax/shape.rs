@@ -1,0 +1,29 @@
+//! What is known of a value before the code that uses it runs.
+
+use crate::{Atom, FuncId, Tag};
+use std::rc::Rc;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Shape {
+    #[default]
+    Any,
+    /// No indirection.
+    Ready,
+    Int,
+    Constant(Atom),
+    /// A closure of this function's base, with what the function assumes of its captured values.
+    Closure(FuncId),
+    /// With the shapes of as many of its first fields as are known.
+    Object(Tag, Rc<[Shape]>),
+    /// A cell that holds this as long as the module's `epoch` is the same.
+    Cell {
+        contents: Rc<Shape>,
+        epoch: u32,
+    },
+}
+
+impl Shape {
+    pub fn object(tag: Tag) -> Self {
+        Self::Object(tag, Rc::new([]))
+    }
+}
