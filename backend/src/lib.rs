@@ -1,1 +1,104 @@
-//! Cleat's Cranelift JIT.
+//! Cleat's JIT: IR to Cranelift to native code, over the machine's values and heap.
+//!
+//! It compiles one function when the machine asks, and knows nothing of strategies or calculi.
+
+mod memory;
+mod translate;
+
+use cleat_ir::FuncId;
+use cleat_machine::native::{Compiled, Compiler, Safepoint, Target, Unit};
+use cranelift_codegen::Context;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::FunctionBuilderContext;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Linkage, Module};
+use rustc_hash::FxHashMap;
+
+struct Jit {
+    target: Target,
+    module: JITModule,
+    context: Context,
+    builder_context: FunctionBuilderContext,
+    /// The functions that later code may call directly.
+    permanent: FxHashMap<FuncId, cranelift_module::FuncId>,
+    /// How many have been defined; a function may be defined again, and needs a new name then.
+    defined: usize,
+}
+
+/// Starts a compiler for this processor. It is a [`Backend`](cleat_machine::native::Backend).
+pub fn start(target: Target) -> Result<Box<dyn Compiler>, String> {
+    let mut flags = settings::builder();
+    let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
+    for (name, value) in [
+        ("opt_level", "speed"),
+        ("enable_verifier", verifies),
+        // The collector walks frame pointers, and tail calls need them.
+        ("preserve_frame_pointers", "true"),
+        ("enable_pinned_reg", "true"),
+        ("unwind_info", "false"),
+        ("log2_min_function_alignment", "5"),
+    ] {
+        flags.set(name, value).map_err(|error| error.to_string())?;
+    }
+    let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
+    let mut builder = JITBuilder::with_isa(isa, cranelift_module::default_libcall_names());
+    builder.memory_provider(Box::new(memory::Arena::new()?));
+    let module = JITModule::new(builder);
+    Ok(Box::new(Jit {
+        target,
+        context: module.make_context(),
+        module,
+        builder_context: FunctionBuilderContext::new(),
+        permanent: FxHashMap::default(),
+        defined: 0,
+    }))
+}
+
+impl Jit {
+    /// Leaves the function's Cranelift IR in the context.
+    fn translate(&mut self, unit: &Unit) -> Result<cranelift_module::FuncId, String> {
+        self.module.clear_context(&mut self.context);
+        self.context.func.signature = translate::signature(unit.body.params().len());
+        self.defined += 1;
+        // `perf` shows this name.
+        let name = format!("{}.{}", unit.name, self.defined);
+        let own = self.module.declare_function(&name, Linkage::Local, &self.context.func.signature);
+        let own = own.map_err(|error| error.to_string())?;
+        let defined = |function| if function == unit.id { Some(own) } else { self.permanent.get(&function).copied() };
+        let linker = translate::Linker { module: &mut self.module, defined: &defined };
+        translate::function(unit, &self.target, linker, &mut self.context.func, &mut self.builder_context);
+        Ok(own)
+    }
+}
+
+impl Compiler for Jit {
+    fn compile(&mut self, unit: &Unit) -> Result<Compiled, String> {
+        let own = self.translate(unit)?;
+        self.module.define_function(own, &mut self.context).map_err(|error| format!("{error:?}"))?;
+        self.module.finalize_definitions().map_err(|error| error.to_string())?;
+        let entry = self.module.get_finalized_function(own) as usize;
+        if unit.is_permanent {
+            self.permanent.insert(unit.id, own);
+        }
+        let maps = self.context.compiled_code().map_or(&[][..], |code| code.buffer.user_stack_maps());
+        let safepoints = maps.iter().map(|(offset, frame_size, map)| Safepoint {
+            return_address: entry + *offset as usize,
+            roots: map
+                .entries()
+                .map(|(_, above_stack_pointer)| above_stack_pointer as i32 - *frame_size as i32)
+                .collect(),
+        });
+        Ok(Compiled { entry, safepoints: safepoints.collect() })
+    }
+
+    fn list(&mut self, unit: &Unit, machine_code: bool) -> Result<String, String> {
+        self.translate(unit)?;
+        if !machine_code {
+            return Ok(self.context.func.display().to_string());
+        }
+        self.context.set_disasm(true);
+        let code = self.context.compile(self.module.isa(), &mut ControlPlane::default());
+        Ok(code.map_err(|error| format!("{:?}", error.inner))?.vcode.clone().unwrap_or_default())
+    }
+}

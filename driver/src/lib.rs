@@ -2,12 +2,50 @@
 
 #![forbid(unsafe_code)]
 
-use cleat_frontend::Program;
+use cleat_frontend::{Diagnostic, Program};
 use cleat_host::{Engine, Host, Outcome, Tuning};
+use cleat_machine::{Listing, Tiers};
 
-pub fn run(program: &Program, host: Host<'_>, engine: Engine, _tuning: Tuning) -> Outcome {
+/// None for the reducer, which does not use the machine.
+fn tiers(engine: Engine) -> Option<Tiers> {
     match engine {
-        Engine::Reference => cleat_reference::run(program, host),
-        Engine::Auto | Engine::Jit | Engine::Interp => todo!(),
+        Engine::Auto => Some(Tiers::Both(cleat_backend::start)),
+        Engine::Jit => Some(Tiers::Native(cleat_backend::start)),
+        Engine::Interp => Some(Tiers::Bytecode),
+        Engine::Reference => None,
     }
+}
+
+pub fn run(program: &Program, host: Host<'_>, engine: Engine, tuning: Tuning) -> Outcome {
+    match tiers(engine) {
+        Some(tiers) => cleat_machine::run(program, host, tiers, tuning),
+        None => cleat_reference::run(program, host),
+    }
+}
+
+/// A point on the way from typed terms to native code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// The binders that get cells, and why.
+    Exposure,
+    /// The IR before the optimiser.
+    Lowered,
+    Ir,
+    Bytecode,
+    /// Cranelift's IR.
+    Clif,
+    Asm,
+}
+
+/// The program at one stage, as text.
+pub fn dump(program: &Program, host: Host<'_>, stage: Stage, tuning: Tuning) -> Result<String, Diagnostic> {
+    let listing = match stage {
+        Stage::Exposure => Listing::Exposure,
+        Stage::Lowered => Listing::Lowered,
+        Stage::Ir => Listing::Optimised,
+        Stage::Bytecode => Listing::Bytecode,
+        Stage::Clif => Listing::BackendIr(cleat_backend::start),
+        Stage::Asm => Listing::MachineCode(cleat_backend::start),
+    };
+    cleat_machine::dump(program, host, listing, tuning)
 }

@@ -136,3 +136,11 @@ pub fn out_of_heap(limits: &Limits) -> Diagnostic {
 pub fn links_too_deep() -> Diagnostic {
     Diagnostic::new(ErrorKind::Stack, format!("files link each other more than {} deep", Limits::LINK_DEPTH))
 }
+
+/// For an engine that knows only which unbinder was left without a rebinder of its name and type.
+pub fn unbinder_not_supplied(store: &Store, unbinder: cleat_frontend::Binder) -> Diagnostic {
+    let name = unbinder.name.map_or("_", |name| store.text(name));
+    let ty =
+        if unbinder.ty == TypeId::UNTYPED { String::new() } else { format!(" : {}", show_type(store, unbinder.ty)) };
+    Diagnostic::new(ErrorKind::Rebind, format!("the code needs `{name}{ty}`, which this rebind does not give"))
+}

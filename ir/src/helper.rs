@@ -83,7 +83,8 @@ impl Module {
 
     fn write_helper(&mut self, helper: Helper, code: &mut Builder, params: &[Atom]) {
         let (&last, arguments) = params.split_last().expect("every helper has a parameter");
-        let mut captured = |count: u32| (0..count as usize).map(|index| code.field(last, index)).collect::<Vec<_>>();
+        let read = if helper == Helper::Suspended { Op::Postponed } else { Op::Field };
+        let mut captured = |count: u32| (0..count).map(|index| code.emit(read(index), &[last])).collect::<Vec<_>>();
         let (callee, operands) = match helper {
             Helper::Adapter { arity, given } if given < arity => {
                 let partial = Helper::Partial { arity, given };
@@ -178,7 +179,7 @@ impl Module {
             code.exit(Exit::Return, &[closure]);
         });
         code.leave_if(Test::Is(Kind::Delay), &[value], true, |code| {
-            let (worker, earlier) = (code.field(value, 0), code.field(value, 1));
+            let [worker, earlier] = [0, 1].map(|index| code.emit(Op::Postponed(index), &[value]));
             let all = self.append(code, earlier, rebinds);
             code.exit(Exit::TailCall(Callee::Closure), &[all, worker]);
         });

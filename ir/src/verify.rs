@@ -51,7 +51,9 @@ fn op_takes(module: &Module, op: Op, count: usize) -> bool {
     match op {
         Op::Arith(..) | Op::SetField(_) | Op::FinishThunk => count == 2,
         Op::Test(Test::Same | Test::Less | Test::LessEqual | Test::Fits(_)) => count == 2,
-        Op::Test(_) | Op::Field(_) | Op::Contents | Op::Peek | Op::Try | Op::BeginThunk => count == 1,
+        Op::Test(_) | Op::Field(_) | Op::Postponed(_) | Op::Contents | Op::Peek | Op::Try | Op::BeginThunk => {
+            count == 1
+        }
         Op::Call(Callee::Force | Callee::Unshared(_)) => count == 1,
         Op::Call(Callee::Direct(function)) => count == module.functions[function].param_count(),
         Op::Call(Callee::Closure) => (2..=MAX_ARITY + 1).contains(&count),

@@ -66,6 +66,15 @@ impl Lowerer<'_> {
                 self.refuse_argument(wrong, &parts[index..], site);
             }
         }
+        if builtin == Builtin::StringByte {
+            // Checked here, so that scanning a string calls nothing.
+            let length = self.scope.code.prim(Prim::StringLength, &parts[..1]);
+            let outside = self.module.raise(Fault::Argument(builtin), site);
+            self.scope
+                .code
+                .leave_if(Test::Less, &[parts[1], Atom::Int(0)], true, |code| code.exit(outside.clone(), &[]));
+            self.scope.code.leave_if(Test::Less, &[parts[1], length], false, |code| code.exit(outside, &[]));
+        }
         self.emit(Op::Prim(builtin.into(), site), &parts)
     }
 

@@ -33,7 +33,8 @@ pub(super) struct Scope {
     pub code: Builder,
     closure: Var,
     uses_closure: bool,
-    is_thunk: bool,
+    /// Whether it is the code of a thunk or delay.
+    is_postponed: bool,
     captures: Vec<Captured>,
     positions: FxHashMap<Captured, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
@@ -54,7 +55,7 @@ impl Scope {
             closure: code.body.new_var(),
             code,
             uses_closure: false,
-            is_thunk: false,
+            is_postponed: false,
             captures: Vec::new(),
             positions: FxHashMap::default(),
             loads: Vec::new(),
@@ -119,8 +120,9 @@ impl Lowerer<'_> {
             return self.scope.code.field(closure, position);
         }
         let (position, result) = (self.scope.capture(key), self.scope.code.body.new_var());
+        let read = if self.scope.is_postponed { Op::Postponed } else { Op::Field };
         let operands = [Atom::Var(self.scope.closure)][..].into();
-        self.scope.loads.push(Inst { result, op: Op::Field(position as u32), operands });
+        self.scope.loads.push(Inst { result, op: read(position as u32), operands });
         self.scope.loaded.insert(key, Atom::Var(result));
         Atom::Var(result)
     }
@@ -147,8 +149,8 @@ impl Lowerer<'_> {
         id: FuncId,
         body: impl FnOnce(&mut Self, &[Atom]) -> Atom,
     ) -> Vec<Captured> {
-        let is_thunk = self.module.functions[id].role == Role::Thunk;
-        let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_thunk, ..Scope::outermost() };
+        let is_postponed = self.module.functions[id].arity == 0;
+        let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
         let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
         let is_described = self.run.options.portable
             && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
@@ -225,9 +227,9 @@ impl Lowerer<'_> {
     pub(super) fn continue_in_piece(&mut self, argument: Atom, rest: impl FnOnce(&mut Self, Atom) -> Atom) -> Atom {
         let (id, start_depth) = (self.module.declare(Role::Function, Origin::Piece, 1), self.scope.start_depth);
         // A running thunk lets go of its fields, so no later piece may read them.
-        let is_thunk = self.scope.is_thunk;
+        let is_postponed = self.scope.is_postponed;
         let captures = self.write_function(id, |this, params| {
-            if !is_thunk {
+            if !is_postponed {
                 this.scope.start_depth = start_depth;
             }
             rest(this, params[0])

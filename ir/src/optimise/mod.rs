@@ -86,7 +86,7 @@ impl Optimiser {
                 job.simplify(Extra::Speculate);
             }
             job.simplify(Extra::Specialise);
-            job.pass("sink", |body| sink::sink(body, is_thunk));
+            job.pass("sink", sink::sink);
         }
         if level == Level::Full {
             job.pass("modulo cons", |body| modulo_cons::make_loop(body, id));

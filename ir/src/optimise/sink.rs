@@ -3,9 +3,7 @@
 use crate::analysis::{LiveSet, Liveness};
 use crate::*;
 
-pub(super) fn sink(body: &mut Body, is_thunk: bool) {
-    // A thunk's fields are gone once it runs.
-    let thunk = body.params().last().filter(|_| is_thunk).map(|&param| Atom::Var(param));
+pub(super) fn sink(body: &mut Body) {
     let mut live_in = Liveness::of(body).live_in;
     for id in body.blocks.ids() {
         if !matches!(body.blocks[id].exit, Exit::Branch(..) | Exit::Switch(_)) {
@@ -20,7 +18,7 @@ pub(super) fn sink(body: &mut Body, is_thunk: bool) {
             let inst = &body.blocks[id].insts[index];
             has_call |= inst.op.is_call() || matches!(inst.op, Op::Call(_));
             let is_movable = match inst.op {
-                Op::Field(_) => !has_call && Some(inst.operands[0]) != thunk,
+                Op::Field(_) => !has_call,
                 Op::Alloc(_) => true,
                 Op::Arith(..) | Op::Test(_) => inst.op.is_pure() && !has_call,
                 _ => false,

@@ -36,7 +36,7 @@ pub(super) fn seal(body: &mut Body, mode: Mode) {
     if runs_code {
         let begin = Inst { result: body.new_var(), op: Op::BeginThunk, operands: [thunk][..].into() };
         let entry = &mut body.blocks[Body::ENTRY].insts;
-        let loads = entry.iter().rposition(|inst| matches!(inst.op, Op::Field(_)) && inst.operands[0] == thunk);
+        let loads = entry.iter().rposition(|inst| matches!(inst.op, Op::Postponed(_)) && inst.operands[0] == thunk);
         entry.insert(loads.map_or(0, |last| last + 1), begin);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::{Atom, FuncId, Immediate, Kind, Prim, Tag, Var};
 use cleat_frontend::id::Table;
-use cleat_frontend::{MAX_INT, MIN_INT, TermId, VarId, define_id};
+use cleat_frontend::{Builtin, MAX_INT, MIN_INT, TermId, VarId, define_id};
 use smallvec::SmallVec;
 
 define_id!(pub BlockId);
@@ -40,6 +40,7 @@ impl From<TermId> for Site {
 pub enum Fault {
     Error,
     Match,
+    Argument(Builtin),
     /// The rebind does not supply this unbinder.
     Rebind(VarId),
     /// Says what was wanted.
@@ -77,6 +78,8 @@ pub enum Op {
     Alloc(Tag),
     /// Reads a field that will not change again.
     Field(u32),
+    /// Reads what a thunk or delay has captured.
+    Postponed(u32),
     /// Fills a hole, or gives a `let rec` cell its function.
     SetField(u32),
     /// Reads a cell, which a patch may change.
@@ -206,7 +209,7 @@ impl Op {
     pub fn is_pure(self) -> bool {
         match self {
             Self::Arith(_, check) => !matches!(check, Check::Raises(_)),
-            Self::Test(_) | Self::Alloc(_) | Self::Field(_) | Self::Contents | Self::Peek => true,
+            Self::Test(_) | Self::Alloc(_) | Self::Field(_) | Self::Postponed(_) | Self::Contents | Self::Peek => true,
             Self::Prim(prim, _) => prim.is_pure(),
             _ => false,
         }

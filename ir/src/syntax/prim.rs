@@ -26,6 +26,7 @@ prims! {
     Arg,
     ArgCount,
     StringLength,
+    /// The position is inside the string.
     StringByte,
     StringOfByte,
     StringSlice,
@@ -99,14 +100,16 @@ impl Prim {
     /// Whether it can be dropped when its result is unused.
     pub fn is_pure(self) -> bool {
         use Prim::*;
-        matches!(self, ShowInt | ArgCount | StringLength | Concat | StringEqual | MakeType | NewType | Single)
-            || matches!(self, Override | Without | Lookup | Size | GetPart | Depth | Head | Part)
+        matches!(
+            self,
+            ShowInt | ArgCount | StringLength | StringByte | Concat | StringEqual | MakeType | NewType | Single
+        ) || matches!(self, Override | Without | Lookup | Size | GetPart | Depth | Head | Part)
     }
 
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.
     pub fn is_leaf(self) -> bool {
         use Prim::*;
-        matches!(self, ArgCount | StringLength | StringEqual | Lookup | Size | GetPart | PutPart | Depth)
+        matches!(self, ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth)
     }
 }
 

@@ -111,6 +111,8 @@ pub enum Kind {
     Packet,
     /// The frames round a `Wrapped` value; the machine alone looks inside.
     Segment,
+    /// A `Symbol`; what the machine keeps of a mark.
+    Mark,
     /// Its length in bytes; no fields.
     String,
 
@@ -132,6 +134,32 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// In the order declared.
+    pub const ALL: [Self; 19] = {
+        use Kind::*;
+        [
+            Tuple,
+            Ctor,
+            Closure,
+            Package,
+            Code,
+            Record,
+            Link,
+            Unbound,
+            Packet,
+            Segment,
+            Mark,
+            String,
+            Thunk,
+            Delay,
+            Running,
+            Evaluated,
+            Cell,
+            Wrapped,
+            LibraryName,
+        ]
+    };
+
     pub fn is_indirection(self) -> bool {
         self >= Self::Thunk
     }

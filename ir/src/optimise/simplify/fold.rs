@@ -11,11 +11,13 @@ impl Simplifier<'_> {
             (Op::Arith(arith, _), &[a, b]) => fold_arith(arith, a, b),
             (Op::Test(test), _) => self.decide(test, operands).map(Atom::bool),
             (Op::Alloc(tag), _) => self.module.constant(tag, operands),
-            (Op::Field(index), &[object]) => match self.fields(object).and_then(|fields| fields.get(index as usize)) {
-                Some(&field) if field != Atom::HOLE => Some(field),
-                _ if let Shape::Constant(constant) = self.field_shape(object, index as usize) => Some(constant),
-                _ => None,
-            },
+            (Op::Field(index) | Op::Postponed(index), &[object]) => {
+                match self.fields(object).and_then(|fields| fields.get(index as usize)) {
+                    Some(&field) if field != Atom::HOLE => Some(field),
+                    _ if let Shape::Constant(constant) = self.field_shape(object, index as usize) => Some(constant),
+                    _ => None,
+                }
+            }
             (Op::Peek | Op::Call(Callee::Force) | Op::Prim(Prim::Head, _), &[value]) => {
                 self.is_ready(&self.shape(value)).then_some(value)
             }
@@ -58,7 +60,7 @@ impl Simplifier<'_> {
             Op::Arith(..) => (Shape::Int, Made::Somehow),
             Op::Test(test) => (Shape::Ready, Made::Test(test, operands.into())),
             Op::Alloc(tag) => (shape_of_tag(tag), Made::Object(operands.into())),
-            Op::Field(index) => (self.field_shape(operands[0], index as usize), Made::Somehow),
+            Op::Field(index) | Op::Postponed(index) => (self.field_shape(operands[0], index as usize), Made::Somehow),
             Op::Call(Callee::Force) | Op::UpdateDue => (Shape::Ready, Made::Somehow),
             Op::Call(_) | Op::Try | Op::Prim(Prim::Link, _) => (returns_ready, Made::Somehow),
             Op::Prim(prim, _) => (result_shape(prim), Made::Somehow),

@@ -33,8 +33,17 @@ impl Source {
                     _ => true,
                 };
             }
-            let is_unseen =
-                |op| matches!(op, Op::Arith(..) | Op::Test(_) | Op::Field(_) | Op::Alloc(_) | Op::Call(Callee::Force));
+            let is_unseen = |op| {
+                matches!(
+                    op,
+                    Op::Arith(..)
+                        | Op::Test(_)
+                        | Op::Field(_)
+                        | Op::Postponed(_)
+                        | Op::Alloc(_)
+                        | Op::Call(Callee::Force)
+                )
+            };
             is_cheap[id] = block.insts.iter().all(|inst| is_unseen(inst.op))
                 && (matches!(block.exit, Exit::Return | Exit::TailCall(Callee::Force))
                     || block.exit.targets().iter().any(|&target| is_cheap[target]));

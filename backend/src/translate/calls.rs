@@ -1,0 +1,182 @@
+//! Calls of Cleat functions and of the machine, and errors.
+
+use super::{MEMORY, Translator, words};
+use cleat_ir::analysis::LiveSet;
+use cleat_ir::*;
+use cleat_machine::native::{Entry, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
+use cleat_machine::word::{INDEX_OFFSET, INDIRECTION, OBJECT};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, TrapCode, Value};
+use cranelift_codegen::isa::CallConv;
+use cranelift_module::Module as _;
+use std::mem::offset_of;
+
+impl Translator<'_> {
+    fn signature(&mut self, convention: CallConv, params: usize, results: usize) -> clif::SigRef {
+        let import = || self.builder.import_signature(words(convention, params, results));
+        *self.signatures.entry((convention, params, results)).or_insert_with(import)
+    }
+
+    fn values(&mut self, atoms: &[Atom]) -> Vec<Value> {
+        atoms.iter().map(|&atom| self.value(atom)).collect()
+    }
+
+    /// Calls one of the target's routines.
+    pub(super) fn call_machine(
+        &mut self,
+        convention: CallConv,
+        routine: usize,
+        arguments: &[Value],
+        results: usize,
+    ) -> clif::Inst {
+        let arguments = [&[self.address(self.target.registers)], arguments].concat();
+        let (signature, routine) = (self.signature(convention, arguments.len(), results), self.address(routine));
+        self.builder.ins().call_indirect(signature, routine, &arguments)
+    }
+
+    /// The check is made on the way to the first call, so that a base case goes without.
+    pub(super) fn check_stack(&mut self) {
+        if !std::mem::replace(&mut self.has_checked_stack, true) {
+            let (top, limit) =
+                (self.builder.ins().get_stack_pointer(I64), self.load_register(offset_of!(Registers, stack_limit)));
+            let is_full = self.builder.ins().icmp(IntCC::UnsignedLessThan, top, limit);
+            self.trap_if(is_full, Trap::Stack);
+        }
+    }
+
+    /// The address of the [`Entry`] of a closure, thunk or delay.
+    pub(super) fn entry_of(&mut self, closure: Value, tag_bits: u64) -> Value {
+        let function = self.builder.ins().uload32(MEMORY, closure, INDEX_OFFSET - tag_bits as i32);
+        let offset = self.builder.ins().ishl_imm_u(function, i64::from(size_of::<Entry>().ilog2()));
+        self.builder.ins().iadd_imm_s(offset, self.target.entries as i64)
+    }
+
+    /// Stores the arguments that registers cannot take, and gives the others.
+    fn pass<'v>(&mut self, arguments: &'v [Value]) -> &'v [Value] {
+        for (index, &argument) in arguments.iter().enumerate().skip(REGISTER_ARGUMENTS) {
+            self.store_register(offset_of!(Registers, arguments) + 8 * index, argument);
+        }
+        &arguments[..arguments.len().min(REGISTER_ARGUMENTS)]
+    }
+
+    fn call_code(&mut self, code: Value, arguments: &[Value], is_tail: bool) -> clif::Inst {
+        let arguments = self.pass(arguments);
+        let signature = self.signature(CallConv::Tail, arguments.len(), 1);
+        match is_tail {
+            true => self.builder.ins().return_call_indirect(signature, code, arguments),
+            false => self.builder.ins().call_indirect(signature, code, arguments),
+        }
+    }
+
+    fn code_of(&mut self, closure: Value, tag_bits: u64, count: usize) -> Value {
+        let entry = self.entry_of(closure, tag_bits);
+        self.load(
+            entry,
+            if count <= MAX_APPLY { offset_of!(Entry, apply) + 8 * count } else { offset_of!(Entry, direct) } as i32,
+        )
+    }
+
+    /// The last of `operands` is the closure, thunk or delay.
+    pub(super) fn call_closure(&mut self, operands: &[Value], tag_bits: u64, is_tail: bool) -> clif::Inst {
+        let count = operands.len() - 1;
+        let code = self.code_of(operands[count], tag_bits, count);
+        self.call_code(code, operands, is_tail)
+    }
+
+    fn call_callee(&mut self, callee: Callee, operands: &[Value], is_tail: bool) -> clif::Inst {
+        let Callee::Direct(function) = callee else { return self.call_closure(operands, OBJECT, is_tail) };
+        let Some(defined) = (self.linker.defined)(function) else {
+            let entry = self.address(self.target.entries + size_of::<Entry>() * function.0 as usize);
+            let code = self.load(entry, offset_of!(Entry, direct) as i32);
+            return self.call_code(code, operands, is_tail);
+        };
+        let (function, arguments) =
+            (self.linker.module.declare_func_in_func(defined, self.builder.func), self.pass(operands));
+        if is_tail {
+            self.builder.ins().return_call(function, arguments)
+        } else {
+            self.builder.ins().call(function, arguments)
+        }
+    }
+
+    pub(super) fn call(&mut self, callee: Callee, operands: &[Atom], live: &LiveSet) -> Value {
+        self.check_stack();
+        let operands = self.values(operands);
+        let call = self.safepoint(live.vars(), |this| this.call_callee(callee, &operands, false));
+        self.builder.inst_results(call)[0]
+    }
+
+    pub(super) fn tail_call(&mut self, callee: Callee, operands: &[Atom]) {
+        let operands = self.values(operands);
+        if callee != Callee::Force {
+            self.call_callee(callee, &operands, true);
+            return;
+        }
+        let ready = self.builder.create_block();
+        let pending = self.follow_indirections(operands[0], ready, &[]);
+        self.call_closure(&[pending], INDIRECTION, true);
+        self.builder.switch_to_block(ready);
+        let value = self.builder.append_block_param(ready, I64);
+        self.builder.ins().return_(&[value]);
+    }
+
+    pub(super) fn attempt(&mut self, closure: Atom, live: &LiveSet) -> Value {
+        self.check_stack();
+        let closure = self.value(closure);
+        let arguments = [closure, self.code_of(closure, OBJECT, 1)];
+        let call = self
+            .safepoint(live.vars(), |this| this.call_machine(CallConv::SystemV, this.target.attempt, &arguments, 1));
+        self.builder.inst_results(call)[0]
+    }
+
+    pub(super) fn prim(&mut self, prim: Prim, site: Site, operands: &[Atom], live: &LiveSet) -> Value {
+        let mut arguments = self.values(operands);
+        let untagged = match prim {
+            Prim::StringLength => self.builder.ins().uload32(MEMORY, arguments[0], INDEX_OFFSET - OBJECT as i32),
+            Prim::StringByte => {
+                let position = self.builder.ins().sshr_imm_u(arguments[1], 1);
+                let address = self.builder.ins().iadd(arguments[0], position);
+                self.builder.ins().uload8(I64, MEMORY, address, 8 - OBJECT as i32)
+            }
+            _ => {
+                arguments.insert(0, self.constant(encode_prim(prim, site)));
+                let call = match prim.is_leaf() {
+                    true => self.call_machine(CallConv::SystemV, self.target.leaf_prim, &arguments, 1),
+                    false => self.safepoint(live.vars(), |this| {
+                        this.call_machine(CallConv::SystemV, this.target.prim, &arguments, 1)
+                    }),
+                };
+                return self.builder.inst_results(call)[0];
+            }
+        };
+        self.builder.ins().iadd(untagged, untagged)
+    }
+
+    pub(super) fn trap(&mut self, trap: Trap) -> clif::Block {
+        *self.traps.entry(trap).or_insert_with(|| self.builder.create_block())
+    }
+
+    pub(super) fn trap_if(&mut self, condition: Value, trap: Trap) {
+        let trap = self.trap(trap);
+        self.leave_if(condition, trap, &[]);
+    }
+
+    pub(super) fn write_traps(&mut self) {
+        if self.traps.is_empty() {
+            return;
+        }
+        let shared = self.builder.create_block();
+        for (trap, block) in std::mem::take(&mut self.traps) {
+            self.builder.set_cold_block(block);
+            self.builder.switch_to_block(block);
+            let code = self.constant(trap.encode());
+            self.builder.ins().jump(shared, &[BlockArg::Value(code)]);
+        }
+        self.builder.set_cold_block(shared);
+        self.builder.switch_to_block(shared);
+        let code = self.builder.append_block_param(shared, I64);
+        self.call_machine(CallConv::SystemV, self.target.trap, &[code], 0);
+        self.builder.ins().trap(TrapCode::unwrap_user(1));
+    }
+}

@@ -1,0 +1,239 @@
+//! Exits, and how the places of variables are reconciled where paths meet.
+
+use super::Translator;
+use super::places::Place;
+use cleat_frontend::id::Table;
+use cleat_ir::analysis::loop_ends;
+use cleat_ir::*;
+use cleat_machine::native::Trap;
+use cleat_machine::word::{INDEX_OFFSET, OBJECT, Word};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
+
+/// Up to this many cases are tested one by one.
+const LONGEST_CHAIN: usize = 4;
+
+/// A path to a block. Its own Cranelift block stays empty until the target is reached.
+struct Edge {
+    block: clif::Block,
+    /// For the target's parameters, then for what is live into it.
+    places: Vec<Place>,
+    has_checked_stack: bool,
+}
+
+/// The ways into one block.
+#[derive(Default)]
+pub(super) struct Edges {
+    forward: Vec<Edge>,
+    is_loop: bool,
+    pub loop_makes_calls: bool,
+    /// Once a loop has been entered: its block, and the variables beyond its parameters that it takes.
+    header: Option<(clif::Block, Vec<Var>)>,
+}
+
+pub(super) fn find_edges(body: &Body) -> Table<BlockId, Edges> {
+    let describe = |(header, end): (BlockId, &Option<BlockId>)| {
+        let Some(end) = end else { return Edges::default() };
+        let (mut is_inside, mut loop_makes_calls) = (body.per_block(false), false);
+        for id in (header.0..=end.0).rev().map(BlockId) {
+            let block = &body.blocks[id];
+            is_inside[id] = block.exit.targets().iter().any(|&target| target == header || is_inside[target]);
+            loop_makes_calls |= is_inside[id] && block.insts.iter().any(|inst| inst.op.is_call());
+        }
+        Edges { is_loop: true, loop_makes_calls, ..Edges::default() }
+    };
+    loop_ends(body).iter().map(describe).collect()
+}
+
+impl Translator<'_> {
+    /// Records a path to `target`, and gives the block that it starts with.
+    fn edge_to(&mut self, target: BlockId, arguments: &[Atom]) -> clif::Block {
+        let mut places = Vec::new();
+        for &argument in arguments {
+            let is_plain = argument.var().is_none_or(|var| self.places.of[var].is_plain);
+            places.push(Place { register: Some(self.value(argument)), is_stored: false, is_plain });
+        }
+        places.extend(self.liveness.live_in[target].vars().iter().map(|&var| self.places.of[var]));
+        let block = self.builder.create_block();
+        self.edges[target].forward.push(Edge { block, places, has_checked_stack: self.has_checked_stack });
+        block
+    }
+
+    fn follow(&mut self, edge: &Edge, vars: &[Var]) {
+        self.builder.switch_to_block(edge.block);
+        vars.iter().zip(&edge.places).for_each(|(&var, &place)| self.places.of[var] = place);
+        self.has_checked_stack = edge.has_checked_stack;
+    }
+
+    pub(super) fn enter(&mut self, id: BlockId) {
+        let params = &self.unit.body.blocks[id].params;
+        let vars: Vec<_> = params.iter().chain(self.liveness.live_in[id].vars()).copied().collect();
+        let Edges { is_loop, loop_makes_calls, .. } = self.edges[id];
+        let edges = std::mem::take(&mut self.edges[id].forward);
+        if let ([only], false) = (&edges[..], is_loop) {
+            return self.follow(only, &vars);
+        }
+        let join = self.builder.create_block();
+        let mut passed = Vec::new();
+        let mut meet = |(index, &var): (usize, &Var)| {
+            let all = || edges.iter().map(|edge| edge.places[index]);
+            let is_param = index < params.len();
+            let mut place = Place {
+                register: edges[0].places[index]
+                    .register
+                    .filter(|&first| all().all(|place| place.register == Some(first))),
+                is_stored: all().all(|place| place.is_stored) || loop_makes_calls && !is_param,
+                is_plain: all().all(|place| place.is_plain) && !(is_loop && is_param),
+            };
+            // A collection inside a loop changes even a variable that the loop does not.
+            if is_loop || place.register.is_none() {
+                let stays_in_slot = place.is_stored && (loop_makes_calls || !is_loop);
+                place.register = (!stays_in_slot).then(|| self.builder.append_block_param(join, I64));
+                passed.extend(place.register.map(|_| var));
+            }
+            place
+        };
+        let places: Vec<_> = vars.iter().enumerate().map(&mut meet).collect();
+        for edge in &edges {
+            self.follow(edge, &vars);
+            if loop_makes_calls {
+                self.check_stack();
+                vars[params.len()..].iter().for_each(|&var| self.spill(var));
+            }
+            self.jump(join, passed.iter().map(|&var| Atom::Var(var)));
+        }
+        let has_checked_stack = loop_makes_calls || edges.iter().all(|edge| edge.has_checked_stack);
+        self.follow(&Edge { block: join, places, has_checked_stack }, &vars);
+        self.edges[id].header = is_loop.then(|| (join, passed.split_off(params.len())));
+    }
+
+    fn jump(&mut self, block: clif::Block, arguments: impl Iterator<Item = Atom>) {
+        let arguments: Vec<_> = arguments.map(|atom| BlockArg::Value(self.value(atom))).collect();
+        self.builder.ins().jump(block, &arguments);
+    }
+
+    pub(super) fn exit(&mut self, id: BlockId) {
+        let block = &self.unit.body.blocks[id];
+        let operands = &block.operands[..];
+        match &block.exit {
+            Exit::Return => {
+                let value = self.value(operands[0]);
+                self.builder.ins().return_(&[value]);
+            }
+            Exit::TailCall(callee) => self.tail_call(*callee, operands),
+            Exit::Jump(target) => match self.edges[*target].header.clone() {
+                Some((header, carried)) => {
+                    self.jump(header, operands.iter().copied().chain(carried.into_iter().map(Atom::Var)))
+                }
+                None => {
+                    let edge = self.edge_to(*target, operands);
+                    self.builder.ins().jump(edge, &[]);
+                }
+            },
+            Exit::Branch(test, targets) => {
+                let values = self.tested_values(*test, operands);
+                let [yes, no] = targets.map(|target| self.branch_target(target));
+                if matches!(test, Test::Fits(_)) {
+                    self.builder.set_cold_block(no);
+                }
+                self.branch(*test, operands, &values, [yes, no]);
+            }
+            Exit::Switch(switch) => {
+                let value = self.value(operands[0]);
+                let targets: Vec<_> = switch.targets.iter().map(|&target| self.branch_target(target)).collect();
+                self.switch(switch, value, &targets);
+            }
+            Exit::Raise(fault) => {
+                let trap = self.trap(Trap::Fault(*fault));
+                self.builder.ins().jump(trap, &[]);
+            }
+        }
+    }
+
+    fn branch_target(&mut self, target: BlockId) -> clif::Block {
+        let (edge, block) = (self.edge_to(target, &[]), &self.unit.body.blocks[target]);
+        if matches!(block.exit, Exit::Raise(_))
+            || block.insts.iter().any(|inst| matches!(inst.op, Op::Prim(Prim::Update, _)))
+        {
+            self.builder.set_cold_block(edge);
+        }
+        edge
+    }
+
+    /// Goes on in a new block if `condition` holds.
+    pub(super) fn proceed_if(&mut self, condition: Value, otherwise: clif::Block, arguments: &[BlockArg]) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, next, &[], otherwise, arguments);
+        self.builder.switch_to_block(next);
+    }
+
+    /// Goes on in a new block unless `condition` holds.
+    pub(super) fn leave_if(&mut self, condition: Value, target: clif::Block, arguments: &[BlockArg]) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, target, arguments, next, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    fn switch(&mut self, switch: &Switch, value: Value, targets: &[clif::Block]) {
+        let (mut constants, mut objects, mut kind) = (Vec::new(), Vec::new(), None);
+        for &(case, target) in &switch.cases {
+            match case {
+                Case::Int(n) => constants.push((Word::int(n).0, targets[target])),
+                Case::Immediate(immediate) => constants.push((Word::immediate(immediate).0, targets[target])),
+                Case::Object(tag) => {
+                    objects.push((u64::from(tag.index), targets[target]));
+                    kind = Some(tag.kind);
+                }
+            }
+        }
+        let default = switch.default.map(|target| targets[target]);
+        let Some(kind) = kind else { return self.dispatch(value, constants, default) };
+        if default.is_none() && constants.len() <= 1 {
+            for &(constant, target) in &constants {
+                let is_constant = self.builder.ins().icmp_imm_s(IntCC::Equal, value, constant as i64);
+                self.leave_if(is_constant, target, &[]);
+            }
+        } else {
+            let (object, other) = (self.builder.create_block(), self.builder.create_block());
+            let is_object = self.has_tag_bits(value, OBJECT);
+            self.builder.ins().brif(is_object, object, &[], other, &[]);
+            self.builder.switch_to_block(other);
+            self.dispatch(value, constants, default);
+            self.builder.switch_to_block(object);
+        }
+        if let Some(default) = default {
+            let is_of_kind = self.has_kind(value, kind);
+            self.proceed_if(is_of_kind, default, &[]);
+        }
+        let index = self.builder.ins().load(I32, super::MEMORY, value, INDEX_OFFSET - OBJECT as i32);
+        self.dispatch(index, objects, default);
+    }
+
+    /// Without a default, `value` is one of the keys.
+    fn dispatch(&mut self, mut value: Value, mut cases: Vec<(u64, clif::Block)>, default: Option<clif::Block>) {
+        let count = |block| cases.iter().filter(|case| case.1 == block).count();
+        let most_common =
+            || cases.iter().rev().take(LONGEST_CHAIN).rev().map(|case| case.1).max_by_key(|&block| count(block));
+        let otherwise = default.or_else(most_common).expect("a switch leads somewhere");
+        cases.retain(|case| case.1 != otherwise);
+        if cases.len() <= LONGEST_CHAIN {
+            for (key, target) in cases {
+                let is_key = self.builder.ins().icmp_imm_s(IntCC::Equal, value, key as i64);
+                self.leave_if(is_key, target, &[]);
+            }
+            self.builder.ins().jump(otherwise, &[]);
+            return;
+        }
+        // Words step by 2 or 8. Rotating keeps them apart from words with other low bits, and makes them dense.
+        let mut rotation = 0;
+        if self.builder.func.dfg.value_type(value) == I64 {
+            let (low_bits, step) = if cases[0].0 & 1 == 0 { (0, 1) } else { (cases[0].0 & 7, 3) };
+            let (shift, untagged) = (self.constant(step), self.builder.ins().iadd_imm_s(value, -(low_bits as i64)));
+            (value, rotation) = (self.builder.ins().rotr(untagged, shift), step);
+        }
+        let mut table = cranelift_frontend::Switch::new();
+        cases.into_iter().for_each(|(key, target)| table.set_entry((key >> rotation).into(), target));
+        table.emit(&mut self.builder, value, otherwise);
+    }
+}

@@ -1,0 +1,167 @@
+//! Allocation, fields, the write barrier and indirections.
+
+use super::{MEMORY, Translator, is_safepoint};
+use cleat_ir::analysis::LiveSet;
+use cleat_ir::*;
+use cleat_machine::native::Registers;
+use cleat_machine::word::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
+use cranelift_codegen::isa::CallConv;
+use std::mem::offset_of;
+
+fn field_offset(index: u32, tag_bits: u64) -> i32 {
+    8 * (1 + index as i32) - tag_bits as i32
+}
+
+impl Translator<'_> {
+    /// Makes one check and one claim for the allocation that starts `insts`, and for those that
+    /// follow it before the next call. The nursery has room past its limit, so their size does not matter.
+    pub(super) fn claim(&mut self, insts: &[Inst], live: &mut LiveSet) {
+        if self.claimed.is_some() {
+            return;
+        }
+        let is_alloc = |inst: &&Inst| matches!(inst.op, Op::Alloc(_));
+        let run = insts.iter().take_while(|inst| is_alloc(inst) || !is_safepoint(inst, self.target.mode));
+        let bytes: usize = run.filter(is_alloc).map(|inst| 8 * (1 + inst.operands.len())).sum();
+        live.add_operands(&insts[0].operands);
+        let pointers: Vec<_> = live.vars().iter().copied().filter(|&var| !self.places.of[var].is_plain).collect();
+
+        let (top, limit) =
+            (self.builder.ins().get_pinned_reg(I64), self.load_register(offset_of!(Registers, heap_limit)));
+        let has_room = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, top, limit);
+        let detour = self.plan_detour(&pointers);
+        let (kept, full) = (self.kept_values(&detour, None), self.builder.create_block());
+        self.builder.ins().brif(has_room, detour.rejoin, &kept, full, &[]);
+        self.builder.set_cold_block(full);
+        self.builder.switch_to_block(full);
+        self.safepoint(&pointers, |this| this.call_machine(CallConv::PreserveAll, this.target.collect, &[], 0));
+        self.rejoin(detour, None);
+
+        let start = self.builder.ins().get_pinned_reg(I64);
+        let end = self.builder.ins().iadd_imm_s(start, bytes as i64);
+        self.builder.ins().set_pinned_reg(end);
+        self.claimed = Some((start, 0));
+    }
+
+    pub(super) fn alloc(&mut self, tag: Tag, fields: &[Atom]) -> Value {
+        let (start, used) = self.claimed.expect("the space has been claimed");
+        let header = self.constant(Header::new(tag, fields.len()).0);
+        self.builder.ins().store(MEMORY, header, start, used);
+        for (index, &field) in fields.iter().enumerate() {
+            let value = self.value(field);
+            self.builder.ins().store(MEMORY, value, start, used + field_offset(index as u32, 0));
+        }
+        self.claimed = Some((start, used + field_offset(fields.len() as u32, 0)));
+        self.builder.ins().iadd_imm_s(start, i64::from(used) + Word::tag_bits(tag.kind) as i64)
+    }
+
+    pub(super) fn field(&mut self, object: Atom, index: u32, tag_bits: u64) -> Value {
+        let object = self.value(object);
+        self.load(object, field_offset(index, tag_bits))
+    }
+
+    /// The first field of an indirection.
+    pub(super) fn held_value(&mut self, indirection: Value) -> Value {
+        self.load(indirection, field_offset(0, INDIRECTION))
+    }
+
+    pub(super) fn mutate(&mut self, op: Op, operands: &[Atom]) {
+        if let Op::SetField(index) = op {
+            let object = self.value(operands[0]);
+            // A cell, or a wide thunk, is filled in like any other object.
+            return match self.target.mode.has_indirections() {
+                true => {
+                    let start = self.builder.ins().band_imm_s(object, !(TAG_MASK as i64));
+                    self.store(start, field_offset(index, 0), operands[1]);
+                }
+                false => self.store(object, field_offset(index, OBJECT), operands[1]),
+            };
+        }
+        let (thunk, done) = (self.value(operands[0]), self.builder.create_block());
+        if op == Op::BeginThunk && self.target.mode.catches && !planted(Bug::NativeThunkForgets) {
+            let handlers = self.load_register(offset_of!(Registers, handlers));
+            self.leave_if(handlers, done, &[]);
+        }
+        let header =
+            self.constant(Header::plain(if op == Op::BeginThunk { Kind::Running } else { Kind::Evaluated }, 1).0);
+        self.builder.ins().store(MEMORY, header, thunk, -(INDIRECTION as i32));
+        self.builder.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
+        if op == Op::FinishThunk {
+            self.store(thunk, field_offset(0, INDIRECTION), operands[1]);
+        }
+    }
+
+    /// Changes a field, and remembers it if the object is old.
+    fn store(&mut self, object: Value, offset: i32, new: Atom) {
+        let value = self.value(new);
+        self.builder.ins().store(MEMORY, value, object, offset);
+        if new.var().is_none_or(|var| self.places.of[var].is_plain) {
+            return;
+        }
+        let young = self.target.young.clone();
+        let distance = self.builder.ins().iadd_imm_s(object, -(young.start as i64));
+        let is_young = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, distance, young.len() as i64);
+        let (old, done) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.ins().brif(is_young, done, &[], old, &[]);
+        self.builder.set_cold_block(old);
+        self.builder.switch_to_block(old);
+        let top = self.load_register(offset_of!(Registers, remembered_top));
+        let (slot, next) =
+            (self.builder.ins().iadd_imm_s(object, i64::from(offset)), self.builder.ins().iadd_imm_s(top, 8));
+        self.builder.ins().store(MEMORY, slot, top, 0);
+        self.store_register(offset_of!(Registers, remembered_top), next);
+        self.builder.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
+    }
+
+    /// Follows the indirections that hold a value. Where that ends in an ordinary value, it goes to
+    /// `ready` with it and `others`; else it goes on with the thunk or delay, which it gives.
+    pub(super) fn follow_indirections(
+        &mut self,
+        value: Value,
+        ready: cranelift_codegen::ir::Block,
+        others: &[BlockArg],
+    ) -> Value {
+        let with = |value| [&[BlockArg::Value(value)], others].concat();
+        let [indirect, holding, pending] = std::array::from_fn(|_| self.builder.create_block());
+        let is_indirect = self.has_tag_bits(value, INDIRECTION);
+        self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(value)], ready, &with(value));
+
+        self.builder.switch_to_block(indirect);
+        let current = self.builder.append_block_param(indirect, I64);
+        let kind = self.builder.ins().uload8(I32, MEMORY, current, -(INDIRECTION as i32));
+        let holds_value =
+            self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, kind, Header::HOLDS_VALUE as i64);
+        self.builder.ins().brif(holds_value, holding, &[], pending, &[]);
+
+        self.builder.switch_to_block(holding);
+        let held = self.held_value(current);
+        if self.target.mode.strategy.delays() {
+            // Only under the other strategies does an indirection hold another.
+            self.builder.ins().jump(ready, &with(held));
+        } else {
+            let is_indirect = self.has_tag_bits(held, INDIRECTION);
+            self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(held)], ready, &with(held));
+        }
+        self.builder.switch_to_block(pending);
+        current
+    }
+
+    /// `Force` if `live` is given, and else `Peek`.
+    pub(super) fn resolve(&mut self, operand: Atom, live: Option<&LiveSet>) -> Value {
+        let (value, vars) = (self.value(operand), live.map_or(&[][..], LiveSet::vars));
+        let detour = self.plan_detour(vars);
+        let kept = self.kept_values(&detour, None);
+        let mut result = self.follow_indirections(value, detour.rejoin, &kept);
+        if live.is_some() {
+            let had_checked_stack = self.has_checked_stack;
+            self.check_stack();
+            let call = self.safepoint(vars, |this| this.call_closure(&[result], INDIRECTION, false));
+            (result, self.has_checked_stack) = (self.builder.inst_results(call)[0], had_checked_stack);
+        }
+        self.rejoin(detour, Some(result)).expect("it was given a result")
+    }
+}

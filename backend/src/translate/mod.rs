@@ -1,0 +1,210 @@
+//! One function of IR to Cranelift IR.
+
+mod arith;
+mod calls;
+mod control;
+mod memory;
+mod places;
+
+use cleat_frontend::id::Table;
+use cleat_ir::analysis::{LiveSet, Liveness};
+use cleat_ir::*;
+use cleat_machine::native::{REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
+use cleat_machine::word::{INDIRECTION, OBJECT, Word};
+use control::Edges;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::JITModule;
+use cranelift_module::Module as _;
+use places::Places;
+use rustc_hash::FxHashMap;
+use std::mem::offset_of;
+
+/// Never `can_move`: a load of the heap must not cross a collection.
+const MEMORY: MemFlagsData = MemFlagsData::trusted();
+
+/// Finds the functions that can be called directly.
+pub(crate) struct Linker<'a> {
+    pub module: &'a mut JITModule,
+    pub defined: &'a dyn Fn(FuncId) -> Option<cranelift_module::FuncId>,
+}
+
+/// That of a Cleat function with this many parameters.
+pub(crate) fn signature(params: usize) -> Signature {
+    words(CallConv::Tail, params.min(REGISTER_ARGUMENTS), 1)
+}
+
+fn words(convention: CallConv, params: usize, results: usize) -> Signature {
+    let word = AbiParam::new(I64);
+    Signature { params: vec![word; params], returns: vec![word; results], call_conv: convention }
+}
+
+struct Translator<'a> {
+    unit: &'a Unit,
+    target: &'a Target,
+    linker: Linker<'a>,
+    builder: FunctionBuilder<'a>,
+    liveness: &'a Liveness,
+    places: Places,
+    edges: Table<BlockId, Edges>,
+    /// Whether the current path has checked the stack's limit.
+    has_checked_stack: bool,
+    /// The start of the heap space that this block has claimed, and how much of it is used.
+    claimed: Option<(Value, i32)>,
+    signatures: FxHashMap<(CallConv, usize, usize), clif::SigRef>,
+    traps: FxHashMap<Trap, clif::Block>,
+}
+
+pub(crate) fn function(
+    unit: &Unit,
+    target: &Target,
+    linker: Linker<'_>,
+    function: &mut clif::Function,
+    context: &mut FunctionBuilderContext,
+) {
+    let (body, liveness) = (&unit.body, Liveness::of(&unit.body));
+    let config = linker.module.target_config();
+    let mut builder = FunctionBuilder::new(function, context);
+    let edges = control::find_edges(body);
+    let mut translator = Translator {
+        places: Places::new(body, &liveness, target.mode, &edges, &mut builder),
+        unit,
+        target,
+        linker: Linker { module: linker.module, defined: linker.defined },
+        builder,
+        liveness: &liveness,
+        edges,
+        has_checked_stack: false,
+        claimed: None,
+        signatures: FxHashMap::default(),
+        traps: FxHashMap::default(),
+    };
+    translator.prologue();
+    body.blocks.ids().for_each(|id| translator.block(id));
+    translator.write_traps();
+    translator.builder.seal_all_blocks();
+    translator.builder.finalize(config);
+}
+
+/// Whether garbage may be collected during the instruction, on some path through it.
+fn is_safepoint(inst: &Inst, mode: Mode) -> bool {
+    inst.op.is_call() || matches!(inst.op, Op::Alloc(_)) || inst.op == Op::Call(Callee::Force) && mode.thunks
+}
+
+impl Translator<'_> {
+    fn prologue(&mut self) {
+        let entry = self.builder.create_block();
+        self.builder.append_block_params_for_function_params(entry);
+        self.builder.switch_to_block(entry);
+        for (index, &param) in self.unit.body.params().iter().enumerate() {
+            let value = match self.builder.block_params(entry).get(index) {
+                Some(&in_register) => in_register,
+                None => self.load_register(offset_of!(Registers, arguments) + 8 * index),
+            };
+            self.define(param, value, false);
+        }
+    }
+
+    fn block(&mut self, id: BlockId) {
+        if id != Body::ENTRY {
+            self.enter(id);
+        }
+        let (block, mode) = (&self.unit.body.blocks[id], self.target.mode);
+        let mut live = self.liveness.across(block, |inst| is_safepoint(inst, mode));
+        self.claimed = None;
+        for (index, inst) in block.insts.iter().enumerate() {
+            if let Op::Alloc(_) = inst.op {
+                self.claim(&block.insts[index..], &mut live[index]);
+            } else if is_safepoint(inst, mode) {
+                self.claimed = None;
+            }
+            if let Some(result) = self.inst(inst, &live[index]) {
+                let is_plain =
+                    matches!(inst.op, Op::Arith(..) | Op::Test(_) | Op::Prim(Prim::StringLength | Prim::StringByte, _));
+                self.define(inst.result, result, is_plain);
+            }
+        }
+        self.exit(id);
+    }
+
+    /// None if the instruction has no result.
+    fn inst(&mut self, inst: &Inst, live: &LiveSet) -> Option<Value> {
+        let operands = &inst.operands[..];
+        Some(match inst.op {
+            Op::Arith(arith, check) => self.arith(arith, check, operands[0], operands[1]),
+            Op::Test(test) => self.test(test, operands),
+            Op::Alloc(tag) => self.alloc(tag, operands),
+            Op::Field(index) => self.field(operands[0], index, OBJECT),
+            Op::Postponed(index) => self.field(operands[0], index, INDIRECTION),
+            Op::Contents => self.field(operands[0], 0, INDIRECTION),
+            Op::Peek => self.resolve(operands[0], None),
+            Op::Call(Callee::Force) => self.resolve(operands[0], Some(live).filter(|_| self.target.mode.thunks)),
+            Op::Call(callee) => self.call(callee, operands, live),
+            Op::Try => self.attempt(operands[0], live),
+            Op::Prim(prim, site) => self.prim(prim, site, operands, live),
+            Op::UpdateDue => {
+                let is_due = self.tick(Counter::UpdatePoints, 1);
+                self.boolean(is_due)
+            }
+            Op::Tick(counter, count) => {
+                let is_exhausted = self.tick(counter, count);
+                self.trap_if(is_exhausted, Trap::Fuel);
+                return None;
+            }
+            Op::SetField(_) | Op::BeginThunk | Op::FinishThunk => {
+                self.mutate(inst.op, operands);
+                return None;
+            }
+        })
+    }
+
+    fn word_of(&self, atom: Atom) -> Option<Word> {
+        match atom {
+            Atom::Var(_) => None,
+            Atom::Int(n) => Some(Word::int(n)),
+            Atom::Immediate(immediate) => Some(Word::immediate(immediate)),
+            Atom::Static(id) => Some(self.unit.statics[&id]),
+        }
+    }
+
+    fn constant(&mut self, bits: u64) -> Value {
+        self.builder.ins().iconst(I64, bits as i64)
+    }
+
+    fn address(&mut self, address: usize) -> Value {
+        self.constant(address as u64)
+    }
+
+    fn load(&mut self, base: Value, offset: i32) -> Value {
+        self.builder.ins().load(I64, MEMORY, base, offset)
+    }
+
+    fn load_register(&mut self, offset: usize) -> Value {
+        let registers = self.address(self.target.registers);
+        self.load(registers, offset as i32)
+    }
+
+    fn store_register(&mut self, offset: usize, value: Value) {
+        let registers = self.address(self.target.registers);
+        self.builder.ins().store(MEMORY, value, registers, offset as i32);
+    }
+
+    fn boolean(&mut self, condition: Value) -> Value {
+        let (yes, no) = (self.constant(Word::TRUE.0), self.constant(Word::FALSE.0));
+        self.builder.ins().select(condition, yes, no)
+    }
+
+    /// Gives whether the counter has passed its limit.
+    fn tick(&mut self, counter: Counter, count: u32) -> Value {
+        use cleat_machine::native::Meters;
+        let (meters, at) = (self.address(self.target.meters), 8 * counter as i32);
+        let old = self.load(meters, offset_of!(Meters, counts) as i32 + at);
+        let new = self.builder.ins().iadd_imm_s(old, i64::from(count));
+        self.builder.ins().store(MEMORY, new, meters, offset_of!(Meters, counts) as i32 + at);
+        let limit = self.load(meters, offset_of!(Meters, limits) as i32 + at);
+        self.builder.ins().icmp(IntCC::UnsignedGreaterThan, new, limit)
+    }
+}

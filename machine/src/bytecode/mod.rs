@@ -1,0 +1,216 @@
+//! Register bytecode for the interpreter.
+
+mod compile;
+
+pub(crate) use compile::{compile, fits};
+
+use cleat_ir::{Arith, Kind, Test};
+use std::fmt::Write;
+
+/// A slot of the current frame.
+pub(crate) type Register = u16;
+
+/// The most operands that one instruction has.
+pub(crate) const OPERANDS: usize = 7;
+
+/// `a`, `b`, … are the operand registers, and `k` is the constant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u16)]
+pub(crate) enum Opcode {
+    /// `a = b`
+    Move,
+    /// `a = b`, then `c = d`
+    Move2,
+    /// `a = k`
+    Constant,
+    // `a = b op c`; the link is the site.
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    // `a = b op k`. Only a sum has a doubled `k`, and a divisor is above 0.
+    AddConstant,
+    MultiplyConstant,
+    DivideConstant,
+    RemainderConstant,
+
+    // Each goes to the link unless its test of `a`, and of `b` or `k`, holds.
+    Jump,
+    IfSame,
+    IfLess,
+    IfLessEqual,
+    IfSameConstant,
+    IfDiffersConstant,
+    IfLessConstant,
+    IfGreaterConstant,
+    /// `k` is a header; `a` may be no pointer.
+    IfTag,
+    /// `k` is an encoded [`Test`].
+    IfTest,
+    /// Jumps by the constructor or integer in `a`, less `k`. The link is a [`JumpTable`].
+    SwitchCtor,
+    SwitchInt,
+    /// The link is a [`JumpTable`] that is searched.
+    SwitchSearch,
+
+    /// `a` = field `k` of `b`.
+    Field,
+    /// `b` and `c` = fields `e` and `f` of `a`.
+    Field2,
+    /// `b`, `c` and `d` = fields `e`, `f` and `g` of `a`.
+    Field3,
+    /// Field `k` of `a` = `b`.
+    SetField,
+    /// `a = b`, through indirections.
+    Peek,
+    BeginThunk,
+    FinishThunk,
+    /// Adds `k` to the counter numbered `a`.
+    Tick,
+    UpdateDue,
+
+    // Safepoints: the link says what is live. The result goes to `a`, and `b` is the size of the frame.
+    /// `k` is the header, and the fields are `c`….
+    Alloc1,
+    Alloc2,
+    Alloc3,
+    Alloc4,
+    Alloc5,
+    /// The object is to be filled by `Init`s, and holds holes until then.
+    AllocWide,
+    /// Field `k` of the new object `a` = `b`.
+    Init,
+    /// `k` is the function, and the arguments are `c`….
+    Call1,
+    Call2,
+    Call3,
+    Call4,
+    Call5,
+    /// The last of `c`… is the closure.
+    Apply1,
+    Apply2,
+    Apply3,
+    Apply4,
+    /// Puts `a` in the argument register `k`.
+    Stage,
+    /// Calls function `k` on the staged arguments.
+    CallStaged,
+    /// Applies the staged closure to the `k` staged arguments before it.
+    ApplyStaged,
+    Force,
+    Try,
+    EndTry,
+    Prim,
+
+    TailCall1,
+    TailCall2,
+    TailCall3,
+    TailCall4,
+    TailCall5,
+    TailApply1,
+    TailApply2,
+    TailApply3,
+    TailApply4,
+    TailCallStaged,
+    TailApplyStaged,
+    TailForce,
+    Return,
+    /// `k` is the fault.
+    Raise,
+    /// Leaves the interpreter with `a`.
+    Halt,
+}
+
+/// Wide enough to hold a value and an address, so that no instruction needs a pool.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(crate) struct Ins {
+    pub opcode: Opcode,
+    pub operands: [Register; OPERANDS],
+    pub constant: u64,
+    pub link: usize,
+}
+
+/// The registers that hold values across a safepoint: an odd bit mask, shifted left by one, or the
+/// address of a list.
+pub(crate) type LiveList = Vec<Register>;
+
+pub(crate) struct JumpTable {
+    /// Sorted; empty where the targets are indexed.
+    pub keys: Vec<u64>,
+    pub targets: Vec<usize>,
+    pub default: usize,
+}
+
+/// A function's instructions, and what their links point to.
+pub(crate) struct Bytecode {
+    instructions: Box<[Ins]>,
+    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    _live_lists: Vec<Box<LiveList>>,
+    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    _tables: Vec<Box<JumpTable>>,
+}
+
+impl Ins {
+    /// The live registers of a safepoint.
+    #[inline]
+    pub fn for_each_live(&self, mut visit: impl FnMut(usize)) {
+        if self.link & 1 == 0 {
+            // SAFETY: an even link is the address of a list that the bytecode owns.
+            return unsafe { &*(self.link as *const LiveList) }.iter().for_each(|&register| visit(register.into()));
+        }
+        let mut mask = self.link >> 1;
+        while mask != 0 {
+            visit(mask.trailing_zeros() as usize);
+            mask &= mask - 1;
+        }
+    }
+}
+
+const ARITHS: [Arith; 5] = [Arith::Add, Arith::Subtract, Arith::Multiply, Arith::Divide, Arith::Remainder];
+
+fn encode_test(test: Test) -> u64 {
+    match test {
+        Test::IsInt => 0,
+        Test::IsReady => 1,
+        Test::Is(kind) => 2 | (kind as u64) << 8,
+        Test::Takes(count) => 3 | u64::from(count) << 8,
+        Test::Fits(arith) => 4 | (arith as u64) << 8,
+        Test::Same | Test::Less | Test::LessEqual => unreachable!("comparisons have opcodes of their own"),
+    }
+}
+
+#[inline]
+pub(crate) fn decode_test(code: u64) -> Test {
+    let payload = (code >> 8) as usize;
+    match code as u8 {
+        0 => Test::IsInt,
+        1 => Test::IsReady,
+        2 => Test::Is(Kind::ALL[payload]),
+        3 => Test::Takes(payload as u32),
+        _ => Test::Fits(ARITHS[payload]),
+    }
+}
+
+impl Bytecode {
+    pub fn start(&self) -> *const Ins {
+        self.instructions.as_ptr()
+    }
+
+    pub fn listing(&self) -> String {
+        let mut text = String::new();
+        for (position, ins) in self.instructions.iter().enumerate() {
+            let used = ins.operands.iter().rposition(|&operand| operand != 0).map_or(1, |last| last + 1);
+            let _ = write!(text, "  {position:4}  {:?} {:?}", ins.opcode, &ins.operands[..used]);
+            if ins.constant != 0 {
+                let _ = write!(text, " k={:#x}", ins.constant);
+            }
+            if self.instructions.as_ptr_range().contains(&(ins.link as *const Ins)) {
+                let _ = write!(text, " -> {}", (ins.link - self.start() as usize) / size_of::<Ins>());
+            }
+            text.push('\n');
+        }
+        text
+    }
+}

@@ -1,0 +1,134 @@
+//! Specialises a hot function on the closures that it has been given.
+//!
+//! Code that was composed, unmarshalled or patched while the program ran is a graph of closures and
+//! cells. Its *shape* lets the optimiser inline through that graph as if it had been written so.
+//! Shapes name code and integers but hold no object, so they keep nothing alive.
+
+use crate::vm::Vm;
+use crate::word::{Object, Word};
+use cleat_ir::*;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// How many objects one shape describes.
+const MOST_OBJECTS: usize = 200;
+const WIDEST_OBJECT: usize = 32;
+
+struct Snapshot<'a, 'b> {
+    vm: &'a mut Vm<'b>,
+    /// None for an object whose description is under way.
+    seen: FxHashMap<Object, Option<Shape>>,
+}
+
+impl Vm<'_> {
+    /// The best variant of `function` for the arguments in the registers. `sample` has those of an
+    /// earlier call; a closure that was not the same then is unlikely to be the same again.
+    pub(super) fn specialise(&mut self, function: FuncId, sample: &[u64]) -> FuncId {
+        let Function { arity, mut carrier, role, arguments: assumed, .. } = self.module.functions[function].clone();
+        let words: Vec<_> = self.registers.arguments[..sample.len()].iter().map(|&word| Word(word)).collect();
+        let mut snapshot = Snapshot { vm: self, seen: FxHashMap::default() };
+        if let Some(closure) =
+            words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure)).filter(|_| role != Role::Thunk)
+            && (closure.word().0 == sample[arity as usize] || snapshot.vm.heap.has_survived(closure))
+            && snapshot.hides_code(closure, carrier)
+        {
+            carrier = snapshot.own_carrier(closure);
+            snapshot.closure(closure);
+        }
+        let loops = snapshot.vm.module.functions[function]
+            .body
+            .calls()
+            .any(|(_, operands, is_tail)| is_tail && operands.len() > 2);
+        let describe = |index: usize| match assumed.get(index).cloned().unwrap_or_default() {
+            Shape::Any | Shape::Ready | Shape::Closure(_)
+                if let Some(closure) =
+                    words[index].of_kind(Kind::Closure).filter(|_| loops && words[index].0 == sample[index]) =>
+            {
+                snapshot.closure(closure)
+            }
+            known => known,
+        };
+        let arguments = (0..arity as usize).map(describe).collect();
+        self.code.optimiser.callee(&mut self.module, carrier, arguments)
+    }
+}
+
+impl Snapshot<'_, '_> {
+    /// Whether the closure leads to code that `carrier` does not know.
+    fn hides_code(&self, closure: Object, carrier: FuncId) -> bool {
+        let known = self.vm.module.captures(carrier);
+        let hides = |(index, field): (usize, Word)| {
+            field.as_object().is_some_and(|object| match (object.header().kind(), known.get(index)) {
+                (_, Some(Shape::Constant(_) | Shape::Object(..))) => false,
+                (Kind::Cell, Some(Shape::Cell { epoch, .. })) => *epoch != self.vm.module.epoch,
+                (Kind::Closure, Some(Shape::Closure(function))) => {
+                    !self.vm.module.functions[*function].is_snapshot && object.header().field_count() > 0
+                }
+                (Kind::Tuple, _) => object.fields().any(|part| part.of_kind(Kind::Closure).is_some()),
+                (kind, _) => matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Link),
+            })
+        };
+        !self.vm.code.is_static(closure) && closure.fields().enumerate().any(hides)
+    }
+
+    /// Tags the closure with a carrier of its own, so that every call of it finds the specialised code.
+    fn own_carrier(&mut self, closure: Object) -> FuncId {
+        let function = closure.header().function();
+        if self.vm.module.functions[function].is_snapshot {
+            return function;
+        }
+        let carrier = self.vm.code.optimiser.snapshot(&mut self.vm.module, function);
+        closure.set_header(closure.header().with_index(carrier.0));
+        carrier
+    }
+
+    fn closure(&mut self, closure: Object) -> Shape {
+        match self.seen.get(&closure) {
+            Some(Some(shape)) => return shape.clone(),
+            Some(None) => return Shape::Closure(self.own_carrier(closure)),
+            None if self.is_beyond_reach(closure) || self.vm.code.is_static(closure) && closure.fields().len() == 0 => {
+                return Shape::Closure(closure.header().function());
+            }
+            None => self.seen.insert(closure, None),
+        };
+        let captures: Rc<[Shape]> = closure.fields().map(|field| self.shape(field)).collect();
+        // What a cell holds goes out of date, and is brought up to date in the carrier.
+        if captures.iter().any(|shape| matches!(shape, Shape::Cell { .. })) {
+            self.own_carrier(closure);
+        }
+        let function = closure.header().function();
+        let shape = if self.vm.module.functions[function].is_snapshot {
+            self.vm.module.functions[function].captures = captures;
+            Shape::Closure(function)
+        } else {
+            Shape::Object(Tag::closure(function), captures)
+        };
+        self.seen.insert(closure, Some(shape.clone()));
+        shape
+    }
+
+    fn is_beyond_reach(&self, object: Object) -> bool {
+        self.seen.len() >= MOST_OBJECTS || object.header().field_count() > WIDEST_OBJECT
+    }
+
+    fn shape(&mut self, word: Word) -> Shape {
+        let Some(object) = word.as_object() else {
+            return Shape::Constant(word.as_immediate().map_or(Atom::Int(word.as_int()), Atom::Immediate));
+        };
+        let shape = match object.header().kind() {
+            Kind::Closure => return self.closure(object),
+            _ if let Some(Some(shape)) = self.seen.get(&object) => return shape.clone(),
+            Kind::Cell if !self.is_beyond_reach(object) => {
+                self.seen.insert(object, None);
+                Shape::Cell { contents: Rc::new(self.shape(object.field(0))), epoch: self.vm.module.epoch }
+            }
+            Kind::Tuple | Kind::Code | Kind::Record | Kind::Link | Kind::Unbound if !self.is_beyond_reach(object) => {
+                self.seen.insert(object, None);
+                Shape::Object(object.header().tag(), object.fields().map(|field| self.shape(field)).collect())
+            }
+            kind => return if kind.is_indirection() { Shape::Any } else { Shape::Ready },
+        };
+        self.seen.insert(object, Some(shape.clone()));
+        shape
+    }
+}

@@ -1,0 +1,182 @@
+//! Cheney's copying, into two spaces at once.
+
+use crate::word::{Header, Object, TAG_MASK, Word};
+use cleat_ir::{Bug, Kind, planted};
+use std::ops::Range;
+
+/// A range of addresses that is tested with one comparison.
+#[derive(Clone, Copy)]
+struct Span {
+    start: usize,
+    len: usize,
+}
+
+impl Span {
+    #[inline(always)]
+    fn has(self, word: Word) -> bool {
+        (word.0 as usize).wrapping_sub(self.start) < self.len
+    }
+}
+
+impl From<Range<usize>> for Span {
+    fn from(range: Range<usize>) -> Self {
+        Self { start: range.start, len: range.len() }
+    }
+}
+
+/// The spaces of one collection.
+pub(super) struct Spaces {
+    /// The nursery and the survivors of last time.
+    pub young: Range<usize>,
+    pub nursery: Range<usize>,
+    /// Empty in a minor collection.
+    pub old: Range<usize>,
+    pub survivors: Range<usize>,
+    pub old_top: usize,
+    pub remembered: usize,
+}
+
+/// One collection, as those who know the roots see it.
+pub(crate) struct Roots {
+    young: Span,
+    nursery: Span,
+    old: Span,
+    is_major: bool,
+    survivors: Span,
+    pub(super) survivor_top: usize,
+    survivor_scan: usize,
+    pub(super) old_top: usize,
+    old_scan: usize,
+    pub(super) remembered_top: usize,
+    /// Roots that will soon be scanned again, so that their objects can stay young.
+    recent: Vec<*mut Word>,
+    /// How many frames were looked at.
+    pub frames: usize,
+}
+
+impl Roots {
+    pub(super) fn new(spaces: Spaces, is_major: bool) -> Self {
+        Self {
+            young: spaces.young.into(),
+            nursery: spaces.nursery.into(),
+            old: spaces.old.into(),
+            is_major,
+            survivor_top: spaces.survivors.start,
+            survivor_scan: spaces.survivors.start,
+            survivors: spaces.survivors.into(),
+            old_top: spaces.old_top,
+            old_scan: spaces.old_top,
+            remembered_top: spaces.remembered,
+            recent: Vec::new(),
+            frames: 0,
+        }
+    }
+
+    pub fn is_major(&self) -> bool {
+        self.is_major
+    }
+
+    /// Makes a root point to nothing young, so that minor collections can skip it until it changes.
+    #[inline]
+    pub fn promote(&mut self, root: &mut Word) {
+        *root = self.evacuate::<false>(*root);
+    }
+
+    /// A root of a frame: promoted if the frame is deep, and else kept for [`finish`](Self::finish).
+    ///
+    /// # Safety
+    /// `slot` holds a value, and stays valid until the collection ends.
+    #[inline]
+    pub unsafe fn visit(&mut self, slot: *mut Word, is_deep: bool) {
+        if is_deep { self.promote(unsafe { &mut *slot }) } else { self.recent.push(slot) }
+    }
+
+    /// Copies everything that the roots and the `remembered` old fields reach.
+    pub(super) fn finish(&mut self, remembered: &[*mut Word]) {
+        // Nothing that a promoted root reaches may become a survivor.
+        self.scan_old();
+        for slot in std::mem::take(&mut self.recent) {
+            // SAFETY: promised to `visit`.
+            unsafe { *slot = self.evacuate::<true>(*slot) };
+        }
+        self.scan_survivors();
+        remembered.iter().for_each(|&slot| self.update_old_field(slot));
+        self.scan_old();
+    }
+
+    #[inline(always)]
+    fn evacuate<const MAY_STAY_YOUNG: bool>(&mut self, mut word: Word) -> Word {
+        loop {
+            if !word.is_pointer() || !(self.young.has(word) || self.old.has(word)) {
+                return word;
+            }
+            let object = word.object();
+            let header = object.header();
+            if header.0 & 1 != 0 {
+                return Word(header.0);
+            }
+            if header.is(Kind::Evaluated) {
+                word = object.field(0);
+                continue;
+            }
+            let words = header.words();
+            let stays_young = MAY_STAY_YOUNG
+                && self.nursery.has(word)
+                && self.survivor_top + 8 * words <= self.survivors.start + self.survivors.len;
+            let top = if stays_young { &mut self.survivor_top } else { &mut self.old_top };
+            let copy = *top as *mut u64;
+            *top += 8 * words;
+            // SAFETY: both spaces have room for four words past their objects, and do not overlap.
+            // Most objects are small, and a fixed size is copied without a loop.
+            unsafe {
+                std::ptr::copy_nonoverlapping(object.0, copy, 4);
+                for index in 4..words {
+                    copy.add(index).write_volatile(*object.0.add(index));
+                }
+            }
+            let moved = Word(copy as u64 | word.0 & TAG_MASK);
+            object.set_header(Header(moved.0));
+            return moved;
+        }
+    }
+
+    #[inline(always)]
+    fn update_old_field(&mut self, slot: *mut Word) {
+        // SAFETY: the slot is a field of an old object, and the remembered set has room for every such field.
+        unsafe {
+            let value = self.evacuate::<false>(*slot);
+            *slot = value;
+            if self.survivors.has(value) && !planted(Bug::PromotionForgets) {
+                *(self.remembered_top as *mut *mut Word) = slot;
+                self.remembered_top += 8;
+            }
+        }
+    }
+
+    /// The fields of a copied object that hold values.
+    #[inline(always)]
+    fn scanned_fields(header: Header) -> usize {
+        let skipped = header.is(Kind::Running) || planted(Bug::LastFieldUnscanned) && header.field_count() == 3;
+        header.field_count() - usize::from(skipped)
+    }
+
+    fn scan_old(&mut self) {
+        while self.old_scan < self.old_top {
+            let object = Object(self.old_scan as *mut u64);
+            let header = object.header();
+            self.old_scan += 8 * header.words();
+            (0..Self::scanned_fields(header)).for_each(|index| self.update_old_field(object.slot(index)));
+        }
+    }
+
+    fn scan_survivors(&mut self) {
+        while self.survivor_scan < self.survivor_top {
+            let object = Object(self.survivor_scan as *mut u64);
+            let header = object.header();
+            self.survivor_scan += 8 * header.words();
+            for index in 0..Self::scanned_fields(header) {
+                object.init(index, self.evacuate::<true>(object.field(index)));
+            }
+        }
+    }
+}

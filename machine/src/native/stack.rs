@@ -1,0 +1,82 @@
+//! Finds the roots in native frames.
+//!
+//! Rescanning a deep stack at each minor collection would be quadratic. So once deep frames point
+//! to nothing young, some of their return addresses are replaced by a *barrier*. A minor collection
+//! stops at the first one, and returning through it takes it away.
+
+use super::{Safepoint, stubs};
+use crate::heap::Roots;
+use crate::word::Word;
+use rustc_hash::FxHashMap;
+
+/// How many frames lie between barriers.
+const BARRIER_SPACING: usize = 256;
+
+#[derive(Default)]
+pub(crate) struct Safepoints(FxHashMap<usize, Box<[i32]>>);
+
+impl Safepoints {
+    pub fn extend(&mut self, safepoints: Vec<Safepoint>) {
+        self.0.extend(safepoints.into_iter().map(|point| (point.return_address, point.roots.into())));
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct NativeStack {
+    /// Where each barrier stands, and the return address that it replaced; the outermost first.
+    /// The last ones may belong to frames that an error has unwound.
+    barriers: Vec<(usize, usize)>,
+}
+
+impl NativeStack {
+    /// Gives the return address that the barrier at `slot` replaced, and forgets the barrier.
+    pub fn pass_barrier(&mut self, slot: usize) -> usize {
+        std::iter::from_fn(|| self.barriers.pop()).find(|&(at, _)| at == slot).expect("a barrier is recorded").1
+    }
+
+    /// Visits the frames outside `exit_frame`. The first `recent` of them may keep young objects.
+    pub fn scan(
+        &mut self,
+        exit_frame: usize,
+        (safepoints, barrier): (&Safepoints, usize),
+        recent: usize,
+        roots: &mut Roots,
+    ) {
+        let (mut frame, mut depth, mut added) = (exit_frame, 0, Vec::new());
+        let mut last: (usize, &[i32]) = (0, &[]);
+        let mut reached = usize::MAX;
+        // SAFETY: from an exit frame on, each frame holds its caller's frame pointer and return
+        // address, and a safepoint lists exactly the slots that hold values.
+        unsafe {
+            while frame != 0 {
+                let (caller, slot) = (*(frame as *const usize), (frame + 8) as *mut usize);
+                if *slot == barrier {
+                    if !roots.is_major() {
+                        reached = slot as usize;
+                        break;
+                    }
+                    *slot = self.pass_barrier(slot as usize);
+                }
+                let return_address = *slot;
+                if return_address == stubs::cleat_enter_return as *const () as usize {
+                    frame = *((caller - stubs::OUTER_EXIT_FRAME) as *const usize);
+                    continue;
+                }
+                if return_address != last.0 {
+                    last = (return_address, safepoints.0.get(&return_address).map_or(&[], |roots| roots));
+                }
+                for &offset in last.1 {
+                    roots.visit(caller.wrapping_add_signed(offset as isize) as *mut Word, depth >= recent);
+                }
+                if depth >= recent && (depth - recent) % BARRIER_SPACING == 0 {
+                    added.push((slot as usize, return_address));
+                    *slot = barrier;
+                }
+                (frame, depth) = (caller, depth + 1);
+            }
+        }
+        roots.frames += depth;
+        while self.barriers.pop_if(|&mut (slot, _)| slot < reached).is_some() {}
+        self.barriers.extend(added.into_iter().rev());
+    }
+}

@@ -1,0 +1,80 @@
+//! Carries out the IR's primitives, for both engines.
+
+mod library;
+mod link;
+mod records;
+mod types;
+
+use crate::vm::{Fallible, Vm};
+use crate::word::Word;
+use cleat_frontend::{Symbol, VarId};
+use cleat_host::messages::Direction;
+use cleat_ir::{Prim, Site};
+
+/// What the primitives remember between calls.
+#[derive(Default)]
+pub(crate) struct Caches {
+    records: records::Transitions,
+    types: types::Instances,
+    links: link::Links,
+}
+
+impl Vm<'_> {
+    #[inline]
+    pub fn leaf_prim(&mut self, prim: Prim, [a, b, c]: [Word; 3]) -> Word {
+        match prim {
+            Prim::ArgCount => Word::int(self.host.arguments.len() as i64),
+            Prim::StringLength => Word::int(a.object().bytes().len() as i64),
+            Prim::StringByte => Word::int(a.object().bytes()[b.as_int() as usize].into()),
+            Prim::StringEqual => Word::bool(a.object().bytes() == b.object().bytes()),
+            Prim::Lookup => self.lookup(a.object(), b.as_int()),
+            Prim::Size => Word::int(a.object().header().field_count() as i64),
+            Prim::GetPart => a.object().field(b.as_int() as usize),
+            Prim::PutPart => {
+                self.store(a.object(), b.as_int() as usize, c);
+                Word::UNIT
+            }
+            Prim::Depth => Word::int(self.thread.context.depth() as i64),
+            _ => unreachable!("{prim:?} is no leaf"),
+        }
+    }
+
+    /// This is a safepoint.
+    #[inline]
+    pub fn prim(&mut self, prim: Prim, site: Site, operands @ [a, b, c]: [Word; 3]) -> Fallible<Word> {
+        use Prim::*;
+        let channel =
+            || a.as_immediate().and_then(|immediate| immediate.as_channel()).expect("checked to be a channel");
+        let unit = |()| Word::UNIT;
+        let result = match prim {
+            Print | ReadLine | ShowInt | ParseInt | Arg | StringOfByte | StringSlice | Concat => {
+                self.library(prim, site, operands)?
+            }
+            Exhaust => self.evaluate_in_full(a).map(|_| Word::UNIT)?,
+            MakeType => self.make_type(a, b.object()),
+            NewType => self.new_type(a),
+            Link => self.link(site, a)?,
+            Single => self.single(a.as_int(), b),
+            Override | Without => self.combine(prim, [a.object(), b.object()]),
+            Duplicate => self.duplicate(a.object()).word(),
+            Enter => unit(self.enter_segment()),
+            Leave => unit(self.thread.context.leave()),
+            LeaveWrapped => self.leave_wrapped(a),
+            Unwind => unit(self.thread.context.unwind(a.as_int() as usize)),
+            Bind => self.bind(VarId(a.as_id()), b, c)?,
+            Mark => unit(self.mark(Symbol(a.as_id()))?),
+            Head => self.under_frames(a, |value| value),
+            Part => self.under_frames(a, |value| value.object().field(b.as_int() as usize)),
+            Open => self.open(a)?,
+            Marshal => self.marshal(Symbol(a.as_id()), b, c == Word::TRUE, site)?,
+            Unmarshal => self.unmarshal(Symbol(a.as_id()), b.object(), site)?,
+            Send => self.communicate(Direction::Send, channel(), b),
+            Recv => self.communicate(Direction::Recv, channel(), Word::UNIT),
+            Update => unit(self.update()?),
+            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth => {
+                self.leaf_prim(prim, operands)
+            }
+        };
+        self.poll(result)
+    }
+}

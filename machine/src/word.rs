@@ -1,0 +1,238 @@
+//! How values are laid out, for both engines.
+//!
+//! | low bits | value |
+//! | --- | --- |
+//! | `..0` | an integer, doubled |
+//! | `001` | the address of an object |
+//! | `011` | the address of an indirection |
+//! | `101` | an immediate, above those bits |
+//!
+//! An object is a header and its fields. The header has the kind in bits 1 to 5, a flag in bit 7,
+//! the number of fields in bits 8 to 31, and the tag's index above. Its bit 0 is clear, until the
+//! collector replaces it by the moved object's word.
+
+use cleat_ir::{FuncId, Immediate, Kind, Tag};
+
+pub const TAG_MASK: u64 = 7;
+pub const OBJECT: u64 = 1;
+pub const INDIRECTION: u64 = 3;
+const IMMEDIATE: u64 = 5;
+/// Where the tag's index is in a header, in bytes.
+pub const INDEX_OFFSET: i32 = 4;
+pub const KIND_MASK: u64 = 0x3e;
+pub const MOST_FIELDS: usize = (1 << 24) - 1;
+const FLAG: u64 = 0x80;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct Word(pub u64);
+
+impl Word {
+    pub const UNIT: Self = Self::immediate(Immediate::UNIT);
+    pub const TRUE: Self = Self::immediate(Immediate::TRUE);
+    pub const FALSE: Self = Self::immediate(Immediate::FALSE);
+    pub const NOTHING: Self = Self::immediate(Immediate::NOTHING);
+    /// No value: what code returns to say that an error has been recorded.
+    pub const FAILED: Self = Self(7);
+
+    #[inline]
+    pub const fn int(n: i64) -> Self {
+        Self((n << 1) as u64)
+    }
+
+    pub const fn immediate(immediate: Immediate) -> Self {
+        Self((immediate.0 as u64) << 3 | IMMEDIATE)
+    }
+
+    #[inline]
+    pub fn bool(value: bool) -> Self {
+        if value { Self::TRUE } else { Self::FALSE }
+    }
+
+    /// The low bits of a word that points to an object of this kind.
+    #[inline]
+    pub fn tag_bits(kind: Kind) -> u64 {
+        if kind.is_indirection() { INDIRECTION } else { OBJECT }
+    }
+
+    #[inline]
+    pub fn as_int(self) -> i64 {
+        self.0 as i64 >> 1
+    }
+
+    /// The id that an integer stands for.
+    #[inline]
+    pub fn as_id(self) -> u32 {
+        self.as_int() as u32
+    }
+
+    #[inline]
+    pub fn is_int(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    #[inline]
+    pub fn is_pointer(self) -> bool {
+        self.0 & IMMEDIATE == OBJECT
+    }
+
+    #[inline]
+    pub fn is_indirection(self) -> bool {
+        self.0 & INDIRECTION == INDIRECTION
+    }
+
+    #[inline]
+    pub fn as_immediate(self) -> Option<Immediate> {
+        (self.0 & TAG_MASK == IMMEDIATE).then_some(Immediate((self.0 >> 3) as u32))
+    }
+
+    #[inline]
+    pub(crate) fn as_object(self) -> Option<Object> {
+        self.is_pointer().then(|| self.object())
+    }
+
+    /// For a word that the IR guarantees to be a pointer.
+    #[inline]
+    pub(crate) fn object(self) -> Object {
+        debug_assert!(self.is_pointer());
+        Object((self.0 & !TAG_MASK) as *mut u64)
+    }
+
+    pub(crate) fn of_kind(self, kind: Kind) -> Option<Object> {
+        self.as_object().filter(|object| object.header().is(kind))
+    }
+
+    /// Follows the indirections that hold a value.
+    #[inline]
+    pub(crate) fn peek(mut self) -> Self {
+        while self.is_indirection() && self.object().header().holds_value() {
+            self = self.object().field(0);
+        }
+        self
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header(pub u64);
+
+impl Header {
+    #[inline]
+    pub const fn new(tag: Tag, fields: usize) -> Self {
+        Self((tag.index as u64) << 32 | (fields as u64) << 8 | (tag.kind as u64) << 1)
+    }
+
+    #[inline]
+    pub const fn plain(kind: Kind, fields: usize) -> Self {
+        Self::new(Tag::plain(kind), fields)
+    }
+
+    /// A low byte of at least this belongs to an indirection whose first field is its value.
+    pub const HOLDS_VALUE: u64 = (Kind::Evaluated as u64) << 1;
+
+    #[inline]
+    pub fn holds_value(self) -> bool {
+        self.0 & KIND_MASK >= Self::HOLDS_VALUE
+    }
+
+    #[inline]
+    pub fn is(self, kind: Kind) -> bool {
+        self.0 & KIND_MASK == (kind as u64) << 1
+    }
+
+    pub fn kind(self) -> Kind {
+        Kind::ALL[(self.0 & KIND_MASK) as usize >> 1]
+    }
+
+    #[inline]
+    pub fn index(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    pub fn tag(self) -> Tag {
+        Tag { kind: self.kind(), index: self.index() }
+    }
+
+    #[inline]
+    pub fn function(self) -> FuncId {
+        FuncId(self.index())
+    }
+
+    pub(crate) fn with_index(self, index: u32) -> Self {
+        Self(u64::from(self.0 as u32) | u64::from(index) << 32)
+    }
+
+    #[inline]
+    pub fn field_count(self) -> usize {
+        self.0 as u32 as usize >> 8
+    }
+
+    /// With the header.
+    #[inline]
+    pub(crate) fn words(self) -> usize {
+        1 + if self.is(Kind::String) { (self.index() as usize).div_ceil(8) } else { self.field_count() }
+    }
+
+    /// The flag says of an ordinary object that it reaches no cell. On a cell it is scratch space.
+    pub(crate) fn is_flagged(self) -> bool {
+        self.0 & FLAG != 0
+    }
+
+    pub(crate) fn flagged(self, flag: bool) -> Self {
+        Self(if flag { self.0 | FLAG } else { self.0 & !FLAG })
+    }
+}
+
+/// The address of a live object. It is good until the next collection, and every method relies on that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Object(pub *mut u64);
+
+impl Object {
+    #[inline]
+    pub fn word(self) -> Word {
+        Word(
+            self.0 as u64 | if self.header().0 & KIND_MASK >= (Kind::Thunk as u64) << 1 { INDIRECTION } else { OBJECT },
+        )
+    }
+
+    #[inline]
+    pub fn header(self) -> Header {
+        // SAFETY: the object is live.
+        Header(unsafe { *self.0 })
+    }
+
+    #[inline]
+    pub fn set_header(self, header: Header) {
+        // SAFETY: the object is live, and callers never make it larger.
+        unsafe { *self.0 = header.0 }
+    }
+
+    #[inline]
+    pub fn slot(self, index: usize) -> *mut Word {
+        self.0.wrapping_add(1 + index).cast()
+    }
+
+    #[inline]
+    pub fn field(self, index: usize) -> Word {
+        debug_assert!(index < self.header().field_count());
+        // SAFETY: the object is live, and has this field.
+        unsafe { *self.slot(index) }
+    }
+
+    /// Without the write barrier: for a new object, or a value that is no pointer.
+    #[inline]
+    pub fn init(self, index: usize, value: Word) {
+        debug_assert!(index < self.header().field_count());
+        // SAFETY: the object is live, and has this field.
+        unsafe { *self.slot(index) = value }
+    }
+
+    pub fn fields(self) -> impl DoubleEndedIterator<Item = Word> + ExactSizeIterator {
+        (0..self.header().field_count()).map(move |index| self.field(index))
+    }
+
+    /// Those of a string.
+    pub fn bytes<'a>(self) -> &'a [u8] {
+        // SAFETY: a string's bytes follow its header, and never change.
+        unsafe { std::slice::from_raw_parts(self.slot(0).cast(), self.header().index() as usize) }
+    }
+}
