@@ -1,6 +1,6 @@
 //! Integers, booleans, strings and effects.
 
-use super::random::when;
+use super::random::{Choice, when};
 use super::types::Ty;
 use super::{ARGUMENTS, Generator};
 use crate::draft::replaceable;
@@ -41,7 +41,7 @@ impl Generator {
         }
         let half = size.div_ceil(2);
         let (risky, variables) = (self.takes_risk(), self.scope.visible());
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 10] = [
+        let choices: [Choice<Self, String>; _] = [
             (30, &|this| format!("({} {} {})", this.int(half), this.random.pick(&["+", "+", "-"]), this.int(half))),
             (8, &|this| {
                 format!(
@@ -121,7 +121,7 @@ impl Generator {
     /// An expression of type `unit` that shows when it is evaluated, if the program may print.
     pub fn effect(&mut self, size: usize) -> String {
         let (forms, risky) = (self.forms, self.takes_risk());
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 6] = [
+        let choices: [Choice<Self, String>; _] = [
             (when(forms.printing, 8), &|this| format!("(print (show_int {} ++ \"\\n\"))", this.int(size))),
             (when(forms.printing, 8), &|this| {
                 format!("(print \"{}\\n\")", char::from(b'a' + this.random.below(26) as u8))

@@ -5,10 +5,13 @@ use super::random::when;
 use super::scope::Entry;
 use super::types::Ty;
 
+/// A way to make a declaration of a size.
+type Declare = fn(&mut Generator, usize) -> String;
+
 impl Generator {
     pub fn declaration(&mut self, size: usize) -> String {
         let forms = self.forms;
-        let choices: [(usize, fn(&mut Self, usize) -> String); 14] = [
+        let choices: [(usize, Declare); _] = [
             (12, Self::value),
             (when(size > 2, 10), Self::function),
             (when(size > 5, 6), Self::recursion),

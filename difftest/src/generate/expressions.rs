@@ -27,8 +27,8 @@ impl Generator {
             return replaceable(self.introduce(&wrong, size));
         }
         let forms = self.forms;
-        let small: [(usize, Form); 2] = [(4, Self::use_variable), (1, |this, ty, _| Some(this.introduce(ty, 0)))];
-        let large: [(usize, Form); 20] = [
+        let small: [(usize, Form); _] = [(4, Self::use_variable), (1, |this, ty, _| Some(this.introduce(ty, 0)))];
+        let large: [(usize, Form); _] = [
             (22, Self::use_variable),
             (if matches!(ty, Ty::Fun(..) | Ty::Forall(..)) { 70 } else { 34 }, |this, ty, size| {
                 Some(this.introduce(ty, size))

@@ -3,7 +3,7 @@
 //! A type's level is the number of rebinds that a term still needs. In the static system every context
 //! of a stack is the same one, so there too a number says it all.
 
-use super::random::{Random, when};
+use super::random::{Choice, Random, when};
 use crate::draft::{Draft, optional, replaceable};
 use cleat_frontend::Discipline;
 use std::rc::Rc;
@@ -159,7 +159,7 @@ impl Generator {
         let (large, size) = (size > 1, size.saturating_sub(1));
         let (half, checks) = (size / 2, self.discipline != Discipline::Static);
         let name = self.random.pick(&["x", "y", "u"]);
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 12] = [
+        let choices: [Choice<Self, String>; _] = [
             // A term of a base type that needs no rebind takes any.
             (when(large && level == 0 && !matches!(ty.shape, Shape::Code | Shape::Fun(..)), 1), &|this| {
                 format!("({}.[])", this.term(ty, size))

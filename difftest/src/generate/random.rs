@@ -54,3 +54,6 @@ impl Random {
 pub fn when(condition: bool, weight: usize) -> usize {
     if condition { weight } else { 0 }
 }
+
+/// A way for a generator to make something, and its weight.
+pub type Choice<'a, Generator, Made> = (usize, &'a dyn Fn(&mut Generator) -> Made);

@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::basic::integer_literal;
-use super::random::when;
+use super::random::{Choice, when};
 use super::scope::{Entry, Role};
 use super::types::{Ty, construct};
 use crate::draft::{optional, replaceable};
@@ -245,7 +245,7 @@ impl Generator {
             text
         };
         let call = |this: &mut Self, turn: usize| this.recursive_call(&calls[turn % calls.len()], signature, size);
-        let choices: [(usize, &dyn Fn(&mut Self) -> String); 9] = [
+        let choices: [Choice<Self, String>; _] = [
             (if signature.parameters.is_empty() { 1 } else { 9 }, &|this| call(this, 0)),
             (10, &|this| this.combine(ty, size / 2, true, &call)),
             (when(size > 1 && self.forms.update, 14), &|this| {

@@ -2,9 +2,10 @@
 
 use super::Generator;
 use super::open_code::Names;
-use super::random::when;
+use super::random::{Choice, when};
 use crate::draft::optional;
 use std::rc::Rc;
+use std::slice;
 
 /// The variable of every quantified type that is drawn, and the parameter of every data type.
 pub const BOUND: &str = "q";
@@ -198,7 +199,7 @@ impl Generator {
             0 => Ty::list(it),
             1 => Ty::Tuple(vec![it, Ty::Int]),
             2 => Ty::fun(&[it], Ty::Int),
-            3 => Ty::fun(&[it.clone()], it),
+            3 => Ty::fun(&[it], variable.clone()),
             4 => Ty::fun(&[Ty::Int], it),
             _ => it,
         }
@@ -226,7 +227,7 @@ impl Generator {
         let base = self.random.weighted(&[(12, Ty::Int), (2, Ty::Bool), (2, Ty::String), (1, Ty::Unit)]);
         let Some(inner) = depth.checked_sub(1) else { return base };
         let (forms, bound) = (self.forms, Ty::var(BOUND));
-        let choices: [(usize, &dyn Fn(&mut Self) -> Ty); 10] = [
+        let choices: [Choice<Self, Ty>; _] = [
             (if depth == 1 { 22 } else { 3 }, &|_| base.clone()),
             (4, &|this| {
                 Ty::Tuple((0..this.random.weighted(&[(6, 2), (3, 3), (1, 4)])).map(|_| this.part_type(inner)).collect())
@@ -239,10 +240,10 @@ impl Generator {
             }),
             (when(forms.polymorphism, 3), &|this| {
                 let result = if this.random.percent(40) { Ty::Int } else { this.type_around(&bound) };
-                Ty::Forall(BOUND.into(), Ty::fun(&[bound.clone()], result).into())
+                Ty::Forall(BOUND.into(), Ty::fun(slice::from_ref(&bound), result).into())
             }),
             (when(forms.dynamic, 3), &|this| {
-                Ty::Exists(Ty::Tuple(vec![this.type_around(&bound), Ty::fun(&[bound.clone()], Ty::Int)]).into())
+                Ty::Exists(Ty::Tuple(vec![this.type_around(&bound), Ty::fun(slice::from_ref(&bound), Ty::Int)]).into())
             }),
             (when(forms.marks, 7), &|this| Ty::Marsh(this.new_type(inner.max(1)).into())),
             (when(forms.open_code, 7), &|this| Ty::Code(this.some_names(), this.part_type(inner).into())),

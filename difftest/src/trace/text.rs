@@ -3,7 +3,7 @@
 use super::{Ending, Step, Trace};
 use std::fmt;
 
-const WIDTH: usize = 96;
+const WIDTH: usize = 100;
 
 /// Cuts a term at its line ends, and at spaces outside strings where a line grows too long.
 /// Gives each line as a range of characters.

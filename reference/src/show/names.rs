@@ -2,7 +2,7 @@
 
 use crate::calculi::frames::Serial;
 use crate::term::Level;
-use cleat_frontend::{Builtin, Store};
+use cleat_frontend::{Builtin, Store, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -15,6 +15,8 @@ pub enum Variable {
 pub struct Names {
     /// Whether open values move under binders, as they do when there are frames.
     tag_all_shadowing: bool,
+    /// Whether sugar has made a variable that has no name and yet is read.
+    reads_unnamed: bool,
     /// The library's names and the channels, which even a closed term can mention.
     global: FxHashSet<Rc<str>>,
     in_source: FxHashSet<Rc<str>>,
@@ -28,8 +30,10 @@ pub struct Names {
 impl Names {
     pub fn new(store: &Store, tag_all_shadowing: bool) -> Self {
         let channels = store.channels.values().map(|channel| store.text(channel.name).clone());
+        let is_unnamed = |term: &Term| matches!(term, Term::Var(var) if store.binders[*var].name.is_none());
         Self {
             tag_all_shadowing,
+            reads_unnamed: store.terms.values().any(is_unnamed),
             global: Builtin::ALL.iter().map(|function| function.name().into()).chain(channels).collect(),
             in_source: store.binders.values().filter_map(|binder| Some(store.text(binder.name?).clone())).collect(),
             spellings: FxHashMap::default(),
@@ -57,7 +61,8 @@ impl Names {
     pub fn bind(&mut self, variable: Variable, name: Option<&Rc<str>>) -> Rc<str> {
         let base = name.cloned().unwrap_or_else(|| "_".into());
         let (outer, global) = (self.in_scope.get(&base).copied().unwrap_or(0), self.global.contains(&base));
-        let plain = name.is_some() && !global && (outer == 0 || !self.tag_all_shadowing);
+        let plain =
+            if name.is_some() { !global && (outer == 0 || !self.tag_all_shadowing) } else { !self.reads_unnamed };
         let spelling = if plain { base.clone() } else { self.tagged(&base, "'", outer + 1 + u32::from(global)) };
         self.bind_as(variable, base, spelling.clone());
         spelling
