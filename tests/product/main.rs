@@ -10,4 +10,5 @@ mod library;
 mod live_patches;
 mod packets;
 mod process;
+mod testing_tools;
 mod transports;

@@ -152,7 +152,8 @@ impl Comparison {
         sizes.sort_unstable();
         sizes.dedup();
         let (least, most) = (sizes[0] as f64, sizes[sizes.len() - 1] as f64);
-        let logarithmic = least > 0.0 && most >= least * 16.0;
+        // With only one logarithmic axis, linear growth would look curved.
+        let logarithmic = scale.logarithmic && least > 0.0;
         let measure = |size: f64| if logarithmic { size.ln() } else { size };
         let x = |size: i64| {
             left + (right - left) * (measure(size as f64) - measure(least))

@@ -1,13 +1,16 @@
 //! Integers, booleans, strings and effects.
 
 use super::random::{Choice, when};
+use super::scope::{Entry, Role};
 use super::types::Ty;
 use super::{ARGUMENTS, Generator};
-use crate::draft::replaceable;
+use crate::draft::{optional, replaceable};
 use cleat_frontend::{MAX_INT, MIN_INT};
 
 /// Where the representation of integers, immediates or products changes.
 const LARGE: [i64; 9] = [MAX_INT, MIN_INT, MAX_INT / 2, MIN_INT / 2, 1 << 31, -(1 << 31), 1 << 32, 1 << 30, 1 << 15];
+
+const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
 
 pub fn integer_literal(n: i64) -> String {
     match n {
@@ -78,9 +81,50 @@ impl Generator {
         self.random.weighted(&choices)(self)
     }
 
+    /// An integer whose value an optimiser cannot know.
+    pub fn opaque(n: i64) -> String {
+        format!("(arg_count () - {} + {})", ARGUMENTS.len(), integer_literal(n))
+    }
+
+    /// Tests of a variable against bounds at or next to its value, round code that goes on to use it.
+    /// What an optimiser concludes from such tests is most easily wrong by one.
+    pub fn near_bound(&mut self, ty: &Ty, size: usize) -> Option<String> {
+        let edges = [0, 0, -1, 1, -7, MAX_INT, MIN_INT, MAX_INT / 2 + 1];
+        let value = if self.random.percent(70) {
+            self.random.pick(&edges[..if self.forms.handlers { 8 } else { 5 }])
+        } else {
+            self.number()
+        };
+        self.scoped(|this| {
+            let name = this.bind(&Ty::Int);
+            let test = |this: &mut Self| {
+                let bound = (value + this.random.pick(&[0, 0, 0, 1, -1])).clamp(MIN_INT, MAX_INT);
+                let (bound, comparison) = (integer_literal(bound), this.random.pick(&COMPARISONS));
+                if this.random.percent(70) {
+                    format!("({name} {comparison} {bound})")
+                } else {
+                    format!("({bound} {comparison} {name})")
+                }
+            };
+            let condition = test(this);
+            let operation = this.random.pick(&["+ 1", "- 1", "* 2", "* (-1)", "% 4", "% 3", "/ 2", "/ 3", "/ (-1)"]);
+            let inner =
+                format!("(if {} then 1 else 2)", if this.random.percent(40) { condition.clone() } else { test(this) });
+            let uses = [this.guarded((format!("({name} {operation})"), Ty::Int), 90), inner];
+            for text in &uses {
+                this.scope.add(Entry::stand_in(text.clone(), Ty::Int, &[&name], Role::Plain));
+            }
+            let show = |this: &mut Self| format!("(print (show_int {} ++ \"\\n\"))", this.random.pick(&uses));
+            let tested = format!("if {condition} then {} else {}; {}; ", show(this), show(this), show(this));
+            let tested = if this.forms.printing { optional(tested) } else { String::new() };
+            let (yes, no) = (this.expression(ty, size / 2), this.expression(ty, size / 2));
+            Some(format!("(let {name} = {} in {tested}if {condition} then {yes} else {no})", Self::opaque(value)))
+        })
+    }
+
     pub fn boolean(&mut self, size: usize) -> String {
         let half = size.div_ceil(2);
-        let comparison = self.random.pick(&["==", "!=", "<", "<=", ">", ">="]);
+        let comparison = self.random.pick(&COMPARISONS);
         let (operator, ty) = match self.random.below(12) {
             _ if size == 0 => return self.random.pick(&["true", "false"]).into(),
             0 => return format!("(not {})", self.expression(&Ty::Bool, size)),

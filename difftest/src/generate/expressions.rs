@@ -36,6 +36,7 @@ impl Generator {
             (9, Self::block),
             (7, Self::conditional),
             (6, Self::match_expression),
+            (2, Self::near_bound),
             (3, Self::application),
             (1, Self::projection),
             (when(size > 5, 3), Self::local_loop),

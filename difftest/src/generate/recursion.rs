@@ -63,6 +63,7 @@ impl Generator {
         let count = self.random.weighted(&[(5, 0), (9, 1), (5, 2), (2, 3), (1, 8)]);
         let parameter = |this: &mut Self, index| match index {
             0 if this.random.percent(65) => result.clone(),
+            1 if this.random.percent(30) => result.clone(),
             3.. => Ty::Int,
             _ => this.any_type(),
         };
@@ -148,11 +149,11 @@ impl Generator {
 
     pub fn starting_count(&mut self, counter: &Counter) -> String {
         let turns = self.random.between(counter.most_turns / 2, counter.most_turns);
-        let start = integer_literal(counter.end + counter.stride * turns as i64);
+        let start = counter.end + counter.stride * turns as i64;
         replaceable(match self.random.below(4) {
             0 if !counter.exact && counter.end == 0 => format!("({} % {})", self.expression(&Ty::Int, 1), turns + 1),
-            0 | 1 if counter.end.abs() < 100 => format!("({start} + arg_count () - {})", super::ARGUMENTS.len()),
-            _ => start,
+            0 | 1 => Self::opaque(start),
+            _ => integer_literal(start),
         })
     }
 
@@ -284,8 +285,10 @@ impl Generator {
 
     fn recursive_call(&mut self, call: &Entry, signature: &Signature, size: usize) -> String {
         let mut text = self.mention(call);
+        // Arguments that are all leaves often swap the parameters round.
+        let size = if self.random.percent(20) { 0 } else { size };
         for ty in &signature.parameters {
-            let size = size / signature.parameters.len();
+            let size = size.div_ceil(signature.parameters.len());
             text += " ";
             text += &if self.random.percent(70) && size > 0 { self.grow(ty, size) } else { self.expression(ty, size) };
         }
