@@ -3,6 +3,7 @@
 use super::Campaign;
 use super::trial::Trial;
 use crate::Runner;
+use cleat_ir::Bug;
 use std::io;
 
 /// The variable that names the fault for a worker to switch on.
@@ -10,7 +11,7 @@ const CHOICE: &str = "CLEAT_PLANTED_BUG";
 
 /// The names of this build's planted bugs.
 pub fn planted_bugs() -> Vec<&'static str> {
-    Vec::new()
+    if cfg!(feature = "planted-bugs") { Bug::ALL.iter().map(|bug| bug.name()).collect() } else { Vec::new() }
 }
 
 /// The search for one planted bug.

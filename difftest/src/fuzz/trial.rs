@@ -7,15 +7,17 @@ use crate::observation::Recorder;
 use crate::shrink::shrink;
 use crate::{Case, End, External, Observation, Profile, Property, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Program;
-use cleat_host::{Engine, Tuning};
+use cleat_host::{Counters, Engine, Tuning};
 use cleat_reference::{Reducer, Rule};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// A program that takes more steps is inconclusive, and no engine runs it.
+/// A program that takes more steps is inconclusive, and no engine runs it. One step can copy many frames,
+/// so the terms that the reducer builds count too.
 const MOST_STEPS: u64 = 60_000;
+const MOST_BYTES: u64 = 24 << 20;
 
 /// How many smaller programs the shrinker may try, and how many a hanging one counts as.
 const SHRINK_ATTEMPTS: u32 = 20_000;
@@ -69,10 +71,15 @@ impl Reduction {
         let (program, host) = checked.host(case, &mut console);
         self.program = Some(program.clone());
         let mut reducer = Reducer::new(program, host);
-        std::iter::from_fn(|| reducer.step()).take(MOST_STEPS as usize).for_each(|rule| self.rules[rule as usize] += 1);
+        let within_bounds = |counters: Counters| counters.steps < MOST_STEPS && counters.allocated_bytes < MOST_BYTES;
+        while within_bounds(reducer.counters())
+            && let Some(rule) = reducer.step()
+        {
+            self.rules[rule as usize] += 1;
+        }
         if reducer.is_running() {
             let mut stopped = Observation::only(End::Limit("steps".into()));
-            stopped.measures.steps = MOST_STEPS;
+            stopped.measures.steps = reducer.counters().steps;
             return stopped;
         }
         let outcome = reducer.finish();
