@@ -27,7 +27,7 @@ impl Lowerer<'_> {
     fn declaration(&mut self, decl: &Decl, site: TermId) {
         match decl {
             Decl::Let(var, term) => match self.store.terms[*term] {
-                Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) => {
+                Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) if !self.stepping_operands.contains(term) => {
                     let (closure, known) = self.abstraction(*term, Some(*var));
                     if self.is_exposed(*var) {
                         self.add_frame(*var, closure);
@@ -50,6 +50,7 @@ impl Lowerer<'_> {
             Decl::Unpack { lazy: false, hidden, part, package } => self.unpack(*hidden, *part, *package),
             Decl::Unpack { lazy: true, hidden, part, package } => self.lazy_unpack(*hidden, *part, *package),
             Decl::New(var, representation) if self.run.observation != Observation::Never => {
+                self.step();
                 // Only patches and packets ask what a name stands for.
                 let representation = if self.mode.cells { self.type_now(*representation) } else { Atom::UNIT };
                 let name = self.prim(Prim::NewType, site, &[representation]);

@@ -64,11 +64,8 @@ impl Lowerer<'_> {
                 this.rebinds = Some(this.temporary(arguments[function.parameters.len()]));
             }
             let betas = function.parameters.iter().filter(|key| matches!(key, Captured::Var(_))).count();
-            for (counter, count) in [(Counter::Beta, betas), (Counter::Idle, function.parameters.len() - betas)] {
-                if this.run.options.count_betas && count > 0 {
-                    this.emit(Op::Tick(counter, count as u32), &[]);
-                }
-            }
+            this.tick(Counter::Beta, betas);
+            this.tick(Counter::Idle, function.parameters.len() - betas);
             for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
                 match parameter {
                     Captured::Var(var) => this.bind_variable(var, argument),
@@ -79,6 +76,12 @@ impl Lowerer<'_> {
         });
         self.bindings.extend(outside);
         captures
+    }
+
+    pub(super) fn tick(&mut self, counter: Counter, count: usize) {
+        if self.run.options.count_betas && count > 0 {
+            self.emit(Op::Tick(counter, count as u32), &[]);
+        }
     }
 
     pub(super) fn abstraction(&mut self, term: TermId, name: Option<VarId>) -> (Atom, Known) {

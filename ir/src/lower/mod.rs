@@ -14,18 +14,20 @@ mod open_code;
 mod operator;
 mod pattern;
 mod scope;
+mod steps;
 mod term;
 mod types;
 mod unbind;
 mod walk;
 
 pub use exposure::Cause;
+pub use steps::RunAhead;
 
 use crate::*;
 use cleat_frontend::*;
 use erasure::{Erasure, Observation};
 use exposure::{Exposure, Observers};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use scope::{Access, Binding, Scope};
 
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +54,7 @@ pub struct Lowering {
     /// Whether a run-time type may be a thunk.
     lazy_types: bool,
     takes_patches: bool,
+    pub run_ahead: RunAhead,
     /// The binders of the library's frames, if `unmarshal` can rebind them.
     library: Option<[VarId; Builtin::ALL.len()]>,
 }
@@ -86,6 +89,7 @@ impl Lowering {
             open_world: features.link || patchable || options.portable,
             lazy_types: features.lazy || features.link,
             takes_patches,
+            run_ahead: steps::run_ahead(store, &roots),
             library: marks.then(|| library::declare_binders(store, store.spans[roots[0]])),
             exposure,
         };
@@ -171,7 +175,15 @@ impl Lowering {
     ) -> Lowerer<'a> {
         let exposure = exposure.filter(|_| module.mode.cells);
         let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
+        let mut stepping_operands = FxHashSet::default();
+        for &root in roots.iter().filter(|_| self.run_ahead != RunAhead::Never) {
+            walk::any_term(store, root, |term| {
+                steps::add_stepping_operands(store, &store.terms[term], &mut stepping_operands);
+                false
+            });
+        }
         Lowerer {
+            stepping_operands,
             erasure: Erasure::analyse(store, roots, self.observation, exposed),
             mode: module.mode,
             run: self,
@@ -196,6 +208,8 @@ struct Lowerer<'a> {
     mode: Mode,
     exposure: Option<&'a Exposure>,
     erasure: Erasure,
+    /// Filled only if threads run ahead.
+    stepping_operands: FxHashSet<TermId>,
     /// The function being written, and those round it.
     scope: Scope,
     enclosing: Vec<Scope>,
@@ -244,6 +258,18 @@ impl Lowerer<'_> {
         let function = self.declare_abstraction(term, None);
         self.define_abstraction(&function, None);
         function.id
+    }
+
+    /// Says that the thread is about to take a step, where that can matter.
+    fn step(&mut self) {
+        let is_marked = match self.run.run_ahead {
+            RunAhead::Never => false,
+            RunAhead::AtStart => !self.scope.is_in_abstraction,
+            RunAhead::AtStartAndAfterSend => true,
+        };
+        if is_marked {
+            self.scope.code.prim(Prim::Step, &[]);
+        }
     }
 
     fn is_exposed(&self, var: VarId) -> bool {

@@ -79,9 +79,11 @@ impl Lowerer<'_> {
         unbinders: &[Unbinder],
         body: TermId,
     ) -> (FuncId, Vec<Captured>) {
+        let is_code = matches!(origin, Origin::Term(..));
         let id = self.module.declare(Role::Function, origin, 1);
         self.module.functions[id].reaches_update = self.exposure.is_some_and(|exposure| exposure.open_code_is_hot());
         let captures = self.write_function(id, |this, links| {
+            this.tick(Counter::Idle, usize::from(is_code));
             for unbinder in unbinders {
                 let name = this.name(unbinder.name);
                 let entry = this.module.helper_closure(&mut this.scope.code, Helper::Unbinder, &[links[0], name]);

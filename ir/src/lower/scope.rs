@@ -35,6 +35,7 @@ pub(super) struct Scope {
     uses_closure: bool,
     /// Whether it is the code of a thunk or delay.
     is_postponed: bool,
+    pub is_in_abstraction: bool,
     captures: Vec<Captured>,
     positions: FxHashMap<Captured, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
@@ -56,6 +57,7 @@ impl Scope {
             code,
             uses_closure: false,
             is_postponed: false,
+            is_in_abstraction: false,
             captures: Vec::new(),
             positions: FxHashMap::default(),
             loads: Vec::new(),
@@ -151,6 +153,8 @@ impl Lowerer<'_> {
     ) -> Vec<Captured> {
         let is_postponed = self.module.functions[id].arity == 0;
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
+        scope.is_in_abstraction =
+            self.scope.is_in_abstraction || !matches!(self.module.functions[id].origin, Origin::Piece);
         let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
         let is_described = self.run.options.portable
             && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));

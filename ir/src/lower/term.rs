@@ -19,7 +19,11 @@ impl Lowerer<'_> {
                 Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
                 _ => false,
             };
-        self.in_segment(adds_frames, term, |this| this.term(term))
+        let value = self.in_segment(adds_frames, term, |this| this.term(term));
+        if self.stepping_operands.contains(&term) {
+            self.step();
+        }
+        value
     }
 
     /// Computes the value of `term` in a segment of frames of its own, if `wanted`.
@@ -49,6 +53,15 @@ impl Lowerer<'_> {
 
     fn form(&mut self, term: TermId) -> Atom {
         let store = self.store;
+        let is_redex = match store.terms[term] {
+            Term::Var(var) => {
+                self.mode.strategy == Strategy::Redex || self.bindings[&Captured::Var(var)].access == Access::Entry
+            }
+            ref other => matches!(other, Term::Error | Term::Update),
+        };
+        if is_redex {
+            self.step();
+        }
         match &store.terms[term] {
             Term::Var(var) => self.variable(Captured::Var(*var)),
             Term::Library(builtin) => self.library_name(*builtin, term),

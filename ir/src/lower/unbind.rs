@@ -58,6 +58,7 @@ impl Lowerer<'_> {
                 this.scope.code.leave_if(Test::Same, &[value, Atom::NOTHING], true, |code| code.exit(missing, &[]));
                 this.bind(Captured::Var(var), value);
             }
+            this.tick(Counter::Idle, 1);
             this.under(Some(arguments[1]), |this| this.term(body))
         });
         let fields = [self.close(Kind::Closure, id, &captures), self.unbinder_keys(unbinders)];

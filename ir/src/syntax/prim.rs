@@ -88,6 +88,8 @@ prims! {
     Marshal,
     /// A `Symbol` and a packet.
     Unmarshal,
+    /// Gives way, if the thread has been running ahead of its turn.
+    Step,
     /// A channel and a packet.
     Send,
     /// A channel: gives a packet.

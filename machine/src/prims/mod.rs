@@ -68,6 +68,7 @@ impl Vm<'_> {
             Open => self.open(a)?,
             Marshal => self.marshal(Symbol(a.as_id()), b, c == Word::TRUE, site)?,
             Unmarshal => self.unmarshal(Symbol(a.as_id()), b.object(), site)?,
+            Step => unit(self.take_turn()),
             Send => self.communicate(Direction::Send, channel(), b),
             Recv => self.communicate(Direction::Recv, channel(), Word::UNIT),
             Update => unit(self.update()?),

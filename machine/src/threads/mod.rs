@@ -13,6 +13,7 @@ use cleat_frontend::{ChannelId, Diagnostic, define_id};
 use cleat_host::Value;
 use cleat_host::messages::{self, Direction};
 use cleat_ir::FuncId;
+use cleat_ir::lower::RunAhead;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 use stack::Stack;
 use std::cmp::Reverse;
@@ -43,6 +44,8 @@ pub(crate) struct Thread {
     waits_for: Option<(Direction, ChannelId)>,
     /// Whether it may point to young objects while it is parked.
     is_dirty: bool,
+    /// Whether it is only finding out where it stands, and must give way before it steps.
+    runs_ahead: bool,
 }
 
 impl Default for Thread {
@@ -58,6 +61,7 @@ impl Default for Thread {
             suspender: std::ptr::null(),
             waits_for: None,
             is_dirty: false,
+            runs_ahead: false,
         }
     }
 }
@@ -72,6 +76,26 @@ pub(crate) struct Scheduler {
     ready: Queue,
     /// For each channel, its senders and its receivers.
     waiting: Table<ChannelId, [Queue; 2]>,
+    /// The threads that have yet to run ahead. They go before all others.
+    ahead: Vec<ThreadId>,
+    /// The channels on which both a sender and a receiver may be waiting.
+    contested: Vec<ChannelId>,
+}
+
+impl Scheduler {
+    fn wake(&mut self, id: ThreadId, runs_ahead: bool) {
+        if runs_ahead { self.ahead.push(id) } else { self.ready.push(Reverse(id)) }
+    }
+
+    /// The contested channel with the first thread that could meet a partner there, and that thread.
+    fn first_contested(&mut self) -> Option<(ThreadId, ChannelId)> {
+        let first = |channel: ChannelId| {
+            let [senders, receivers] = &self.waiting[channel];
+            Some((senders.peek()?.0.min(receivers.peek()?.0), channel))
+        };
+        self.contested.retain(|&channel| first(channel).is_some());
+        self.contested.iter().filter_map(|&channel| first(channel)).min()
+    }
 }
 
 /// The threads' machine stacks, which only the scheduler's loop touches.
@@ -96,9 +120,10 @@ pub(crate) fn run(vm: &mut Vm<'_>, functions: &[FuncId]) -> Result<Value, Diagno
     let (mut coroutines, mut result) = (Coroutines::default(), None);
     for _ in functions {
         coroutines.started.push(None);
-        vm.scheduler.ready.push(Reverse(vm.scheduler.parked.push(None)));
+        let id = vm.scheduler.parked.push(None);
+        vm.scheduler.wake(id, vm.lowering.run_ahead != RunAhead::Never);
     }
-    while let Some(Reverse(id)) = vm.scheduler.ready.pop() {
+    while let Some((id, runs_ahead)) = vm.next_thread() {
         let coroutine = match &mut coroutines.started[id] {
             Some(coroutine) => {
                 vm.unpark(id);
@@ -116,6 +141,7 @@ pub(crate) fn run(vm: &mut Vm<'_>, functions: &[FuncId]) -> Result<Value, Diagno
                 }))
             }
         };
+        vm.thread.runs_ahead = runs_ahead;
         match coroutine.resume(()) {
             CoroutineResult::Yield(_) => vm.park(),
             CoroutineResult::Return(ending) => {
@@ -182,27 +208,62 @@ impl Vm<'_> {
         unsafe { &*self.thread.suspender }.suspend((&raw mut *self).cast());
     }
 
+    /// The thread to run, and whether only ahead of its turn.
+    fn next_thread(&mut self) -> Option<(ThreadId, bool)> {
+        loop {
+            if let Some(id) = self.scheduler.ahead.pop() {
+                return Some((id, true));
+            }
+            let first_ready = self.scheduler.ready.peek().map(|first| first.0);
+            match self.scheduler.first_contested() {
+                Some((first, channel)) if first_ready.is_none_or(|ready| first < ready) => self.meet(channel),
+                _ => return self.scheduler.ready.pop().map(|Reverse(id)| (id, false)),
+            }
+        }
+    }
+
+    /// Rule (comm), for the first sender and receiver that wait on a channel.
+    fn meet(&mut self, channel: ChannelId) {
+        let [sender, receiver] =
+            self.scheduler.waiting[channel].each_mut().map(|queue| queue.pop().expect("both sides wait").0);
+        let packet = self.release(sender, Word::UNIT);
+        self.release(receiver, packet);
+    }
+
+    /// Ends a thread's wait with `result`, and gives what it was holding.
+    fn release(&mut self, id: ThreadId, result: Word) -> Word {
+        let thread = self.touch(id);
+        let has_sent = matches!(thread.waits_for.take(), Some((Direction::Send, _)));
+        let held = std::mem::replace(&mut thread.held, result);
+        self.scheduler.wake(id, has_sent && self.lowering.run_ahead == RunAhead::AtStartAndAfterSend);
+        held
+    }
+
+    /// This is a safepoint.
+    pub fn take_turn(&mut self) {
+        if self.thread.runs_ahead {
+            self.scheduler.wake(self.thread.id, false);
+            self.suspend();
+        }
+    }
+
     /// Waits at a `send` of `packet` or at a `recv` until a partner comes, and gives the form's result.
     pub fn communicate(&mut self, direction: Direction, channel: ChannelId, packet: Word) -> Word {
         let (me, side) = (self.thread.id, usize::from(direction == Direction::Recv));
         let queues = self.scheduler.waiting.cover(channel, Default::default());
         self.thread.held = packet;
-        match queues[1 - side].pop() {
-            None => {
-                queues[side].push(Reverse(me));
-                self.thread.waits_for = Some((direction, channel));
-                self.suspend();
+        // The thread whose turn it is goes straight on, if the meeting leaves it the first that can step.
+        let is_first = !self.thread.runs_ahead && self.lowering.run_ahead != RunAhead::AtStartAndAfterSend;
+        if let Some(&Reverse(partner)) = queues[1 - side].peek().filter(|partner| is_first && me < partner.0) {
+            queues[1 - side].pop();
+            self.thread.held = self.release(partner, packet);
+        } else {
+            queues[side].push(Reverse(me));
+            if !queues[1 - side].is_empty() && !self.scheduler.contested.contains(&channel) {
+                self.scheduler.contested.push(channel);
             }
-            Some(Reverse(partner)) => {
-                let thread = self.touch(partner);
-                thread.waits_for = None;
-                self.thread.held = std::mem::replace(&mut thread.held, packet);
-                self.scheduler.ready.push(Reverse(partner));
-                if partner < me {
-                    self.scheduler.ready.push(Reverse(me));
-                    self.suspend();
-                }
-            }
+            self.thread.waits_for = Some((direction, channel));
+            self.suspend();
         }
         std::mem::replace(&mut self.thread.held, Word::UNIT)
     }
