@@ -56,7 +56,8 @@ fn check_parsed<'a>(
     Parsed { syntax, uses, standard_files }: Parsed<'a>,
     strategy: Option<Strategy>,
 ) -> Fallible<Program> {
-    let (discipline, features) = (syntax.discipline, uses.features());
+    let (discipline, mut features) = (syntax.discipline, uses.features());
+    let strategies = allowed_strategies(discipline, features);
     uses.check(discipline)?;
     let pragma = syntax.strategy.filter(|_| strategy.is_none());
     let strategy = uses.strategy(discipline, strategy.or(pragma.map(|it| it.value)), pragma.map(|it| it.span))?;
@@ -81,8 +82,9 @@ fn check_parsed<'a>(
     // A packet or a patch can observe a definition that the program itself never uses.
     if !standard_files.is_empty() && !features.marks && !features.update {
         standard::drop_unused(store, threads[0].body, &standard_files);
+        standard::recount_features(store, threads[0].body, &mut features);
     }
-    Ok(Program { threads, discipline, strategy, features, ty, warnings, declarations })
+    Ok(Program { threads, discipline, strategy, features, ty, warnings, declarations, strategies })
 }
 
 /// Reads and checks the file of `link path : wanted`, written at `site`. Every failure is a `link`

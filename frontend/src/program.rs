@@ -1,6 +1,6 @@
 //! A checked program, and what it uses of the language.
 
-use crate::{ChannelId, CtorId, Diagnostic, Symbol, TermId, TypeId, allowed_strategies};
+use crate::{ChannelId, CtorId, Diagnostic, Symbol, TermId, TypeId};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -68,7 +68,7 @@ impl Discipline {
     }
 }
 
-/// The forms that occur in a program's text.
+/// The forms that occur in a program's text, less the unused parts of the standard library.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Features {
     /// `lazy` or `lazy unpack`.
@@ -103,12 +103,13 @@ pub struct Program {
     pub warnings: Vec<Diagnostic>,
     /// What it declares, in any thread.
     pub declarations: Rc<Declarations>,
+    pub(crate) strategies: &'static [Strategy],
 }
 
 impl Program {
     /// The strategies that it may run under, its default first. Its terms are the same under all.
     pub fn allowed_strategies(&self) -> &'static [Strategy] {
-        allowed_strategies(self.discipline, self.features)
+        self.strategies
     }
 }
 

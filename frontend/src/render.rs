@@ -35,8 +35,8 @@ const SHOWN_AFTER: usize = 100;
 pub fn position(store: &Store, span: Span) -> Position {
     let text = &*store.files[span.file].text;
     let before = &text[..text.floor_char_boundary(span.start as usize)];
-    let count = |end: u8| before.bytes().filter(|&byte| byte == end).count();
-    let line = 1 + count(b'\n') + count(b'\r') - before.matches("\r\n").count();
+    let lone_returns = before.match_indices('\r').filter(|&(at, _)| !text[at..].starts_with("\r\n")).count();
+    let line = 1 + before.bytes().filter(|&byte| byte == b'\n').count() + lone_returns;
     Position { line, column: 1 + before.rsplit(LINE_ENDS).next().unwrap_or("").chars().count() }
 }
 
@@ -50,15 +50,20 @@ pub fn render(store: &Store, diagnostic: &Diagnostic, severity: Severity, colour
 
     let positions: Vec<_> = diagnostic.labels.iter().map(|label| position(store, label.span)).collect();
     let width = positions.iter().map(|at| at.line.to_string().len()).max().unwrap_or(0);
-    let margin = " ".repeat(width);
+    let (margin, mut shown) = (" ".repeat(width), None);
     for (index, (label, at)) in diagnostic.labels.iter().zip(&positions).enumerate() {
         let file = printable(&store.files[label.span.file].name);
         let (line, indent, length) = snippet(store, label);
         let (mark, style) = if index == 0 { ("^", accent) } else { ("-", frame) };
         let underline = format!("{} {}", mark.repeat(length), printable(&label.text));
         let bar = paint(frame, "|");
-        let _ = writeln!(out, "{margin}{} {file}:{}:{}", paint(frame, "-->"), at.line, at.column);
-        let _ = writeln!(out, "{} {bar} {line}", paint(frame, &format!("{:width$}", at.line)));
+        // Labels on one line share it.
+        let this = Some((label.span.file, at.line, line.clone()));
+        if shown != this {
+            let _ = writeln!(out, "{margin}{} {file}:{}:{}", paint(frame, "-->"), at.line, at.column);
+            let _ = writeln!(out, "{} {bar} {line}", paint(frame, &format!("{:width$}", at.line)));
+            shown = this;
+        }
         let _ = writeln!(out, "{margin} {bar} {}{}", " ".repeat(indent), paint(style, underline.trim_end()));
     }
     for hint in &diagnostic.hints {

@@ -78,3 +78,14 @@ pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
         false => Term::Block(kept.into(), result),
     };
 }
+
+/// The libraries use `lazy` and `try`, which a program should pay for only if it keeps them.
+pub fn recount_features(store: &Store, body: TermId, features: &mut Features) {
+    let is_lazy = |decl: &Decl| matches!(decl, Decl::Lazy(..) | Decl::Unpack { lazy: true, .. });
+    (features.lazy, features.try_catch) = (false, false);
+    store.for_each_subterm(body, |_, term| match term {
+        Term::Try(..) => features.try_catch = true,
+        Term::Block(decls, _) => features.lazy |= decls.iter().any(is_lazy),
+        _ => {}
+    });
+}

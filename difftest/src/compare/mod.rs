@@ -4,7 +4,7 @@ mod chart;
 mod tables;
 
 use crate::{Case, End, Observation, Runner, Setup, Subject, Verdict};
-use cleat_frontend::{Strategy, allowed_strategies};
+use cleat_frontend::Strategy;
 use cleat_host::Engine;
 use std::io;
 
@@ -134,7 +134,7 @@ impl Comparison {
     /// Each of `sizes` is put before the program's arguments in turn. The program must be one that is accepted.
     pub fn measure(case: &Case, sizes: &[i64], timed: Setup, runner: &mut Runner) -> io::Result<Self> {
         let program = case.check().map_err(|error| io::Error::other(error.message))?.program;
-        let mut strategies = allowed_strategies(program.discipline, program.features).to_vec();
+        let mut strategies = program.allowed_strategies().to_vec();
         strategies.sort_by_key(|&strategy| strategy != program.strategy);
         let sizes: Vec<_> = if sizes.is_empty() { vec![None] } else { sizes.iter().copied().map(Some).collect() };
         let mut rows = Vec::new();

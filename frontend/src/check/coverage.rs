@@ -70,8 +70,7 @@ impl<'a> Checker<'a, '_> {
         if let Some(mut witness) = missing {
             let message = format!("no pattern matches `{}`", excerpt(&coverage.show(&mut witness, false)));
             let warning = Diagnostic::new(ErrorKind::Match, message).at(span);
-            self.warnings
-                .push(warning.hint("such a value raises `match`; a `match` with an arm for it, or for `_`, is safe"));
+            self.warnings.push(warning.hint("such a value raises `match`; give it an arm, or add one for `_`"));
         }
         let unreachable = arms.zip(&coverage.reached).filter(|&(_, &reached)| !reached);
         for ((pattern, _), _) in unreachable.take(MOST_UNREACHABLE_REPORTED) {

@@ -66,7 +66,9 @@ impl Checker<'_, '_> {
             Reason::None => error,
             Reason::Annotation(span) => error.label(span, "expected because of this"),
             Reason::Sibling(term) => error.label(self.store.spans[term], "expected because of this"),
-            Reason::Operand(role) => Diagnostic { message: format!("{} as {role}", error.message), ..error },
+            Reason::Operand(role) => {
+                Diagnostic { message: error.message.replacen(", found", &format!(" as {role}, found"), 1), ..error }
+            }
             Reason::Argument(mut function) => {
                 while let Term::Apply(inner, _) | Term::ApplyType(inner, _) = self.store.terms[function] {
                     function = inner;
@@ -121,9 +123,7 @@ impl Checker<'_, '_> {
                     Head::NameVar(_) => self.show_name(variable),
                     _ => "a variable that a `forall` or `exists` binds".into(),
                 };
-                format!(
-                    "a type that was left out arose outside the scope of {variable}, so it cannot mention it; annotate it"
-                )
+                format!("an omitted type cannot mention {variable}, which was not in scope there; write it out")
             }
             Mismatch::Needs(name) => format!("one needs {}, and the other does not list it", self.show_name(name)),
             Mismatch::Lacks(name) => format!("the entry {} is missing", self.show_name(name)),

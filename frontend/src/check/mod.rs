@@ -22,6 +22,9 @@ use crate::syntax::ast::{self, Expr, Ident};
 use crate::*;
 use std::rc::Rc;
 
+/// More would not be read, and finding the line of each takes time.
+const MOST_WARNINGS: usize = 50;
+
 #[derive(Clone, Copy)]
 enum Value {
     Var(VarId, Ty),
@@ -264,6 +267,7 @@ impl<'a, 's> Checker<'a, 's> {
         self.warn_of_doomed_packets();
         self.warnings.sort_by_key(|warning| warning.labels.first().map(|label| (label.span.file, label.span.start)));
         self.warnings.dedup();
+        self.warnings.truncate(MOST_WARNINGS);
         Ok(Finished { ty, warnings: self.warnings, declarations: self.declared })
     }
 

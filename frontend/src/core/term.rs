@@ -4,7 +4,7 @@
 //! A chain of declarations and `;` is one [`Term::Block`], and a list literal one [`Term::List`],
 //! so a walk recurses only as deep as the source nests.
 
-use crate::{Builtin, ChannelId, CtorId, Name, NameVar, Span, Symbol, TypeId, TypeVar, define_id};
+use crate::{Builtin, ChannelId, CtorId, Name, NameVar, Span, Symbol, TypeId, TypeVar, define_id, stack};
 use std::rc::Rc;
 
 define_id!(pub TermId);
@@ -146,6 +146,17 @@ pub enum Pattern {
     Construct(CtorId, Rc<[Pattern]>),
     /// `[p, q]`, which means `p :: q :: []`. Never empty.
     List(Rc<[Pattern]>),
+}
+
+/// Patterns may nest deeper than a recursive drop has stack for.
+impl Drop for Pattern {
+    fn drop(&mut self) {
+        if let Self::Tuple(parts) | Self::Construct(_, parts) | Self::List(parts) = self
+            && let Some(parts) = Rc::get_mut(parts)
+        {
+            stack::guard(|| parts.fill_with(|| Self::Wildcard));
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -91,6 +91,8 @@ pub struct Graph {
     pub(super) nodes: Table<Ty, Node>,
     parts: Vec<Ty>,
     clock: u32,
+    /// In rising order.
+    variable_ranks: Vec<u32>,
     walk: u32,
     leaves: FxHashMap<Head, Ty>,
     /// Pairs of names that are known to differ, the lesser first.
@@ -102,7 +104,17 @@ pub struct Graph {
 impl Default for Graph {
     fn default() -> Self {
         let (nodes, parts, leaves, distinct, representations, imported) = Default::default();
-        let mut graph = Self { nodes, parts, clock: 0, walk: 0, leaves, distinct, representations, imported };
+        let mut graph = Self {
+            nodes,
+            parts,
+            clock: 0,
+            variable_ranks: Vec::new(),
+            walk: 0,
+            leaves,
+            distinct,
+            representations,
+            imported,
+        };
         for head in [Head::Int, Head::Bool, Head::String, Head::Unit, Head::Any] {
             graph.make(head, &[]);
         }
@@ -117,6 +129,7 @@ impl Graph {
         if head.is_variable() || head == Head::Unknown {
             self.clock += 1;
             node.rank = self.clock;
+            self.variable_ranks.extend(head.is_variable().then_some(self.clock));
         } else if let Head::Bound(index) = head {
             node.loose_depth = index + 1;
         }
@@ -298,6 +311,13 @@ impl Graph {
         self.confine_part(ty, limit).err()
     }
 
+    /// The least rank that has the same variables in scope as `rank`. Ageing an unknown that far
+    /// lets the next occurs check skip it, which keeps `f (f (f … []))` linear.
+    fn oldest_in_scope_of(&self, rank: u32) -> u32 {
+        let in_scope = &self.variable_ranks[..self.variable_ranks.partition_point(|&variable| variable < rank)];
+        in_scope.last().map_or(1, |newest| newest + 1)
+    }
+
     /// Gives the rank that is left.
     fn confine_part(&mut self, ty: Ty, limit: Ty) -> Result<u32, Ty> {
         let ty = self.resolve(ty);
@@ -308,7 +328,7 @@ impl Graph {
         if ty == limit || node.head.is_variable() {
             return Err(ty);
         }
-        let mut rank = if node.head == Head::Unknown { newest } else { 0 };
+        let mut rank = if node.head == Head::Unknown { self.oldest_in_scope_of(newest) } else { 0 };
         for index in 0..node.part_count as usize {
             let part = self.part(ty, index);
             rank = rank.max(stack::guard(|| self.confine_part(part, limit))?);

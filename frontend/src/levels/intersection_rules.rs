@@ -68,7 +68,8 @@ impl Rules<'_> {
             ExprKind::Unbind(unbind) => self.unbind(unbind, guide),
             ExprKind::Rebind(rebind) => {
                 let parts = self.rebind(rebind, guide)?;
-                rebind.orelse.map_or(Ok(parts.clone()), |other| self.alternatives(&parts, rebind.subject, other, guide))
+                let Some(handler) = rebind.orelse else { return Ok(parts) };
+                self.alternatives(&parts, rebind.subject, handler, guide)
             }
             ExprKind::Try(body, handler) => {
                 let parts = self.least_type(body, guide)?;

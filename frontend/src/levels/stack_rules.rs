@@ -11,7 +11,7 @@ use crate::syntax::ast::DeclKind;
 /// All the types of a term. Never empty: a term without a type is an error.
 type Typing = Vec<Family>;
 
-/// A nest of n `unbind`s has n families of up to n contexts, which must not exhaust memory.
+/// A nest of n `unbind`s and `fun`s in turn has n families of up to n parts, which must not exhaust memory.
 const LARGEST_TYPING: usize = 1 << 22;
 
 pub(super) fn check(store: &Store, discipline: Discipline, program: Expr) -> Fallible<String> {
@@ -70,7 +70,8 @@ impl Rules<'_> {
             ExprKind::Unbind(unbind) => self.t_unbind(unbind, expr.span),
             ExprKind::Rebind(rebind) => {
                 let typing = self.t_rebind(rebind)?;
-                rebind.orelse.map_or(Ok(typing.clone()), |handler| self.alternatives(typing, rebind.subject, handler))
+                let Some(handler) = rebind.orelse else { return Ok(typing) };
+                self.alternatives(typing, rebind.subject, handler)
             }
             ExprKind::Try(body, handler) => {
                 let typing = self.typing(body)?;
@@ -173,7 +174,9 @@ impl Rules<'_> {
         let unbinders = self.context(unbinders);
         let mut typing: Typing =
             self.typing(unbind.body)?.into_iter().map(|family| family.unbound(&unbinders)).collect();
-        typing.push(Family::base(Base::Code));
+        if !typing.iter_mut().any(Family::absorb_code) {
+            typing.push(Family::base(Base::Code));
+        }
         if typing.iter().map(Family::size).sum::<usize>() > LARGEST_TYPING {
             return Err(Diagnostic::new(ErrorKind::Size, "this `unbind` has too many types to check").at(span).into());
         }
@@ -188,14 +191,13 @@ impl Rules<'_> {
             self.check(value, ty)?;
             rebinders.push((binder.name.value, ty));
         }
-        let (rebinders, mut typing, mut missing) = (self.context(rebinders), Typing::new(), None);
-        for family in &subject {
-            match family.clone().rebound(&rebinders) {
-                Ok(family) => typing.push(family),
-                Err(cause) => missing = missing.or(cause),
-            }
+        let rebinders = self.context(rebinders);
+        let (typing, refused): (Typing, Typing) = subject.into_iter().partition(|family| family.takes(&rebinders));
+        if typing.is_empty() {
+            let missing = refused.iter().find_map(|family| family.lacks(&rebinders));
+            return Err(self.cannot_rebind(rebind, &refused, missing));
         }
-        if typing.is_empty() { Err(self.cannot_rebind(rebind, &subject, missing)) } else { Ok(typing) }
+        Ok(typing.into_iter().map(Family::rebound).collect())
     }
 
     /// Both `first`, whose types are given, and `second` have the result's type.

@@ -4,7 +4,7 @@
 //! in all it takes a `P₂`, and after h + i + j it is a `b`. Those three *moments* never decrease,
 //! and in the static system each rebind of the story has a context. Every rule moves moments by one,
 //! bounds them, or adds or drops the first, so a range for each moment and a bound for each context
-//! describe exactly what the rules derive. Only `unbind`, which is also `code`, adds a family.
+//! describe exactly what the rules derive. Only `unbind`, which is also `code`, may add a family.
 
 use super::stack_types::{Context, Shape, StackType, StackTypeId, StackTypes};
 use super::{Base, Level};
@@ -61,7 +61,7 @@ pub(super) struct Family {
     parameters: Vec<StackTypeId>,
     /// One more than there are parameters.
     moments: Vec<Range>,
-    /// For the first rebinds. Any later one may have any context.
+    /// For the first rebinds, as far as the story has them. Any later one may have any context.
     demands: Vec<Demand>,
 }
 
@@ -165,17 +165,36 @@ impl Family {
         self
     }
 
-    /// (T-Rebind) and (ST-Rebind). The error is a variable that the rebinders lack, if that is the cause.
-    pub fn rebound(mut self, rebinders: &Context) -> Result<Self, Option<(Symbol, StackTypeId)>> {
-        self.first_moment().least = self.level().max(1);
-        let mut family = self.if_inhabited().ok_or(None)?;
-        family.moments.iter_mut().for_each(|range| range.shift(-1));
-        let demand = family.demands.pop();
-        let needed = demand.iter().flat_map(|demand| demand.variables.iter());
-        match needed.copied().find(|variable| rebinders.binary_search(variable).is_err()) {
-            Some(missing) => Err(Some(missing)),
-            None => Ok(family),
+    /// (T-Unbind-0): takes in `code` if this holds `code^1`, so that a nest of `unbind`s is one family.
+    pub fn absorb_code(&mut self) -> bool {
+        let adjacent = self.is_code() && self.parameters.is_empty() && self.level() == 1;
+        if adjacent {
+            self.first_moment().least = 0;
         }
+        adjacent
+    }
+
+    /// Whether a member has a level of one or more.
+    fn awaits_rebind(&self) -> bool {
+        self.moments.iter().all(|range| range.most > 0)
+    }
+
+    /// A variable that the first rebind must supply, and that the rebinders lack.
+    pub fn lacks(&self, rebinders: &Context) -> Option<(Symbol, StackTypeId)> {
+        let demand = self.demands.last().filter(|_| self.awaits_rebind())?;
+        demand.variables.iter().copied().find(|variable| rebinders.binary_search(variable).is_err())
+    }
+
+    /// The premises of (T-Rebind) and (ST-Rebind).
+    pub fn takes(&self, rebinders: &Context) -> bool {
+        self.awaits_rebind() && self.lacks(rebinders).is_none()
+    }
+
+    /// Their conclusion.
+    pub fn rebound(mut self) -> Self {
+        self.moments.iter_mut().for_each(|range| range.shift(-1));
+        self.demands.pop();
+        self
     }
 
     /// The stacks at which this is `base`, as a family of any type with such a stack.
@@ -200,8 +219,12 @@ impl Family {
             *own = Range { least: own.least.max(other.least), most: own.most.min(other.most) };
         }
         let only_other = other.demands.len().saturating_sub(self.demands.len());
-        for (own, other) in self.demands.iter_mut().rev().zip(other.demands.iter().rev()) {
-            *own = own.both(other)?;
+        for (earlier, (own, other)) in self.demands.iter_mut().rev().zip(other.demands.iter().rev()).enumerate() {
+            match own.both(other) {
+                Some(both) => *own = both,
+                // No context fits this rebind, so the story must end before it.
+                None => self.moments[0].most = self.moments[0].most.min(earlier as Level),
+            }
         }
         self.demands.splice(0..0, other.demands[..only_other].iter().cloned());
         self.if_inhabited()

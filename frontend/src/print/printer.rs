@@ -214,6 +214,7 @@ impl<'s> Printer<'s> {
 }
 
 /// A whole program of the core or untyped discipline, with its imports and sugar written out.
+/// Its channels are all declared first, so none may have hidden a variable of the same name.
 pub fn print_program(store: &Store, program: &Program) -> Result<String, Diagnostic> {
     if program.discipline.has_levels() {
         let message = "a program that counts rebinds cannot be printed, since its terms keep no types";

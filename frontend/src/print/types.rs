@@ -203,7 +203,7 @@ impl<'s> TypeWriter<'s> {
             Type::Arrow(..) | Type::Forall(_) | Type::Exists(_) | Type::ForallName(..) | Type::Level(_) => Place::Loose,
             Type::Tuple(_) => Place::Product,
             Type::Data(_, arguments) if !arguments.is_empty() => Place::Applied,
-            Type::Marsh(_) | Type::Chan(_) => Place::Applied,
+            Type::Marsh(_) | Type::Chan(_) | Type::Code(..) | Type::Rebinding { .. } => Place::Applied,
             _ => Place::Atom,
         };
         self.bracketed(place > tightest, |writer| stack::guard(|| writer.form(ty)));

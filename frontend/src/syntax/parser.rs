@@ -124,7 +124,7 @@ impl<'a> Parser<'a, '_> {
                 "a constructor's arguments stand in brackets, as in `Node(left, right)`"
             }
             (_, Token::Star) if touching && before.ends_with('(') => "a comment starts with `--`",
-            (_, Token::Slash) if touching && before.ends_with('/') => "a comment starts with `--`",
+            ("an expression", Token::Slash) => "a comment starts with `--`",
             (_, Token::Equals) if touching && before.ends_with('/') => "inequality is written `!=`",
             (_, Token::Greater) if touching && before.ends_with('<') => "inequality is written `!=`",
             (_, Token::Semicolon) if before.ends_with(';') => "declarations need no `;;` between them",

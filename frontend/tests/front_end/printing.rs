@@ -107,7 +107,8 @@ fn an_open_term_is_checked_again_in_another_store() {
     let program = accepted(
         &mut store,
         "type box a = Box(a) channel c : int
-         in fun @t (#n != #N) (v : t) => code {k : int as #n | fun (p, q) => print p; (Box(v), k + q, c, code {y : t as #n | y})}",
+         in fun @t (#n != #N) (v : t) =>
+           code {k : int as #n | fun (p, q) => print p; (Box(v), k + q, c, code {y : t as #n | y})}",
     );
     let mut closure = None;
     store.for_each_subterm(program.threads[0].body, |_, term| {

@@ -57,3 +57,31 @@ pub fn check_in(store: &mut Store, text: &str) -> Result<Program, Diagnostic> {
 pub fn accepted(store: &mut Store, text: &str) -> Program {
     check_in(store, text).unwrap_or_else(|error| panic!("{}", render(store, &error, Severity::Error, false)))
 }
+
+/// The program's type, or the kind of error that refuses it.
+pub fn verdict(text: &str) -> String {
+    let mut store = Store::default();
+    check_in(&mut store, text)
+        .map_or_else(|error| format!("{} error", error.kind.name()), |it| show_type(&store, it.ty))
+}
+
+/// SplitMix64.
+pub struct Dice(pub u64);
+
+impl Dice {
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+        ((mixed ^ (mixed >> 31)) % bound as u64) as usize
+    }
+
+    pub fn pick<'i, T>(&mut self, items: &'i [T]) -> &'i T {
+        &items[self.below(items.len())]
+    }
+}
+
+/// How many times over a seeded test runs its quick share; `CLEAT_TEST_EFFORT` raises it.
+pub fn effort() -> usize {
+    std::env::var("CLEAT_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap())
+}
