@@ -22,10 +22,12 @@ const DEEPEST_ASSUMPTION: u32 = 3;
 impl Simplifier<'_> {
     /// Gives the paths on which the call returns.
     pub(super) fn call(&mut self, callee: Callee, operands: &[Atom], is_tail: bool) -> Vec<Arrival> {
-        let (&last, arguments) = operands.split_last().expect("every call has an operand");
+        if let Callee::Direct(function) = callee {
+            return self.call_function(function, operands, is_tail);
+        }
+        let (&last, arguments) = operands.split_last().expect("a closure or thunk is an operand");
         let known = self.tag(last).and_then(Tag::function).map(|function| self.module.functions[function].base);
         let result = match (callee, known) {
-            (Callee::Direct(function), _) => return self.call_function(function, operands, is_tail),
             (Callee::Unshared(function), _) => return self.run_in_place(function, last),
             (Callee::Force, _) if let Some(value) = self.fold(Op::Call(callee), operands) => value,
             (Callee::Force, _) if let Some(contents) = self.cell_contents(last) => {
@@ -44,7 +46,7 @@ impl Simplifier<'_> {
                 }
                 self.emit(Op::Call(callee), operands)
             }
-            (_, None) => self.emit(Op::Call(callee), operands),
+            _ => self.emit(Op::Call(callee), operands),
         };
         vec![self.arrival(vec![result])]
     }
@@ -110,8 +112,8 @@ impl Simplifier<'_> {
             return false;
         }
         if source.is_recursive {
-            let is_known = operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some();
-            return is_known && matches!(callee.origin, Origin::Helper(helper) if helper.walks_links());
+            let walks_links = matches!(callee.origin, Origin::Helper(helper) if helper.walks_links());
+            return walks_links && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());
         }
         let holds_cells =
             |&atom: &Atom| self.field_shapes(atom).iter().any(|shape| matches!(shape, Shape::Cell { .. }));
