@@ -2,9 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-use cleat_frontend::{Diagnostic, Program};
+use cleat_frontend::{Diagnostic, Program, Strategy};
 use cleat_host::{Engine, Host, Outcome, Tuning};
 use cleat_machine::{Listing, Tiers};
+
+pub use cleat_machine::{Interrupter, Session};
 
 /// None for the reducer, which does not use the machine.
 fn tiers(engine: Engine) -> Option<Tiers> {
@@ -21,6 +23,11 @@ pub fn run(program: &Program, host: Host<'_>, engine: Engine, tuning: Tuning) ->
         Some(tiers) => cleat_machine::run(program, host, tiers, tuning),
         None => cleat_reference::run(program, host),
     }
+}
+
+/// Starts an interactive session on the JIT.
+pub fn session(host: Host<'_>, strategy: Strategy, tuning: Tuning) -> Result<Session<'_>, Diagnostic> {
+    Session::new(host, strategy, Tiers::Native(cleat_backend::start), tuning)
 }
 
 /// A point on the way from typed terms to native code.

@@ -107,6 +107,20 @@ pub struct Program {
 }
 
 impl Program {
+    /// One without threads, for a machine that is given its code entry by entry.
+    pub fn empty(strategy: Strategy) -> Self {
+        Self {
+            threads: Vec::new(),
+            discipline: Discipline::Core,
+            strategy,
+            features: Features::default(),
+            ty: TypeId::UNIT,
+            warnings: Vec::new(),
+            declarations: Rc::default(),
+            strategies: &Strategy::ALL,
+        }
+    }
+
     /// The strategies that it may run under, its default first. Its terms are the same under all.
     pub fn allowed_strategies(&self) -> &'static [Strategy] {
         self.strategies

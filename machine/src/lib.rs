@@ -25,6 +25,7 @@ pub mod word;
 
 pub use code::Tiers;
 pub use dump::{Listing, dump};
+pub use threads::{Interrupter, Session};
 
 use cleat_frontend::Program;
 use cleat_host::{Counters, Host, Outcome, Tuning};

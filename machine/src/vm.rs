@@ -82,8 +82,6 @@ impl<'a> Vm<'a> {
         tuning: Tuning,
     ) -> Result<Box<Self>, Diagnostic> {
         let meters = Arc::new(Meters::default());
-        meters.set_limit(Counter::Beta, host.limits.fuel.unwrap_or(u64::MAX));
-        meters.set_limit(Counter::Idle, host.limits.idle_fuel().unwrap_or(u64::MAX));
         let mut vm = Box::new(Self {
             registers: Registers::default(),
             meters,
@@ -101,11 +99,19 @@ impl<'a> Vm<'a> {
             tuning,
             failure: None,
         });
+        vm.refuel();
         vm.reset_nursery();
         vm.reset_remembered_set();
         vm.await_next_patch();
         vm.publish().map_err(|Failed| vm.take_failure())?;
         Ok(vm)
+    }
+
+    pub fn refuel(&mut self) {
+        for (counter, fuel) in [(Counter::Beta, self.host.limits.fuel), (Counter::Idle, self.host.limits.idle_fuel())] {
+            self.meters.set_count(counter, 0);
+            self.meters.set_limit(counter, fuel.unwrap_or(u64::MAX));
+        }
     }
 
     pub fn counters(&mut self) -> Counters {

@@ -9,19 +9,19 @@ use cleat_frontend::*;
 impl Lowerer<'_> {
     pub(super) fn block(&mut self, decls: &[Decl], body: TermId) -> Atom {
         let parameters = self.parameters.len();
-        let value = self.chain(decls, body);
+        let value = self.chain(decls, body, &|this| this.term(body));
         self.parameters.truncate(parameters);
         value
     }
 
-    fn chain(&mut self, decls: &[Decl], body: TermId) -> Atom {
+    pub(super) fn chain(&mut self, decls: &[Decl], site: TermId, body: &dyn Fn(&mut Self) -> Atom) -> Atom {
         for (done, decl) in decls.iter().enumerate() {
             if done > 0 && self.is_full() {
-                return self.continue_in_piece(Atom::UNIT, |this, _| this.chain(&decls[done..], body));
+                return self.continue_in_piece(Atom::UNIT, |this, _| this.chain(&decls[done..], site, body));
             }
-            self.declaration(decl, body);
+            self.declaration(decl, site);
         }
-        self.term(body)
+        body(self)
     }
 
     fn declaration(&mut self, decl: &Decl, site: TermId) {

@@ -3,7 +3,6 @@
 //! `fun @a => fun x => e` is *erased* to the inner function unless something can look at `a`.
 //! An application to a type asks the closure which sort it is, unless that is known here.
 
-use super::walk;
 use cleat_frontend::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -31,15 +30,14 @@ impl Erasure {
         let mut needs: FxHashMap<Option<TypeVar>, Vec<TypeId>> = FxHashMap::default();
         let (mut outer, mut pending) = (FxHashMap::default(), Vec::new());
         for &root in roots {
-            walk::any_term(store, root, |id| {
-                let term = &store.terms[id];
+            store.for_each_subterm(root, |id, term| {
                 let mut need = |condition, ty| {
                     if observation != Observation::Never && store.types.has_parameters(ty) {
                         needs.entry(condition).or_default().push(ty);
                     }
                 };
                 if observation != Observation::Never {
-                    walk::frame_binders(term, &mut |var| {
+                    term.for_each_binder(|var| {
                         if exposed(var) {
                             need(None, store.binders[var].ty);
                         }
@@ -79,7 +77,6 @@ impl Erasure {
                     }
                     _ => {}
                 }
-                false
             });
         }
 

@@ -14,6 +14,7 @@ mod open_code;
 mod operator;
 mod pattern;
 mod scope;
+mod session;
 mod steps;
 mod term;
 mod types;
@@ -21,6 +22,7 @@ mod unbind;
 mod walk;
 
 pub use exposure::Cause;
+pub use session::{Definitions, LoweredEntry};
 pub use steps::RunAhead;
 
 use crate::*;
@@ -177,10 +179,7 @@ impl Lowering {
         let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
         let mut stepping_operands = FxHashSet::default();
         for &root in roots.iter().filter(|_| self.run_ahead != RunAhead::Never) {
-            walk::any_term(store, root, |term| {
-                steps::add_stepping_operands(store, &store.terms[term], &mut stepping_operands);
-                false
-            });
+            store.for_each_subterm(root, |_, term| steps::add_stepping_operands(store, term, &mut stepping_operands));
         }
         Lowerer {
             stepping_operands,

@@ -1,6 +1,9 @@
 //! Threads, and the schedule of the language: the first one in source order that can step does.
 
+mod session;
 mod stack;
+
+pub use session::{Interrupter, Session};
 
 use crate::frames::Context;
 use crate::heap::{RootStack, Roots};

@@ -2,7 +2,6 @@
 
 use super::Cause;
 use super::graph::{Graph, Node, Step};
-use crate::lower::walk;
 use cleat_frontend::id::Table;
 use cleat_frontend::*;
 use rustc_hash::FxHashMap;
@@ -156,11 +155,7 @@ impl Flow {
                 self.graph.follow(receiver, Step::Result)
             }
             other => {
-                let mut operands = Vec::new();
-                walk::push_children(other, &mut operands);
-                for operand in operands {
-                    self.add(store, operand, run);
-                }
+                other.for_each_child(|operand| _ = self.add(store, operand, run));
                 self.graph.node()
             }
         }

@@ -55,19 +55,28 @@ pub(super) struct Exposure {
 }
 
 impl Exposure {
-    pub fn analyse(store: &Store, roots: &[TermId], observers: &Observers<'_>) -> Self {
-        let names = observers.patches.iter().flat_map(|patch| patch.mentions.iter().copied().chain([patch.target]));
-        let mut exposure = Self {
+    fn empty(has_marks: bool) -> Self {
+        Self {
             flow: Flow::new(),
             plain: PlainTypes::default(),
             foreign: Vec::new(),
-            has_marks: observers.marks,
-            has_patches: observers.live_patches || !observers.patches.is_empty(),
-            open_world: observers.open_world,
+            has_marks,
+            has_patches: false,
+            open_world: true,
             hot_patches: false,
-            visible: (!observers.marks && !observers.live_patches).then(|| names.collect()),
+            visible: None,
             causes: Table::default(),
             uses_marks: Table::default(),
+        }
+    }
+
+    pub fn analyse(store: &Store, roots: &[TermId], observers: &Observers<'_>) -> Self {
+        let names = observers.patches.iter().flat_map(|patch| patch.mentions.iter().copied().chain([patch.target]));
+        let mut exposure = Self {
+            has_patches: observers.live_patches || !observers.patches.is_empty(),
+            open_world: observers.open_world,
+            visible: (!observers.marks && !observers.live_patches).then(|| names.collect()),
+            ..Self::empty(observers.marks)
         };
         for &root in roots {
             exposure.add(store, root);
@@ -87,20 +96,20 @@ impl Exposure {
 
     /// The analysis of code from outside, which may meet anything.
     pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId]) -> Self {
-        let mut exposure = Self {
-            flow: Flow::new(),
-            plain: PlainTypes::default(),
-            foreign: Vec::new(),
-            has_marks: self.has_marks,
-            has_patches: self.has_patches,
-            open_world: true,
-            hot_patches: self.hot_patches,
-            visible: self.visible.clone(),
-            causes: Table::default(),
-            uses_marks: Table::default(),
-        };
+        let (has_patches, hot_patches, visible) = (self.has_patches, self.hot_patches, self.visible.clone());
+        let mut exposure = Self { has_patches, hot_patches, visible, ..Self::empty(self.has_marks) };
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.add(store, term);
+        exposure.solve(store);
+        exposure
+    }
+
+    /// The analysis of an interactive entry. Later entries run in the place of its `last` term.
+    pub fn of_entry(store: &Store, term: TermId, last: TermId, scope: &[VarId]) -> Self {
+        let mut exposure = Self::empty(true);
+        exposure.declare(scope.iter().map(|&var| (var, None)));
+        exposure.add(store, term);
+        exposure.flow.observers.extend(exposure.flow.terms[last].map(|nodes| (nodes.evaluation, Cause::Foreign)));
         exposure.solve(store);
         exposure
     }
@@ -167,7 +176,7 @@ impl Exposure {
             let marks_are_carried =
                 self.expects_hot_patches() || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
             let observers =
-                flow.observers.iter().filter(|(_, cause)| self.has_patches || matches!(cause, Cause::Mark(_)));
+                flow.observers.iter().filter(|(_, cause)| self.has_patches || !matches!(cause, Cause::Update(_)));
             let users = flow.mark_users.iter().filter(|_| marks_are_carried);
             let foreign = seeds.into_iter().map(|node| (node, Cause::Foreign));
             self.causes = flow.graph.spread(observers.chain(users).copied().chain(foreign));
