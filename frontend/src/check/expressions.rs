@@ -32,6 +32,7 @@ impl<'a> Checker<'a, '_> {
     pub(super) fn visit(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
         let expected = expected.filter(|_| !self.untyped());
         let typed = stack::guard(|| self.dispatch(expr, expected))?;
+        self.require_room_for_types(expr.span)?;
         Ok(if self.untyped() { Typed { ty: Ty::ANY, ..typed } } else { typed })
     }
 

@@ -22,6 +22,11 @@ use crate::syntax::ast::{self, Expr, Ident};
 use crate::*;
 use std::rc::Rc;
 
+/// Sharing keeps a type small when it doubles in width, but not when it doubles in depth, as that of
+/// `f (f x)` may at each `let`. Such a program is stopped before it takes all memory.
+const MOST_TYPE_PARTS: usize = 1 << 22;
+const TYPE_PARTS_PER_TERM: usize = 16;
+
 /// More would not be read, and finding the line of each takes time.
 const MOST_WARNINGS: usize = 50;
 
@@ -114,6 +119,8 @@ pub struct Checker<'a, 's> {
     defining: Vec<Symbol>,
     warnings: Vec<Diagnostic>,
     underscore: Symbol,
+    /// How many types the store held before this check.
+    earlier_types: usize,
     /// Whether the code can meet a channel.
     pub may_travel: bool,
     /// Whether the text comes from the printer; see [`check_printed`].
@@ -131,6 +138,7 @@ impl<'a, 's> Checker<'a, 's> {
     pub fn new(store: &'s mut Store, discipline: Discipline) -> Self {
         let mut checker = Self {
             underscore: store.symbol("_"),
+            earlier_types: store.types.count(),
             store,
             graph: Graph::default(),
             discipline,
@@ -269,6 +277,15 @@ impl<'a, 's> Checker<'a, 's> {
         self.warnings.dedup();
         self.warnings.truncate(MOST_WARNINGS);
         Ok(Finished { ty, warnings: self.warnings, declarations: self.declared })
+    }
+
+    fn require_room_for_types(&self, span: Span) -> Fallible<()> {
+        // A finished type takes about four times the room of a node in the graph.
+        let parts = self.graph.size().max(4 * (self.store.types.count() - self.earlier_types));
+        if parts <= MOST_TYPE_PARTS + TYPE_PARTS_PER_TERM * self.store.terms.len() {
+            return Ok(());
+        }
+        Err(Diagnostic::new(ErrorKind::Size, "the types of this program have grown too large to check").at(span).into())
     }
 
     fn untyped(&self) -> bool {

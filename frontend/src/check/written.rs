@@ -108,6 +108,7 @@ impl<'a> Checker<'a, '_> {
             return Err(self.wrong_count(name, "type argument", definition.parameters as usize, arguments.len(), span));
         }
         let arguments: Vec<_> = self.resolve_all(arguments)?.iter().copied().map(Argument::Type).collect();
+        self.require_room_for_types(span)?;
         Ok(self.store.types.open_all(definition.body, &arguments))
     }
 

@@ -186,6 +186,11 @@ impl Types {
         id
     }
 
+    /// How many distinct types there are.
+    pub fn count(&self) -> usize {
+        self.mentions.len()
+    }
+
     fn find_mentions(&self, ty: &Type) -> Mentions {
         let mut all = Mentions {
             parameter: matches!(ty, Type::Var(_)),

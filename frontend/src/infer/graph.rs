@@ -143,6 +143,10 @@ impl Graph {
         self.nodes.push(node)
     }
 
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub fn unknown(&mut self) -> Ty {
         self.make(Head::Unknown, &[])
     }

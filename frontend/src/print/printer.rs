@@ -217,7 +217,7 @@ impl<'s> Printer<'s> {
 /// Its channels are all declared first, so none may have hidden a variable of the same name.
 pub fn print_program(store: &Store, program: &Program) -> Result<String, Diagnostic> {
     if program.discipline.has_levels() {
-        let message = "a program that counts rebinds cannot be printed, since its terms keep no types";
+        let message = "a program that counts rebinds cannot be printed, since its terms keep no ascriptions";
         return Err(Diagnostic::new(ErrorKind::Feature, message));
     }
     let (mut printer, mut threads) = (Printer::new(store), String::new());

@@ -165,3 +165,11 @@ fn a_huge_line_is_shown_in_part() {
     let text = render(&store, &error, Severity::Error, false);
     assert!(text.len() < 1_000 && text.contains(&format!(":1:{}", 3 * LONG + 2)), "{text}");
 }
+
+#[test]
+fn types_whose_depth_doubles_are_refused() {
+    let functions = numbered(60, |n| format!("let f{} @a (x : a) = f{n} (f{n} x) ", n + 1));
+    assert_eq!(verdict(&format!("let f0 @a (x : a) = (x, x) {functions} in 0")), "size error");
+    let aliases = numbered(60, |n| format!("type t{} a = t{n} (t{n} a) ", n + 1));
+    assert_eq!(verdict(&format!("type t0 a = a * a {aliases} in 0")), "size error");
+}
