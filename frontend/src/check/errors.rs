@@ -48,7 +48,7 @@ impl Checker<'_, '_> {
             (Head::Forall, ..) => "nothing is generalised: a polymorphic function has a type parameter, as in `fun @a`",
             (Head::Arrow | Head::Unknown, ..) => return error.into(),
             (_, Head::Arrow, _) => "this is a function; is an argument missing?",
-            (Head::Unit, _, Reason::Operand(_)) => "to drop a value, write `let _ = … in`",
+            (Head::Unit, _, Reason::Operand(_)) => "to drop a value, write `let _ = … in`; lists take commas",
             (Head::Int, Head::String, Reason::Operand(role)) if role.ends_with("arithmetic") => "`++` joins strings",
             (Head::String, Head::Int, _) => "`show_int` turns an int into a string",
             (Head::String, Head::Data(DataId::LIST), Reason::Operand(_)) => {
@@ -137,12 +137,23 @@ impl Checker<'_, '_> {
         })
     }
 
+    /// The first expression that can give a term its value. In sugar, only that is the user's own text.
+    fn result_span(&self, mut term: TermId) -> Span {
+        loop {
+            term = match self.store.terms[term] {
+                Term::Block(_, result) | Term::If(_, result, _) => result,
+                Term::Match(_, ref arms) => arms[0].body,
+                _ => return self.store.spans[term],
+            };
+        }
+    }
+
     #[cold]
     pub(super) fn unjoinable(&mut self, earlier: Typed, this: Typed, cause: Mismatch) -> Error {
         let (earlier_type, this_type) = (self.show(earlier.ty), self.show(this.ty));
         let mut error = type_error(format!("the branches have different types: {earlier_type} and {this_type}"))
-            .label(self.store.spans[this.term], format!("this has type {this_type}"))
-            .label(self.store.spans[earlier.term], format!("this has type {earlier_type}"));
+            .label(self.result_span(this.term), format!("this has type {this_type}"))
+            .label(self.result_span(earlier.term), format!("this has type {earlier_type}"));
         error.hints.extend(self.describe(cause));
         error.into()
     }
@@ -178,6 +189,7 @@ impl Checker<'_, '_> {
             Head::Unknown => type_error(format!("expected {wanted}, but the type of this is not known yet"))
                 .at(span)
                 .hint("checking goes from left to right; annotate the variable, as in `(p : int * int)`"),
+            Head::Int if wanted == "a tuple" => error.hint("`.1` takes a part of a tuple; there are no fractions"),
             Head::Forall => error.hint("give its type argument first, as in `f @int`"),
             _ => error,
         })

@@ -135,6 +135,7 @@ impl<'a> Parser<'a, '_> {
             ("`catch`", Token::With) => "a handler is written `try e catch handler`",
             ("`in`", Token::Eof) => "declarations are followed by `in` and the expression that uses them",
             (_, Token::Arrow) => "a function is written `fun x => body`, and an arm `| pattern => result`",
+            ("the end of the input", Token::Equals) => "a definition begins with `let` or `type`, and equality is `==`",
             (_, Token::Caret) => "strings are joined by `++`",
             ("a variable" | "a pattern", token) if token.is_keyword() => "a keyword cannot be used as a variable",
             ("a variable" | "a type", Token::Upper) => "variables and types begin with a small letter",
