@@ -58,6 +58,10 @@ impl Runner {
         Self { command, worker: None, timeout }
     }
 
+    pub(crate) fn command(&self) -> &WorkerCommand {
+        &self.command
+    }
+
     /// An error means that the subject could not be started.
     pub fn run(&mut self, case: &Case, subject: &Subject) -> io::Result<Observation> {
         match subject {

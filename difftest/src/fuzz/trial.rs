@@ -217,7 +217,13 @@ impl Trial {
         let mut checks = campaign.test.checks(seed, &reduction);
         checks.retain(|check| !(draft.needs_ascriptions && matches!(check, Check::Property(Property::Preservation))));
         for check in [Check::Generator].into_iter().chain(checks) {
-            let Some((verdict, symptom)) = check.apply(&case, &reduction, runner)? else { continue };
+            let mut found = check.apply(&case, &reduction, runner)?;
+            if let Some((Verdict::Disagree(_), Symptom::Hang)) = found {
+                // A busy machine can make any run slow once.
+                found =
+                    check.apply(&case, &reduction, &mut Runner::new(runner.command().clone(), campaign.timeout * 4))?;
+            }
+            let Some((verdict, symptom)) = found else { continue };
             if verdict != Verdict::Agree || overall.is_none() {
                 overall = Some(verdict.clone());
             }

@@ -162,14 +162,16 @@ impl Generator {
         }
     }
 
+    pub fn announcement(&mut self) -> String {
+        format!("(print \"{}\\n\")", char::from(b'a' + self.random.below(26) as u8))
+    }
+
     /// An expression of type `unit` that shows when it is evaluated, if the program may print.
     pub fn effect(&mut self, size: usize) -> String {
         let (forms, risky) = (self.forms, self.takes_risk());
         let choices: [Choice<Self, String>; _] = [
             (when(forms.printing, 8), &|this| format!("(print (show_int {} ++ \"\\n\"))", this.int(size))),
-            (when(forms.printing, 8), &|this| {
-                format!("(print \"{}\\n\")", char::from(b'a' + this.random.below(26) as u8))
-            }),
+            (when(forms.printing, 8), &Self::announcement),
             (when(forms.printing, 1), &|this| format!("(print {})", this.expression(&Ty::String, size))),
             (when(forms.update, 16), &|this| this.update()),
             (when(forms.raises && risky, 12), &|this| {

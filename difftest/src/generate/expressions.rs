@@ -18,7 +18,11 @@ impl Generator {
         (self.cost, self.made, self.depth) = (self.cost + 2, self.made + 1, self.depth + 1);
         let text = self.choose_form(ty, if self.made > MOST_EXPRESSIONS || self.depth > DEEPEST { 0 } else { size });
         self.depth -= 1;
-        text
+        if self.random.percent(self.forms.noise) {
+            replaceable(format!("({}; {text})", self.announcement()))
+        } else {
+            text
+        }
     }
 
     fn choose_form(&mut self, ty: &Ty, size: usize) -> String {
@@ -27,7 +31,11 @@ impl Generator {
             return replaceable(self.introduce(&wrong, size));
         }
         let forms = self.forms;
-        let small: [(usize, Form); _] = [(4, Self::use_variable), (1, |this, ty, _| Some(this.introduce(ty, 0)))];
+        let small: [(usize, Form); _] = [
+            (when(size > 0, self.scope.rebinds), Self::reached_unbind),
+            (4, Self::use_variable),
+            (1, |this, ty, _| Some(this.introduce(ty, 0))),
+        ];
         let large: [(usize, Form); _] = [
             (22, Self::use_variable),
             (if matches!(ty, Ty::Fun(..) | Ty::Forall(..)) { 70 } else { 34 }, |this, ty, size| {
@@ -42,6 +50,7 @@ impl Generator {
             (when(size > 5, 3), Self::local_loop),
             (when(forms.handlers, 3), Self::handler),
             (when(forms.raises && forms.handlers, 1), Self::raise_and_handle),
+            (when(forms.handlers && (forms.lazy || self.strategy.delays()), 2), Self::retry),
             (when(forms.polymorphism, 2), Self::type_application),
             (when(forms.dynamic, 9), Self::typecase),
             (when(forms.link, 3), Self::link),
@@ -51,7 +60,8 @@ impl Generator {
             (when(forms.update, 9), Self::after_update),
             (when(!self.channels.is_empty() && self.random.percent(10), 1), Self::stray_receive),
             (when(forms.unbind, 12), Self::rebind),
-            (when(self.scope.rebinds > 0, 20), Self::reached_unbind),
+            (when(forms.unbind && self.scope.rebinds < 2, 4), Self::rebind_in_stages),
+            (self.scope.rebinds * 25, Self::reached_unbind),
         ];
         let form = self.random.weighted(if size <= 1 { &small[..] } else { &large });
         let size = size.saturating_sub(1);
@@ -119,6 +129,10 @@ impl Generator {
                 must_go_on = matches!(result, Ty::Forall(..));
                 result = match result {
                     Ty::Fun(from, to) => {
+                        // An effect between two parameters comes before the second argument's.
+                        if !parameters.is_empty() && this.random.percent(15) {
+                            parameters.push(format!("=> {}; fun", this.effect(1)));
+                        }
                         parameters.push(this.parameter(&from, &mut taken));
                         (*to).clone()
                     }
@@ -126,9 +140,6 @@ impl Generator {
                         let variable = this.new_type_variable();
                         parameters.push(format!("@{variable}"));
                         let opened = body.substitute(&bound, &Ty::Var(variable.clone()));
-                        if this.random.percent(15) {
-                            parameters.push(format!("=> {}; fun", this.effect(1)));
-                        }
                         this.scope.type_variables.push(Ty::Var(variable));
                         opened
                     }
@@ -182,6 +193,23 @@ impl Generator {
     fn raise_and_handle(&mut self, ty: &Ty, size: usize) -> Option<String> {
         let (condition, value) = (self.expression(&Ty::Bool, 2), self.expression(ty, size / 2));
         Some(format!("(try (if {condition} then {value} else error) catch {})", self.expression(ty, size / 2)))
+    }
+
+    /// A delayed term that is asked for twice, and that may raise the first time.
+    fn retry(&mut self, ty: &Ty, size: usize) -> Option<String> {
+        self.scoped(|this| {
+            this.scope.is_handled = true;
+            let (effect, keyword) = (this.effect(2), if this.forms.lazy { "lazy" } else { "let" });
+            let term =
+                format!("({effect}; {} / ({} % 2))", this.expression(&Ty::Int, size / 2), this.expression(&Ty::Int, 1));
+            let name = this.bind(&Ty::Int);
+            let condition = format!("(try {name} + 1 catch 0) == (try {name} * 2 catch 1)");
+            Some(format!(
+                "({keyword} {name} = {term} in if {condition} then {} else {})",
+                this.introduce(ty, 0),
+                this.expression(ty, size / 2)
+            ))
+        })
     }
 
     /// Perhaps catches the errors of an expression, if the program may have handlers.

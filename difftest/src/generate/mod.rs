@@ -121,6 +121,8 @@ struct Forms {
     /// `error` itself.
     raises: bool,
     printing: bool,
+    /// How many expressions in a hundred announce their evaluation, which shows its order and its sharing.
+    noise: usize,
     large_integers: bool,
 }
 
@@ -128,6 +130,7 @@ impl Forms {
     fn choose(profile: Profile, strategy: Strategy, random: &mut Random) -> Self {
         use Profile::*;
         let typed = !matches!(profile, Untyped | Unbind);
+        let printing = random.percent(75);
         let mobile = matches!(profile, Marks | Update | Threads);
         Self {
             typed,
@@ -141,7 +144,15 @@ impl Forms {
             unbind: profile == Unbind,
             handlers: mobile || random.percent(65),
             raises: random.percent(50),
-            printing: random.percent(75),
+            printing,
+            noise: when(
+                printing,
+                random.weighted(&[
+                    (if strategy == Strategy::Value && profile != Lazy { 6 } else { 2 }, 0),
+                    (2, 6),
+                    (2, 18),
+                ]),
+            ),
             large_integers: random.percent(30),
         }
     }
@@ -246,9 +257,13 @@ impl Generator {
                 text += &optional(self.update() + ";\n");
             }
             let size = self.random.between(3, 12);
+            // What is declared here mostly runs under a handler of the result, at least if it is a function or a thunk.
+            self.scope.is_handled =
+                self.forms.handlers && self.random.percent(if self.strategy.delays() { 35 } else { 15 });
             let declaration = if index == looping { self.recursion(size + 4) } else { self.declaration(size) };
             text += &optional(declaration + "\n");
         }
+        self.scope.is_handled = false;
         let mut results = Vec::new();
         for variable in self.scope.variables() {
             if results.len() < 3 && self.random.percent(70) || variable.cost > 50 && results.len() < 5 {

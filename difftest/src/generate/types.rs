@@ -248,7 +248,10 @@ impl Generator {
             (when(forms.marks, 7), &|this| Ty::Marsh(this.new_type(inner.max(1)).into())),
             (when(forms.open_code, 7), &|this| Ty::Code(this.some_names(), this.part_type(inner).into())),
             (when(forms.open_code, 6), &|this| this.rebinding_type()),
-            (when(forms.unbind, 9), &|this| Ty::Unbound(this.new_type(inner).into())),
+            (when(forms.unbind, 9), &|this| {
+                let ty = Ty::Unbound(this.new_type(inner).into());
+                if this.random.percent(30) { Ty::Unbound(ty.into()) } else { ty }
+            }),
         ];
         self.random.weighted(&choices)(self)
     }

@@ -12,7 +12,14 @@ impl Generator {
         let count = if self.takes_risk() { self.random.below(REBOUND.len()) } else { REBOUND.len() };
         let terms = self.scoped(|this| {
             this.scope.rebinds *= usize::from(this.random.percent(10));
-            this.expressions(&vec![Ty::Int; count], size)
+            let term = |_| {
+                if this.random.percent(50) {
+                    this.random.below(100).to_string()
+                } else {
+                    this.expression(&Ty::Int, size.div_ceil(2))
+                }
+            };
+            (0..count).map(term).collect::<Vec<_>>()
         });
         let rebinders: Vec<_> = REBOUND.iter().zip(terms).map(|(name, term)| format!("{name} := {term}")).collect();
         format!(".[{}]", rebinders.join(", "))
@@ -22,7 +29,13 @@ impl Generator {
         self.scoped(|this| {
             let names: Vec<_> = REBOUND.into_iter().filter(|_| this.random.percent(65)).collect();
             names.iter().for_each(|name| this.scope.add(Entry::variable(name, &Ty::Int)));
-            format!("unbind {{{} | {}}}", names.join(", "), this.expression(ty, size + 1))
+            let body = match names.first() {
+                Some(name) if *ty == Ty::Int && this.random.percent(60) => {
+                    format!("{name} - {}", this.expression(ty, size))
+                }
+                _ => this.expression(ty, size + 1),
+            };
+            format!("unbind {{{} | {body}}}", names.join(", "))
         })
     }
 
@@ -43,6 +56,19 @@ impl Generator {
             this.scope.rebinds += 1;
             this.abstraction(ty, size + 2)
         })
+    }
+
+    /// Rebinds that meet a value in turn: some before it is bound to a variable, and some after.
+    pub fn rebind_in_stages(&mut self, ty: &Ty, size: usize) -> Option<String> {
+        let (early, late) = (self.random.between(1, 2), self.random.between(1, 2));
+        let function = Ty::fun(&[Ty::Int], ty.clone());
+        let value = self.scoped(|this| {
+            this.scope.rebinds += early + late;
+            this.abstraction(&function, size + 2)
+        });
+        let mut rebinders = |count| (0..count).map(|_| self.rebinders(1)).collect::<String>();
+        let (early, late) = (rebinders(early), rebinders(late));
+        Some(format!("(let staged = {value}{early} in (staged{late} {}))", self.integer(0)))
     }
 
     pub fn rebind(&mut self, ty: &Ty, size: usize) -> Option<String> {

@@ -115,7 +115,7 @@ impl Generator {
         for (index, step) in steps.iter().enumerate() {
             text = match step {
                 Elimination::Project(part) => format!("({text}.{})", part + 1),
-                Elimination::Apply(from) => format!("({text} {})", self.expression(&instantiated(from), size)),
+                Elimination::Apply(from) => format!("({text} {})", self.argument(&instantiated(from), size)),
                 Elimination::Instantiate(name)
                     if is_inferable(name, steps.get(index + 1)) && self.random.percent(40) =>
                 {
@@ -133,11 +133,16 @@ impl Generator {
         self.guarded((text, wanted.clone()), if may_fail { 80 } else { 0 })
     }
 
+    fn argument(&mut self, ty: &Ty, size: usize) -> String {
+        let argument = self.expression(ty, size);
+        if self.random.percent(12) { replaceable(format!("({}; {argument})", self.effect(1))) } else { argument }
+    }
+
     /// A use of an entry that shows as much of it as a result can, and the use's type.
     pub fn use_up(&mut self, entry: &Entry) -> (String, Ty) {
         let (mut text, mut ty) = (self.mention(entry), entry.ty.clone());
         while let Ty::Fun(from, to) = ty {
-            (text, ty) = (format!("({text} {})", self.expression(&from, 3)), (*to).clone());
+            (text, ty) = (format!("({text} {})", self.argument(&from, 3)), (*to).clone());
         }
         if ty.is_printable() { (replaceable(text), ty) } else { (self.observe(text, &ty, 3), Ty::Int) }
     }
