@@ -42,3 +42,7 @@ pub use source::Source;
 pub fn eval(text: &str) -> Result<Value, Report> {
     Program::check(Source::text("<text>", text), None)?.run(&Options::default(), &mut Captured::default()).result
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingPage;

@@ -12,3 +12,4 @@ mod packets;
 mod process;
 mod testing_tools;
 mod transports;
+mod tutorial;
