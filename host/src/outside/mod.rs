@@ -13,8 +13,9 @@ pub use envelope::{HEADER_SIZE, seal};
 pub use update::{Client, UpdateSocket, send_patch};
 
 use crate::Console;
-use crate::packet::{Assemble, Codec, Codes, Inspect, Packet};
-use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store, Strategy};
+use crate::messages::Direction;
+use crate::packet::{Codec, Codes, Inspect, Packet};
+use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store};
 use inlet::Inlet;
 use outlet::Outlet;
 use std::collections::{BTreeMap, VecDeque};
@@ -73,7 +74,7 @@ struct Port<End, Waiter> {
 /// How a thread's `send` or `recv` has ended. An error has no place yet.
 pub struct Exchanged {
     pub thread: Thread,
-    /// A `recv` gives a packet, for [`Outside::assemble`].
+    /// A `recv` gives a packet.
     pub result: Result<Option<Packet>, Diagnostic>,
 }
 
@@ -104,12 +105,13 @@ impl Outside {
         !self.outlets.is_empty() || !self.inlets.is_empty()
     }
 
-    pub fn sends(&self, channel: ChannelId) -> bool {
-        self.outlets.contains_key(&channel)
-    }
-
-    pub fn receives(&self, channel: ChannelId) -> bool {
-        self.inlets.contains_key(&channel)
+    /// Whether that form on that channel goes out of the process.
+    #[inline]
+    pub fn binds(&self, channel: ChannelId, direction: Direction) -> bool {
+        match direction {
+            Direction::Send => self.outlets.contains_key(&channel),
+            Direction::Recv => self.inlets.contains_key(&channel),
+        }
     }
 
     pub fn codes(&mut self) -> &mut Codes {
@@ -122,11 +124,12 @@ impl Outside {
     }
 
     /// Whether some exchange has been started and has not ended, so that there is no deadlock.
+    #[inline]
     pub fn is_awaited(&self) -> bool {
         self.waiting > 0
     }
 
-    /// Starts to send a marshalled value on a channel that [`sends`](Self::sends).
+    /// Starts to send a marshalled value on a channel that it [`binds`](Self::binds).
     pub fn start_send<I: Inspect>(
         &mut self,
         store: &mut Store,
@@ -143,7 +146,7 @@ impl Outside {
         Ok(())
     }
 
-    /// Starts to receive on a channel that [`receives`](Self::receives).
+    /// Starts to receive on a channel that it [`binds`](Self::binds).
     pub fn start_recv(&mut self, thread: Thread, channel: ChannelId) {
         self.inlets.get_mut(&channel).expect("the channel is bound").waiting.push_back(thread);
         self.waiting += 1;
@@ -189,17 +192,6 @@ impl Outside {
         self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(&mut watched));
         // Whatever ends the sleep, the caller just polls again.
         let _ = rustix::event::poll(&mut watched, timeout.as_ref());
-    }
-
-    /// Builds a packet that has arrived as a marshalled value of an engine that runs under `strategy`.
-    pub fn assemble<A: Assemble>(
-        &mut self,
-        store: &mut Store,
-        strategy: Strategy,
-        engine: &mut A,
-        packet: &Packet,
-    ) -> Result<A::Value, Diagnostic> {
-        packet.assemble(store, &mut self.codec.codes, strategy, engine)
     }
 }
 

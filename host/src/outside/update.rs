@@ -11,8 +11,8 @@ use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{self, AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -21,13 +21,14 @@ use std::time::{Duration, Instant};
 struct Queue {
     requests: Mutex<VecDeque<(String, UnixStream)>>,
     not_empty: AtomicBool,
+    alert: OnceLock<Box<dyn Fn() + Send + Sync>>,
 }
 
 impl Queue {
     fn change<R>(&self, change: impl FnOnce(&mut VecDeque<(String, UnixStream)>) -> R) -> R {
         let mut requests = self.requests.lock().unwrap_or_else(PoisonError::into_inner);
         let result = change(&mut requests);
-        self.not_empty.store(!requests.is_empty(), Ordering::Relaxed);
+        self.not_empty.store(!requests.is_empty(), Ordering::SeqCst);
         result
     }
 }
@@ -48,14 +49,21 @@ impl UpdateSocket {
         start().map_err(|error| io_error(format!("cannot listen for patches at {}: {error}", path.display())))
     }
 
-    /// True while a patch is waiting. It stays at one address, so compiled code can read it.
-    pub fn flag(&self) -> &AtomicBool {
-        &self.queue.not_empty
+    /// Has another thread call `alert` after each patch that arrives, for an engine that does not
+    /// ask at every update point. Only the first call counts.
+    pub fn on_arrival(&self, alert: impl Fn() + Send + Sync + 'static) {
+        let _ = self.queue.alert.set(Box::new(alert));
+    }
+
+    /// An engine that has just undone an alert sees here the patch that it was for.
+    pub fn has_patch(&self) -> bool {
+        atomic::fence(Ordering::SeqCst);
+        self.queue.not_empty.load(Ordering::SeqCst)
     }
 
     /// Patches that do not parse are refused here.
     pub(super) fn take(&self, store: &mut Store, point: u64) -> Option<(Patch, Client)> {
-        while self.flag().load(Ordering::Relaxed) {
+        while self.has_patch() {
             let (text, stream) = self.queue.change(VecDeque::pop_front)?;
             let client = Client { stream, file: store.files.next_id(), point };
             match parse_patch(store, &text) {
@@ -93,6 +101,8 @@ fn hear_client(mut stream: UnixStream, queue: &Queue) {
         && let Ok(text) = String::from_utf8(body)
     {
         queue.change(|requests| requests.push_back((text, stream)));
+        atomic::fence(Ordering::SeqCst);
+        queue.alert.get().inspect(|alert| alert());
     }
 }
 

@@ -3,10 +3,10 @@
 //! The graph has merged equal frames, but an engine tells frames apart by identity. So each `Under`
 //! gets frames of its own, and a node is built once for each set of frames that it refers to.
 
+use super::Packet;
 use super::graph::{Budget, Kind, NodeId, Parts, root};
-use super::{Codes, Packet};
 use cleat_frontend::id::Table;
-use cleat_frontend::{Diagnostic, ErrorKind, Store, Strategy};
+use cleat_frontend::{Diagnostic, ErrorKind, Strategy};
 use rustc_hash::FxHashMap;
 
 /// An engine's values, as a receiver makes them.
@@ -16,13 +16,7 @@ pub trait Assemble {
 
     /// Makes one level of a value. A frame is made before whatever stands inside it, and is in one
     /// `Under`. A `Rec` is made without its closures. An `Err` is a limit.
-    fn make(
-        &mut self,
-        store: &mut Store,
-        codes: &mut Codes,
-        kind: &Kind,
-        parts: &[Self::Value],
-    ) -> Result<Self::Value, Diagnostic>;
+    fn make(&mut self, kind: &Kind, parts: &[Self::Value]) -> Result<Self::Value, Diagnostic>;
 
     /// Gives a `Rec` its closures.
     fn tie(&mut self, group: &Self::Value, closures: &[Self::Value]);
@@ -48,8 +42,6 @@ enum Task {
 }
 
 struct Assembler<'a, A: Assemble> {
-    store: &'a mut Store,
-    codes: &'a mut Codes,
     engine: &'a mut A,
     packet: &'a Packet,
     instantiates: bool,
@@ -64,16 +56,8 @@ struct Assembler<'a, A: Assemble> {
 
 impl Packet {
     /// The marshalled value, for an engine that runs under `strategy`.
-    pub(crate) fn assemble<A: Assemble>(
-        &self,
-        store: &mut Store,
-        codes: &mut Codes,
-        strategy: Strategy,
-        engine: &mut A,
-    ) -> Result<A::Value, Diagnostic> {
+    pub fn assemble<A: Assemble>(&self, strategy: Strategy, engine: &mut A) -> Result<A::Value, Diagnostic> {
         let mut assembler = Assembler {
-            store,
-            codes,
             engine,
             packet: self,
             instantiates: strategy == Strategy::Redex,
@@ -105,7 +89,7 @@ impl<A: Assemble> Assembler<'_, A> {
             Task::Make(id, stamp) => {
                 let node = &graph[id];
                 let parts = self.take(node.parts.len());
-                let made = self.make(&node.kind, &parts)?;
+                let made = self.engine.make(&node.kind, &parts)?;
                 if let Kind::Under | Kind::Marshalled = node.kind {
                     for binder in node.binders_and_value().0 {
                         self.scope.get_mut(binder).and_then(Vec::pop);
@@ -127,10 +111,6 @@ impl<A: Assemble> Assembler<'_, A> {
 
     fn take(&mut self, count: usize) -> Parts<A::Value> {
         self.stack.drain(self.stack.len() - count..).collect()
-    }
-
-    fn make(&mut self, kind: &Kind, parts: &[A::Value]) -> Result<A::Value, Diagnostic> {
-        self.engine.make(self.store, self.codes, kind, parts)
     }
 
     fn visit(&mut self, id: NodeId) {
@@ -172,7 +152,7 @@ impl<A: Assemble> Assembler<'_, A> {
             self.group(binder)?
         } else {
             let values = self.take(node.parts.len());
-            (self.make(&node.kind, &values)?, values)
+            (self.engine.make(&node.kind, &values)?, values)
         };
         self.stamps += 1;
         self.stack.push(made.clone());
@@ -183,14 +163,14 @@ impl<A: Assemble> Assembler<'_, A> {
     fn group(&mut self, group: NodeId) -> Result<(A::Value, Parts<A::Value>), Diagnostic> {
         let graph = &self.packet.graph;
         let mut captured = self.take(self.captured_by(group).count()).into_iter();
-        let (made, mut closures) = (self.make(&graph[group].kind, &[])?, Parts::new());
+        let (made, mut closures) = (self.engine.make(&graph[group].kind, &[])?, Parts::new());
         for &closure in &graph[group].parts {
             let parts = graph[closure].parts.iter().map(|&part| match graph[part].kind {
-                Kind::Sibling(member) => self.make(&Kind::Variable(member), std::slice::from_ref(&made)),
+                Kind::Sibling(member) => self.engine.make(&Kind::Variable(member), std::slice::from_ref(&made)),
                 _ => Ok(captured.next().expect("what the group captures has been built")),
             });
             let parts: Parts<_> = parts.collect::<Result<_, _>>()?;
-            closures.push(self.make(&graph[closure].kind, &parts)?);
+            closures.push(self.engine.make(&graph[closure].kind, &parts)?);
         }
         self.engine.tie(&made, &closures);
         Ok((made, closures))

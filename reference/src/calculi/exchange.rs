@@ -46,8 +46,9 @@ impl Reducer<'_> {
         let contractum = result.and_then(|packet| {
             let Some(packet) = packet else { return Ok(Term::literal(Literal::Unit, form.span)) };
             let Self { host, cells, levels, templates, .. } = self;
-            let mut importer = Importer { cells, levels, templates, span: form.span };
-            let packet = host.outside.assemble(host.store, self.strategy, &mut importer, &packet)?;
+            let (store, codes) = (&mut *host.store, host.outside.codes());
+            let mut importer = Importer { store, codes, cells, levels, templates, span: form.span };
+            let packet = packet.assemble(self.strategy, &mut importer)?;
             Ok(Term::new(Op::Apply, [form.parts[1].clone(), packet.term()], form.span))
         });
         std::mem::swap(&mut self.context, &mut self.threads[thread].context);

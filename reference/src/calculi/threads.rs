@@ -49,10 +49,7 @@ fn waits_at(focus: &Focus) -> Option<(ChannelId, Direction)> {
 impl Schedule {
     /// Records where a thread stands after a move.
     pub fn note(&mut self, thread: usize, focus: &Focus, outside: &Outside) {
-        let waits_at = waits_at(focus).filter(|&(channel, direction)| match direction {
-            Direction::Send => !outside.sends(channel),
-            Direction::Recv => !outside.receives(channel),
-        });
+        let waits_at = waits_at(focus).filter(|&(channel, direction)| !outside.binds(channel, direction));
         if waits_at.is_none() && matches!(focus, Focus::Redex(_)) {
             if self.next.is_none() {
                 self.ready.insert(thread);

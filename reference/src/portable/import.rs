@@ -16,6 +16,8 @@ use std::rc::Rc;
 pub type Templates = FxHashMap<CodeId, Term>;
 
 pub struct Importer<'a> {
+    pub store: &'a mut Store,
+    pub codes: &'a mut Codes,
     pub cells: &'a mut Cells,
     pub levels: &'a mut Levels,
     pub templates: &'a mut Templates,
@@ -44,7 +46,7 @@ impl Made {
 impl Assemble for Importer<'_> {
     type Value = Made;
 
-    fn make(&mut self, store: &mut Store, codes: &mut Codes, kind: &Kind, parts: &[Made]) -> Result<Made, Diagnostic> {
+    fn make(&mut self, kind: &Kind, parts: &[Made]) -> Result<Made, Diagnostic> {
         let span = self.span;
         let form = |op| Term::new(op, parts.iter().map(Made::term), span);
         let closed = |id| Ty { id, oldest: Level::CLOSED };
@@ -61,8 +63,8 @@ impl Assemble for Importer<'_> {
             Kind::Code => form(Op::Code(interface(&[]))),
             Kind::Rebinding(names) => form(Op::Rebinding(interface(names))),
             Kind::Need(name) => form(Op::Needed(*name)),
-            Kind::Fragment(code, arguments) => self.instance(store, codes, *code, arguments, parts),
-            Kind::Closure(code, arguments) => self.instance(store, codes, *code, arguments, parts).parts[0].clone(),
+            Kind::Fragment(code, arguments) => self.instance(*code, arguments, parts),
+            Kind::Closure(code, arguments) => self.instance(*code, arguments, parts).parts[0].clone(),
             Kind::Variable(member) => variable(&parts[0].frame().cells()[*member as usize], span),
             Kind::Outer(outer) => variable(&self.cells.make(Some(outer.name), outer.ty, false), span),
             Kind::Under | Kind::Marshalled => {
@@ -70,7 +72,7 @@ impl Assemble for Importer<'_> {
                 if let Kind::Under = kind {
                     under(binders.iter().map(|frame| frame.frame().clone()).collect(), value.term())
                 } else {
-                    let recorded = Outside::of_variables(store, binders.iter().map(Made::term)).into();
+                    let recorded = Outside::of_variables(self.store, binders.iter().map(Made::term)).into();
                     Term::leaf(Op::Packet(Rc::new(Packet { recorded, value: value.term() })), span)
                 }
             }
@@ -94,17 +96,10 @@ impl Assemble for Importer<'_> {
 }
 
 impl Importer<'_> {
-    fn instance(
-        &mut self,
-        store: &mut Store,
-        codes: &mut Codes,
-        code: CodeId,
-        arguments: &[source::Argument],
-        parts: &[Made],
-    ) -> Term {
+    fn instance(&mut self, code: CodeId, arguments: &[source::Argument], parts: &[Made]) -> Term {
         let template = self.templates.entry(code).or_insert_with(|| {
-            let term = codes.received(code).term;
-            translate_received(store, self.levels, codes, term)
+            let term = self.codes.received(code).term;
+            translate_received(self.store, self.levels, self.codes, term)
         });
         let arguments = arguments.iter().map(|&argument| match argument {
             source::Argument::Type(ty) => Argument::Type(ty),
@@ -112,6 +107,8 @@ impl Importer<'_> {
             source::Argument::Name(_) => unreachable!("a run-time name is a constant"),
         });
         let arguments: Vec<_> = arguments.chain(parts.iter().map(|part| Argument::Term(part.term()))).collect();
-        substitute(&mut store.types, self.levels, template, Level::FIRST, arguments.len(), &|at| arguments[at].clone())
+        substitute(&mut self.store.types, self.levels, template, Level::FIRST, arguments.len(), &|at| {
+            arguments[at].clone()
+        })
     }
 }
