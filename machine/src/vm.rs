@@ -51,8 +51,8 @@ pub(crate) fn lowering_options(host: &Host<'_>, tuning: Tuning) -> Options {
     Options {
         uncurry: tuning.optimise,
         count_betas: tuning.count || host.limits.fuel.is_some(),
-        live_patches: false,
-        portable: false,
+        live_patches: host.outside.updates.is_some(),
+        portable: host.outside.has_channels(),
         piece_size: if tuning.low_thresholds { 48 } else { 1500 },
     }
 }
@@ -82,6 +82,10 @@ impl<'a> Vm<'a> {
         tuning: Tuning,
     ) -> Result<Box<Self>, Diagnostic> {
         let meters = Arc::new(Meters::default());
+        if let Some(updates) = &host.outside.updates {
+            let meters = Arc::clone(&meters);
+            updates.on_arrival(move || meters.set_limit(Counter::UpdatePoints, 0));
+        }
         let mut vm = Box::new(Self {
             registers: Registers::default(),
             meters,

@@ -5,6 +5,7 @@ mod compare;
 mod completions;
 mod connections;
 mod diff;
+mod dump;
 mod fuzz;
 mod options;
 mod patch;
@@ -55,6 +56,8 @@ enum Command {
     /// Run engines on behalf of diff, fuzz and compare
     #[command(hide = true)]
     Worker,
+    /// Show what the compiler makes of a program
+    Dump(dump::Arguments),
     /// Send a patch to a running program, and wait for the verdict
     Patch(patch::Arguments),
     /// Print a completion script for a shell
@@ -78,6 +81,7 @@ pub fn main() -> ExitCode {
         Command::Trace(arguments) => trace::main(arguments, terminal),
         Command::Compare(arguments) => compare::main(arguments, terminal),
         Command::Worker => workers::main(),
+        Command::Dump(arguments) => dump::main(&arguments, terminal),
         Command::Patch(arguments) => patch::main(&arguments, terminal),
         Command::Completions(arguments) => completions::main(arguments, terminal),
     };

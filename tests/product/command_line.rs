@@ -132,3 +132,27 @@ fn patch_files_and_options_apply_in_the_order_given() {
     fs::write(&file, "x := [1]").unwrap();
     run(["run", "--patches", path, "-e", program]).failure("syntax");
 }
+
+#[test]
+fn dump_shows_each_stage() {
+    let program =
+        "let rate = 7 let rec scale n = if n == 0 then 0 else rate + scale (n - 1) in mark M in scale (arg_count ())";
+    for (stage, sign) in [
+        ("exposure", "rate"),
+        ("lowered", "scale"),
+        ("ir", "scale"),
+        ("bytecode", "scale"),
+        ("clif", "block0"),
+        ("asm", "ret"),
+    ] {
+        assert!(run(["dump", stage, "-e", program]).success().contains(sign), "{stage}");
+    }
+}
+
+#[test]
+fn erase_prints_a_static_program_as_a_mixed_one() {
+    let program = "pragma types static let c : int^{x : int} = unbind {x : int | x} in c.[x : int := 1]";
+    let erased = run(["check", "--erase", "-e", program]);
+    assert!(erased.success().contains("int^1"));
+    assert_eq!(run(["run", "-e", erased.success()]).success(), "1\n");
+}

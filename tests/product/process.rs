@@ -11,7 +11,7 @@ use std::time::Duration;
 pub const ENGINES: [&str; 4] = ["auto", "jit", "interp", "reference"];
 
 /// After this long a process counts as hung.
-const PATIENCE: Duration = Duration::from_secs(120);
+const PATIENCE: Duration = Duration::from_secs(60);
 
 pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)

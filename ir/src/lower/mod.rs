@@ -74,7 +74,7 @@ impl Lowering {
     ) -> (Self, Module, Vec<FuncId>) {
         let (features, strategy) = (program.features, program.strategy);
         let roots: Vec<_> = program.threads.iter().map(|thread| thread.body).collect();
-        let takes_patches = features.update && (options.live_patches || !patches.is_empty());
+        let takes_patches = (features.update || options.portable) && (options.live_patches || !patches.is_empty());
         let patchable = takes_patches && strategy.keeps_frames();
         let patches = if patchable { patches } else { &[] };
         let marks = features.marks || patches.iter().any(|patch| patch.features.marks);
@@ -160,12 +160,19 @@ impl Lowering {
 
     /// Lowers an abstraction or `code` term from another process to the function of a closure that
     /// holds `scope`: a cell for each variable and library name that is free in the term, and the
-    /// run-time types and names.
-    pub fn received(&self, store: &Store, module: &mut Module, term: TermId, scope: &[Captured]) -> FuncId {
+    /// run-time types and names. After them it holds closed code for each of `unbinders`.
+    pub fn received(
+        &self,
+        store: &Store,
+        module: &mut Module,
+        term: TermId,
+        scope: &[Captured],
+        unbinders: &[Unbinder],
+    ) -> FuncId {
         let variables: Vec<_> =
             scope.iter().filter_map(|key| if let Captured::Var(v) = key { Some(*v) } else { None }).collect();
         let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables));
-        self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope)
+        self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope, unbinders)
     }
 
     fn lowerer<'a>(
@@ -249,8 +256,13 @@ impl Lowerer<'_> {
         id
     }
 
-    fn foreign_closure(&mut self, term: TermId, scope: &[Captured]) -> FuncId {
+    fn foreign_closure(&mut self, term: TermId, scope: &[Captured], unbinders: &[Unbinder]) -> FuncId {
         self.declare_foreign(scope);
+        for key in unbinders.iter().map(|unbinder| Captured::Var(unbinder.var)) {
+            let atom = self.scope.code.param(Body::ENTRY);
+            self.bind(key, atom).access = Access::Entry;
+            self.scope.next_captures.push(key);
+        }
         if let Term::Code(unbinders, body) = &self.store.terms[term] {
             return self.code_function(Origin::Term(term, [].into()), unbinders, *body).0;
         }

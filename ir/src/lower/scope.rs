@@ -2,6 +2,7 @@
 
 use super::Lowerer;
 use crate::*;
+use cleat_frontend::{Term, free_variables};
 use cleat_frontend::{TermId, stack};
 use rustc_hash::FxHashMap;
 
@@ -145,6 +146,21 @@ impl Lowerer<'_> {
         Atom::Var(self.scope.closure)
     }
 
+    /// What a packet needs of a closure, even if only an arm that can never match mentions it.
+    fn all_free_in(&self, origin: &Origin) -> Vec<Captured> {
+        let (term, own) = match *origin {
+            Origin::Entry(term, entry, _) if let Term::Rebinding(unbinders, entries) = &self.store.terms[term] => {
+                (entries[entry].term, &unbinders[..])
+            }
+            Origin::Term(term, _) => (term, &[][..]),
+            _ => return Vec::new(),
+        };
+        let free = free_variables(self.store, term);
+        let variables = free.variables.into_iter().filter(|&var| own.iter().all(|unbinder| unbinder.var != var));
+        let values = variables.map(Captured::Var).chain(free.library.into_iter().map(Captured::Library));
+        self.parameters.iter().copied().chain(values).collect()
+    }
+
     /// Writes the code of `id`, which returns what `body` gives, and gives what it captures.
     pub(super) fn write_function(
         &mut self,
@@ -158,7 +174,7 @@ impl Lowerer<'_> {
         let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
         let is_described = self.run.options.portable
             && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
-        let described = self.parameters.iter().copied().filter(|_| is_described);
+        let described = if is_described { self.all_free_in(&self.module.functions[id].origin) } else { Vec::new() };
         for key in std::mem::take(&mut self.scope.next_captures).into_iter().chain(described) {
             scope.capture(key);
         }

@@ -1,14 +1,14 @@
 //! `marshal` and `unmarshal` (BHSSW Figures 6 and 14).
 //!
 //! A packet holds a copy of its value, and a *record* of the binders outside its mark. In the copy,
-//! each variable for one of those is a *free cell*, which has only its binder.
+//! each variable for one of those is a *free cell*, which has only its binder and type.
 
 use super::copy::Fate;
 use super::{Cell, Mark};
 use crate::vm::{Fallible, Vm};
 use crate::word::{Object, Word};
 use cleat_frontend::id::Interner;
-use cleat_frontend::{Symbol, define_id};
+use cleat_frontend::{Symbol, VarId, define_id};
 use cleat_host::messages;
 use cleat_ir::{Bug, Kind, Site, Tag, planted};
 use rustc_hash::FxHashMap;
@@ -20,12 +20,12 @@ define_id!(pub(super) RecordId);
 /// Each record is sorted, and has each name once for each type that it was bound at.
 pub(super) type Records = Interner<RecordId, Rc<[(Symbol, u64)]>>;
 
-const PACKET_VALUE: usize = 0;
-const PACKET_RECORD: usize = 1;
+pub(super) const PACKET_VALUE: usize = 0;
+pub(super) const PACKET_RECORD: usize = 1;
 /// The homes of free cells. One becomes the receiver's variable; the other, which was a library
 /// name used as a value under redex, becomes that variable's value.
-const FREE_VARIABLE: i64 = -1;
-const FREE_VALUE: i64 = -2;
+pub(super) const FREE_VARIABLE: i64 = -1;
+pub(super) const FREE_VALUE: i64 = -2;
 
 impl Vm<'_> {
     /// The nearest such mark, and its place in the log.
@@ -70,8 +70,8 @@ impl Vm<'_> {
         mark.0.field(Mark::RECORD)
     }
 
-    fn free_cell(&mut self, binder: u32, home: i64) -> Word {
-        self.make(Tag { kind: Kind::Cell, index: binder }, &[Word::UNIT, Word::UNIT, Word::int(home), Word::int(0)])
+    fn free_cell(&mut self, binder: u32, ty: Word, home: i64) -> Word {
+        self.make(Tag { kind: Kind::Cell, index: binder }, &[Word::UNIT, ty, Word::int(home), Word::int(0)])
     }
 
     /// `is_hot` says that the value needs the frames between the mark and here.
@@ -80,10 +80,14 @@ impl Vm<'_> {
         let (record, inside) = (self.record(at, mark), self.frames.new_segment_id());
         let value = if is_hot { self.wrap(value, inside, at + 1, mark.level() + 1) } else { value };
         let value = self.copy(value, 0, |vm, object| match Cell::of(object.word()) {
-            None => Fate::Becomes(vm.free_cell(object.header().index(), FREE_VALUE)),
+            None => {
+                let library = VarId(object.header().index());
+                let ty = Word::int(vm.host.store.binders[library].ty.0.into());
+                Fate::Becomes(vm.free_cell(library.0, ty, FREE_VALUE))
+            }
             Some(cell) if !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
             Some(cell) if cell.level() > mark.level() || planted(Bug::MarshalCutsNothing) => Fate::JoinsCopyOf(inside),
-            Some(cell) => Fate::Becomes(vm.free_cell(cell.binder().0, FREE_VARIABLE)),
+            Some(cell) => Fate::Becomes(vm.free_cell(cell.binder().0, cell.ty(), FREE_VARIABLE)),
         });
         Ok(self.make(Tag::plain(Kind::Packet), &[value, record]))
     }

@@ -12,6 +12,7 @@ mod compact;
 mod copy;
 mod marshal;
 mod patch;
+mod portable;
 
 pub(crate) use patch::Patches;
 
@@ -157,6 +158,7 @@ pub(crate) struct Frames {
     records: marshal::Records,
     compactor: compact::Compactor,
     copier: copy::Scratch,
+    arrivals: portable::Arrivals,
 }
 
 impl Frames {

@@ -4,7 +4,7 @@ use super::Cell;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
 use cleat_frontend::{Builtin, Diagnostic, Patch, PatchSite, check_patch, stack};
-use cleat_host::messages;
+use cleat_host::{UpdateSocket, messages};
 use cleat_ir::{Counter, FuncId, Tag};
 use std::collections::VecDeque;
 
@@ -36,6 +36,9 @@ impl Vm<'_> {
         let next = self.patches.pending.front().map_or(u64::MAX, |&(point, _)| point - 1);
         // A patch's own points must be uncounted, so each of them has to ask.
         self.meters.set_limit(Counter::UpdatePoints, if self.patches.evaluating > 0 { 0 } else { next });
+        if self.host.outside.updates.as_ref().is_some_and(UpdateSocket::has_patch) {
+            self.meters.set_limit(Counter::UpdatePoints, 0);
+        }
     }
 
     /// At a point that has just been counted. This is a safepoint.
@@ -46,10 +49,14 @@ impl Vm<'_> {
             return Ok(());
         }
         let due: Vec<_> = std::iter::from_fn(|| self.patches.pending.pop_front_if(|(at, _)| *at <= point)).collect();
-        for (_, patch) in due {
-            if let Err(cause) = self.apply_patch(&patch)? {
-                self.host.console.warn(self.host.store, &messages::patch_dropped(self.host.store, patch.target, cause));
-            }
+        let mut due: Vec<_> = due.into_iter().map(|(_, patch)| (patch, None)).collect();
+        if self.host.outside.updates.is_some() {
+            let live = std::iter::from_fn(|| self.host.outside.take_patch(self.host.store, point));
+            stack::fresh(|| due.extend(live.map(|(patch, client)| (patch, Some(client)))));
+        }
+        for (patch, client) in due {
+            let verdict = self.apply_patch(&patch)?;
+            self.host.patch_ended(patch.target, client, verdict);
         }
         self.await_next_patch();
         Ok(())

@@ -69,8 +69,8 @@ impl Vm<'_> {
             Marshal => self.marshal(Symbol(a.as_id()), b, c == Word::TRUE, site)?,
             Unmarshal => self.unmarshal(Symbol(a.as_id()), b.object(), site)?,
             Step => unit(self.take_turn()),
-            Send => self.communicate(Direction::Send, channel(), b),
-            Recv => self.communicate(Direction::Recv, channel(), Word::UNIT),
+            Send => self.exchange(Direction::Send, channel(), b, site)?,
+            Recv => self.exchange(Direction::Recv, channel(), Word::UNIT, site)?,
             Update => unit(self.update()?),
             ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth => {
                 self.leaf_prim(prim, operands)

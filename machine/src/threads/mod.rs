@@ -1,5 +1,6 @@
 //! Threads, and the schedule of the language: the first one in source order that can step does.
 
+mod exchange;
 mod session;
 mod stack;
 
@@ -45,6 +46,8 @@ pub(crate) struct Thread {
     saved: [usize; 4],
     suspender: *const Suspender,
     waits_for: Option<(Direction, ChannelId)>,
+    /// Why its exchange with another process failed.
+    refusal: Option<Box<Diagnostic>>,
     /// Whether it may point to young objects while it is parked.
     is_dirty: bool,
     /// Whether it is only finding out where it stands, and must give way before it steps.
@@ -63,6 +66,7 @@ impl Default for Thread {
             saved: [0; 4],
             suspender: std::ptr::null(),
             waits_for: None,
+            refusal: None,
             is_dirty: false,
             runs_ahead: false,
         }
@@ -79,6 +83,8 @@ pub(crate) struct Scheduler {
     ready: Queue,
     /// For each channel, its senders and its receivers.
     waiting: Table<ChannelId, [Queue; 2]>,
+    /// The thread that has just parked at a channel to another process.
+    leaving: Option<(ThreadId, Direction, ChannelId)>,
     /// The threads that have yet to run ahead. They go before all others.
     ahead: Vec<ThreadId>,
     /// The channels on which both a sender and a receiver may be waiting.
@@ -152,6 +158,7 @@ pub(crate) fn run(vm: &mut Vm<'_>, functions: &[FuncId]) -> Result<Value, Diagno
                 coroutines.spare_stacks.extend(coroutines.started[id].take().map(Coroutine::into_stack));
             }
         }
+        vm.attend_to_outside();
     }
     result.ok_or_else(|| {
         let waits = vm.scheduler.parked.values().zip(&vm.program.threads).filter_map(|(thread, source)| {
@@ -251,7 +258,7 @@ impl Vm<'_> {
     }
 
     /// Waits at a `send` of `packet` or at a `recv` until a partner comes, and gives the form's result.
-    pub fn communicate(&mut self, direction: Direction, channel: ChannelId, packet: Word) -> Word {
+    fn communicate(&mut self, direction: Direction, channel: ChannelId, packet: Word) -> Word {
         let (me, side) = (self.thread.id, usize::from(direction == Direction::Recv));
         let queues = self.scheduler.waiting.cover(channel, Default::default());
         self.thread.held = packet;

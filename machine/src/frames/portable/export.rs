@@ -1,0 +1,269 @@
+//! Shows a value to the packet writer.
+
+use crate::frames::marshal::{FREE_VALUE, FREE_VARIABLE, PACKET_RECORD, PACKET_VALUE, RecordId, Records};
+use crate::frames::{Carried, Cell, Mark};
+use crate::vm::Vm;
+use crate::word::{Object, Word};
+use cleat_frontend::id::{Interner, Table};
+use cleat_frontend::{
+    Argument, Builtin, ChannelId, CtorId, Diagnostic, Literal, Name, Parameter, Store, Symbol, Term, TypeId, define_id,
+};
+use cleat_host::packet::{self, Binding, Capture, Codes, Inspect, Parts};
+use cleat_ir::{Captured, Helper, Kind, LayoutId, Module, Origin};
+use rustc_hash::FxHashMap;
+
+define_id!(GroupId);
+define_id!(LinkId);
+
+/// The rebindings that have been supplied round a piece of code, nearest first.
+type Links = Option<LinkId>;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Item {
+    Value(Word),
+    Let(Object),
+    Rec(GroupId),
+    Mark(Symbol),
+    Outer(Binding),
+    /// The closure of some code's body, or of an entry.
+    Fragment(Object, Links),
+    Need(Symbol),
+}
+
+type View = (packet::Kind, Parts<Item>);
+
+struct Exporter<'a> {
+    module: &'a Module,
+    records: &'a Records,
+    groups: Table<GroupId, Vec<Cell>>,
+    members: FxHashMap<Object, (GroupId, u32)>,
+    links: Interner<LinkId, (Object, Links)>,
+}
+
+impl Vm<'_> {
+    /// Starts to send a packet out of the process.
+    pub fn send_outside(&mut self, thread: usize, channel: ChannelId, packet: Word) -> Result<(), Diagnostic> {
+        let (groups, members, links) = Default::default();
+        let mut exporter = Exporter { module: &self.module, records: &self.frames.records, groups, members, links };
+        self.host.outside.start_send(self.host.store, (thread, channel), &mut exporter, Item::Value(packet))
+    }
+}
+
+/// Portable code keeps the representation of every `new`, so each type has an id.
+fn type_of(word: Word) -> TypeId {
+    TypeId(word.as_id())
+}
+
+fn binding(store: &mut Store, cell: Cell) -> Binding {
+    let name = store.binders[cell.binder()].name.unwrap_or_else(|| store.symbol("_"));
+    Binding { name, ty: type_of(cell.ty()) }
+}
+
+fn library(store: &mut Store, builtin: Builtin) -> View {
+    let binding = Binding { name: store.symbol(builtin.name()), ty: builtin.ty(&mut store.types) };
+    (packet::Kind::Outer(binding), Parts::new())
+}
+
+fn values(words: impl IntoIterator<Item = Word>) -> Parts<Item> {
+    words.into_iter().map(Item::Value).collect()
+}
+
+impl Inspect for Exporter<'_> {
+    type Value = Item;
+
+    fn view(&mut self, store: &mut Store, codes: &mut Codes, item: &Item) -> View {
+        use packet::Kind::*;
+        match *item {
+            Item::Value(word) => match word.as_object() {
+                Some(object) => self.object(store, codes, object),
+                None => (constant(word), Parts::new()),
+            },
+            Item::Let(cell) => (Let(binding(store, Cell(cell))), values([Cell(cell).value()])),
+            Item::Rec(group) => {
+                let cells = self.groups[group].iter();
+                (Rec(cells.clone().map(|&cell| binding(store, cell)).collect()), values(cells.map(|cell| cell.value())))
+            }
+            Item::Mark(name) => (Mark(name), Parts::new()),
+            Item::Outer(binding) => (Outer(binding), Parts::new()),
+            Item::Fragment(closure, links) => self.closure(store, codes, closure, links),
+            Item::Need(name) => (Need(name), Parts::new()),
+        }
+    }
+}
+
+fn constant(word: Word) -> packet::Kind {
+    match word.as_immediate() {
+        None => packet::Kind::Literal(Literal::Int(word.as_int())),
+        Some(it) if let Some(ctor) = it.as_ctor() => packet::Kind::Construct(ctor),
+        Some(it) if let Some(channel) = it.as_channel() => packet::Kind::Channel(channel),
+        Some(_) if word == Word::UNIT => packet::Kind::Literal(Literal::Unit),
+        Some(_) => packet::Kind::Literal(Literal::Bool(word == Word::TRUE)),
+    }
+}
+
+impl<'a> Exporter<'a> {
+    fn object(&mut self, store: &mut Store, codes: &mut Codes, object: Object) -> View {
+        let index = object.header().index();
+        match object.header().kind() {
+            Kind::String => (packet::Kind::Literal(Literal::String(object.bytes().into())), Parts::new()),
+            Kind::Tuple => (packet::Kind::Tuple, values(object.fields())),
+            Kind::Ctor => (packet::Kind::Construct(CtorId(index)), values(object.fields())),
+            Kind::Package => (packet::Kind::Package(type_of(object.field(0))), values([object.field(1)])),
+            Kind::Closure => self.closure(store, codes, object, None),
+            Kind::Code => (packet::Kind::Code, Parts::from_slice(&[self.supply(object.field(0), None)])),
+            Kind::Record => {
+                let names = self.module.layouts[LayoutId(index)].iter().map(|&key| Symbol(key as u32)).collect();
+                (packet::Kind::Rebinding(names), object.fields().map(|entry| self.supply(entry, None)).collect())
+            }
+            Kind::Packet => {
+                let record = self.records[RecordId(object.field(PACKET_RECORD).as_id())].iter();
+                let outers = record.map(|&(name, ty)| Item::Outer(Binding { name, ty: type_of(Word(ty)) }));
+                (packet::Kind::Marshalled, outers.chain([Item::Value(object.field(PACKET_VALUE))]).collect())
+            }
+            Kind::Cell => self.variable(store, Cell(object)),
+            Kind::Wrapped => {
+                let mut parts = self.frames(object.field(1).object());
+                parts.push(Item::Value(object.field(0)));
+                (packet::Kind::Under, parts)
+            }
+            other => unreachable!("no packet holds a {other:?}"),
+        }
+    }
+
+    fn variable(&mut self, store: &mut Store, cell: Cell) -> View {
+        let (member, frame) = match cell.home() {
+            FREE_VARIABLE | FREE_VALUE => return (packet::Kind::Outer(binding(store, cell)), Parts::new()),
+            _ if self.module.groups.contains_key(&cell.binder()) => {
+                self.gather_group(vec![cell]);
+                let (group, member) = self.members[&cell.0];
+                (member, Item::Rec(group))
+            }
+            _ => (0, Item::Let(cell.0)),
+        };
+        (packet::Kind::Variable(member), Parts::from_slice(&[frame]))
+    }
+
+    fn frames(&mut self, carried: Object) -> Parts<Item> {
+        let (mut frames, mut entries) = (Parts::new(), carried.fields().skip(Carried::ENTRIES));
+        while let Some(entry) = entries.next() {
+            let Some(cell) = Cell::of(entry) else {
+                frames.extend(Mark::of(entry).map(|mark| Item::Mark(mark.name())));
+                continue;
+            };
+            let Some(member) = self.module.groups.get(&cell.binder()) else {
+                frames.push(Item::Let(cell.0));
+                continue;
+            };
+            let others = entries.by_ref().take(member.count as usize - 1).filter_map(Cell::of);
+            let cells: Vec<_> = [cell].into_iter().chain(others).collect();
+            self.gather_group(cells.clone());
+            let mut groups: Vec<_> = cells.iter().map(|cell| self.members[&cell.0].0).collect();
+            groups.sort();
+            groups.dedup();
+            frames.extend(groups.into_iter().map(Item::Rec));
+        }
+        frames
+    }
+
+    /// Makes a group of those `cells` that have none, and of the members that they call. A group
+    /// that compaction has dropped from its segment can be found in no other way.
+    fn gather_group(&mut self, mut cells: Vec<Cell>) {
+        let (group, mut members) = (self.groups.next_id(), Vec::new());
+        let place = |cell: Cell| self.module.groups.get(&cell.binder()).map(|it| cell.binder().0 - it.position);
+        while let Some(cell) = cells.pop() {
+            if !self.members.contains_key(&cell.0) {
+                self.members.insert(cell.0, (group, 0));
+                members.push(cell);
+                let is_sibling = |other: &Cell| other.home() == cell.home() && place(*other) == place(cell);
+                cells.extend(cell.value().object().fields().filter_map(Cell::of).filter(is_sibling));
+            }
+        }
+        if !members.is_empty() {
+            members.sort_by_key(|cell| cell.binder());
+            self.members.extend(members.iter().zip(0..).map(|(cell, member)| (cell.0, (group, member))));
+            self.groups.push(members);
+        }
+    }
+
+    fn origin(&self, closure: Object) -> &'a Origin {
+        &self.module.functions[self.module.functions[closure.header().function()].base].origin
+    }
+
+    /// `links` are those of an open term's own unbinders.
+    fn closure(&mut self, store: &mut Store, codes: &mut Codes, closure: Object, links: Links) -> View {
+        let (term, is_fragment, captured) = match *self.origin(closure) {
+            Origin::Library(builtin) => return library(store, builtin),
+            Origin::Term(term, ref captured) => match &store.terms[term] {
+                Term::Code(_, body) => (*body, true, captured),
+                _ => (term, false, captured),
+            },
+            Origin::Entry(term, entry, ref captured) if let Term::Rebinding(_, entries) = &store.terms[term] => {
+                (entries[entry].term, true, captured)
+            }
+            ref other => unreachable!("no value of portable code is {other:?}"),
+        };
+        let fields: FxHashMap<Captured, Word> = captured.iter().copied().zip(closure.fields()).collect();
+        let name = |var| Symbol(fields[&Captured::Name(var)].as_id());
+        let outline = codes.outline(store, term);
+        let arguments = outline.parameters.iter().map(|&parameter| match parameter {
+            Parameter::Type(var) => Argument::Type(type_of(fields[&Captured::Type(var)])),
+            Parameter::Name(var) => Argument::Name(Name::Constant(name(var))),
+        });
+        let mut parts = values(outline.captures.iter().map(|&capture| fields[&key_of(capture)]));
+        parts.extend(outline.unbinders.iter().map(|unbinder| {
+            match (fields.get(&Captured::Var(unbinder.var)), unbinder.name) {
+                (Some(&closed), _) => self.supply(closed, None),
+                (None, Name::Constant(constant)) => self.resolve(links, constant),
+                (None, Name::Var(var)) => self.resolve(links, name(var)),
+                (None, Name::Bound(_)) => unreachable!("only types bind names by index"),
+            }
+        }));
+        let kind = if is_fragment { packet::Kind::Fragment } else { packet::Kind::Closure };
+        (kind(codes.id(store, term), arguments.collect()), parts)
+    }
+
+    fn resolve(&mut self, links: Links, name: Symbol) -> Item {
+        self.look_up(links, name).map_or(Item::Need(name), |(entry, outer)| self.supply(entry, outer))
+    }
+
+    /// The nearest entry for a name, and the links outside its own.
+    fn look_up(&self, mut links: Links, name: Symbol) -> Option<(Word, Links)> {
+        loop {
+            let record;
+            (record, links) = self.links[links?];
+            if let Ok(at) = self.module.layouts[LayoutId(record.header().index())].binary_search(&name.0.into()) {
+                return Some((record.field(at), links));
+            }
+        }
+    }
+
+    /// Does what calling `closure` on `links` would, until that reaches a term of the source.
+    fn supply(&mut self, mut closure: Word, mut links: Links) -> Item {
+        loop {
+            let object = closure.object();
+            let (among, name) = match self.origin(object) {
+                Origin::Helper(Helper::Supplied) => {
+                    (closure, links) = (object.field(1), Some(self.links.intern((object.field(0).object(), links))));
+                    continue;
+                }
+                Origin::Helper(Helper::Unbinder) => (self.chain(object.field(0)), Symbol(object.field(1).as_id())),
+                Origin::Helper(Helper::Forward) => (links, Symbol(object.field(0).as_id())),
+                _ => return Item::Fragment(object, links),
+            };
+            let Some(found) = self.look_up(among, name) else { return Item::Need(name) };
+            (closure, links) = found;
+        }
+    }
+
+    fn chain(&mut self, first: Word) -> Links {
+        let all: Vec<_> = std::iter::successors(first.as_object(), |link| link.field(1).as_object()).collect();
+        all.iter().rfold(None, |outer, link| Some(self.links.intern((link.field(0).object(), outer))))
+    }
+}
+
+pub(super) fn key_of(capture: Capture) -> Captured {
+    match capture {
+        Capture::Variable(var) => Captured::Var(var),
+        Capture::Library(builtin) => Captured::Library(builtin),
+    }
+}

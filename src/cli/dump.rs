@@ -1,0 +1,56 @@
+//! `cleat dump`
+
+use super::options::{Input, RunOptions, one_of};
+use super::{Exit, Terminal};
+use cleat::Report;
+use cleat_driver::Stage;
+use std::process::ExitCode;
+
+const STAGES: [Stage; 6] = [Stage::Exposure, Stage::Lowered, Stage::Ir, Stage::Bytecode, Stage::Clif, Stage::Asm];
+
+const DETAILS: &str = "\
+Stages:
+  exposure  the binders that a mark or patch can observe, and why
+  lowered   the IR before the optimiser
+  ir        the IR after it
+  bytecode  what the interpreter runs
+  clif      Cranelift's IR
+  asm       machine code
+
+Examples:
+  cleat dump ir primes.cleat
+  cleat dump asm -O0 -e 'fun x => x + 1'
+  cleat dump exposure --patch '1: rate := 2' server.cleat";
+
+fn name(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Exposure => "exposure",
+        Stage::Lowered => "lowered",
+        Stage::Ir => "ir",
+        Stage::Bytecode => "bytecode",
+        Stage::Clif => "clif",
+        Stage::Asm => "asm",
+    }
+}
+
+#[derive(clap::Args)]
+#[command(override_usage = "cleat dump STAGE [OPTIONS] FILE", after_help = DETAILS, args_override_self = true)]
+#[command(mut_arg("engine", |engine| engine.hide(true)))]
+pub struct Arguments {
+    #[arg(value_parser = one_of(&STAGES, name))]
+    stage: Stage,
+    #[command(flatten)]
+    options: RunOptions,
+    #[command(flatten)]
+    input: Input,
+}
+
+pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
+    let program = arguments.input.check(arguments.options.strategy)?;
+    let options = arguments.options.options(Vec::new())?;
+    let listing = program.with_host(&options, terminal, |program, host| {
+        cleat_driver::dump(program, host, arguments.stage, options.tuning)
+    })?;
+    terminal.write(listing.map_err(|error| Report::error(program.store(), &error))?)?;
+    Ok(ExitCode::SUCCESS)
+}
