@@ -60,7 +60,7 @@ impl Vm<'_> {
         let (mut text, mut next) = (String::new(), 0);
         let (mut seen, mut seen_statics): (FxHashSet<_>, _) = (order.iter().copied().collect(), FxHashSet::default());
         let mut compiler = match listing {
-            Listing::BackendIr(backend) | Listing::MachineCode(backend) => Some(self.take_compiler(backend)?),
+            Listing::BackendIr(backend) | Listing::MachineCode(backend) => Some(self.start_compiler(backend)?),
             _ => None,
         };
         while let Some(&function) = order.get(next) {
@@ -71,7 +71,8 @@ impl Vm<'_> {
             let heading = format!("function {}\n", self.module.function_name(self.host.store, function));
             text += &match (listing, &mut compiler) {
                 (_, Some(compiler)) => {
-                    let listed = compiler.list(&self.unit(function)?, matches!(listing, Listing::MachineCode(_)));
+                    let listed = compiler
+                        .list(&self.unit(function, Body::clone(&body))?, matches!(listing, Listing::MachineCode(_)));
                     heading + &listed.map_err(|cause| self.fail(cannot_compile(&cause)))?
                 }
                 (Listing::Bytecode, _) => {

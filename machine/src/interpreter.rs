@@ -5,7 +5,7 @@
 //! uses no Rust stack. Bit 0 of that word is set by the collector once the caller, and all frames
 //! outside it, point to nothing young.
 
-use crate::bytecode::{Ins, JumpTable, OPERANDS, Opcode, decode_test};
+use crate::bytecode::{Ins, JumpTable, OPERANDS, Opcode, Vote, decode_test};
 use crate::code::{Entry, Runnable};
 use crate::heap::Roots;
 use crate::native::decode_prim;
@@ -120,7 +120,9 @@ impl Vm<'_> {
             Test::Is(kind) => a.of_kind(kind).is_some(),
             Test::Takes(count) => self.code.entry(a.object().header().function()).value_arity >= count,
             Test::Fits(arith) => arith.apply(a.as_int(), b.as_int()).is_some(),
-            Test::Same | Test::Less | Test::LessEqual => unreachable!("comparisons have opcodes of their own"),
+            Test::Runs(_) | Test::Same | Test::Less | Test::LessEqual => {
+                unreachable!("comparisons have opcodes of their own")
+            }
         }
     }
 
@@ -251,6 +253,7 @@ impl Vm<'_> {
                         let arguments = [$(register!($operand)),*];
                         let count = arguments.len() - 1;
                         let mut function = arguments[count].object().header().function();
+                        (*pc.cast_mut()).constant = Vote((*pc).constant).cast(function).0;
                         let arity = (*entries.add(function.0 as usize)).arity;
                         if arity as usize != count {
                             function = attempt!(self.adapter(arity, count));
@@ -289,6 +292,7 @@ impl Vm<'_> {
                         Opcode::IfLessConstant => unless!(int!(0) < ins.constant as i64),
                         Opcode::IfGreaterConstant => unless!(int!(0) > ins.constant as i64),
                         Opcode::IfTag => unless!(key_of(register!(0)) == ins.constant),
+                        Opcode::IfRuns => unless!(u64::from(register!(0).object().header().index()) == ins.constant),
                         Opcode::IfTest => unless!(self.holds(decode_test(ins.constant), register!(0), register!(1))),
                         Opcode::SwitchCtor | Opcode::SwitchInt => {
                             let (value, table) = (register!(0), &*(ins.link as *const JumpTable));

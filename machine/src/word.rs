@@ -7,7 +7,7 @@
 //! | `011` | the address of an indirection |
 //! | `101` | an immediate, above those bits |
 //!
-//! An object is a header and its fields. The header has the kind in bits 1 to 5, a flag in bit 7,
+//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 and 7,
 //! the number of fields in bits 8 to 31, and the tag's index above. Its bit 0 is clear, until the
 //! collector replaces it by the moved object's word.
 
@@ -21,6 +21,7 @@ const IMMEDIATE: u64 = 5;
 pub const INDEX_OFFSET: i32 = 4;
 pub const KIND_MASK: u64 = 0x3e;
 pub const MOST_FIELDS: usize = (1 << 24) - 1;
+const VISITED: u64 = 0x40;
 const FLAG: u64 = 0x80;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -175,6 +176,15 @@ impl Header {
     /// The flag says of an ordinary object that it reaches no cell. On a cell it is scratch space.
     pub(crate) fn is_flagged(self) -> bool {
         self.0 & FLAG != 0
+    }
+
+    /// While frames are being copied: a header that holds a position in place of its index.
+    pub(crate) fn visited(self, position: usize) -> Self {
+        Self(self.0 | VISITED).with_index(position as u32)
+    }
+
+    pub(crate) fn visit(self) -> Option<usize> {
+        (self.0 & VISITED != 0).then_some(self.index() as usize)
     }
 
     pub(crate) fn flagged(self, flag: bool) -> Self {

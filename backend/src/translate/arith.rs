@@ -3,7 +3,7 @@
 use super::Translator;
 use cleat_ir::*;
 use cleat_machine::native::{Entry, Trap};
-use cleat_machine::word::{INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
+use cleat_machine::word::{INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
@@ -105,6 +105,10 @@ impl Translator<'_> {
             Test::IsInt => {
                 let low_bit = self.builder.ins().band_imm_u(values[0], 1);
                 self.builder.ins().icmp_imm_s(IntCC::Equal, low_bit, 0)
+            }
+            Test::Runs(function) => {
+                let found = self.builder.ins().load(I32, super::MEMORY, values[0], INDEX_OFFSET - OBJECT as i32);
+                self.builder.ins().icmp_imm_u(IntCC::Equal, found, i64::from(function.0))
             }
             Test::Takes(count) => {
                 let entry = self.entry_of(values[0], OBJECT);

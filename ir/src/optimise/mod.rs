@@ -1,9 +1,10 @@
 //! Improves one function at a time, when the machine finds it worth the cost.
 //!
 //! No pass changes output, errors or their order, or what a closure captures. [`Optimiser::prepare`]
-//! shows the whole pipeline.
+//! and `Job::finish` show the whole pipeline.
 
 mod dead_code;
+mod guards;
 mod loops;
 mod modulo_cons;
 mod ranges;
@@ -85,26 +86,21 @@ impl Optimiser {
             if job.module.mode.thunks {
                 job.simplify(Extra::Speculate);
             }
-            job.simplify(Extra::Specialise);
-            job.pass("sink", sink::sink);
         }
-        if level == Level::Full {
-            job.pass("modulo cons", |body| modulo_cons::make_loop(body, id));
-            job.pass("loops", |body| loops::make_loop(body, id));
-            job.pass("dead code", dead_code::remove);
+        job.finish(level)
+    }
+
+    /// Optimises a function's [`Level::Calls`] code fully, given the function that each of its
+    /// applications of a closure has usually met. That code must not be a thunk's, nor make any.
+    pub fn prepare_again(&mut self, module: &mut Module, id: FuncId, body: Body, usual: &[Option<FuncId>]) -> Prepared {
+        if body.size() > LARGEST_OPTIMISED {
+            return Prepared { body: Rc::new(body), relies_on_cells: false };
         }
-        if level > Level::None {
-            job.pass("ranges", ranges::remove_checks);
-        }
-        if is_thunk {
-            let mode = job.module.mode;
-            job.pass("thunks", |body| thunks::seal(body, mode));
-        }
-        if job.optimiser.counts_thunks {
-            let is_forced = job.module.functions[id].arity == 0;
-            job.pass("counting", |body| thunks::count(body, is_forced));
-        }
-        Prepared { body: Rc::new(job.body), relies_on_cells: job.relies_on_cells }
+        let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
+        job.pass("guards", |body| guards::insert(body, usual));
+        job.simplify(Extra::FollowGuards);
+        job.simplify_fully();
+        job.finish(Level::Full)
     }
 
     /// The code that callers inline, if it is small enough and not itself being worked on.
@@ -128,6 +124,31 @@ impl Optimiser {
 }
 
 impl Job<'_> {
+    fn finish(mut self, level: Level) -> Prepared {
+        let id = self.id;
+        if level > Level::None {
+            self.simplify(Extra::Specialise);
+            self.pass("sink", sink::sink);
+        }
+        if level == Level::Full {
+            self.pass("modulo cons", |body| modulo_cons::make_loop(body, id));
+            self.pass("loops", |body| loops::make_loop(body, id));
+            self.pass("dead code", dead_code::remove);
+        }
+        if level > Level::None {
+            self.pass("ranges", ranges::remove_checks);
+        }
+        if self.module.functions[id].role == Role::Thunk {
+            let mode = self.module.mode;
+            self.pass("thunks", |body| thunks::seal(body, mode));
+        }
+        if self.optimiser.counts_thunks {
+            let is_forced = self.module.functions[id].arity == 0;
+            self.pass("counting", |body| thunks::count(body, is_forced));
+        }
+        Prepared { body: Rc::new(self.body), relies_on_cells: self.relies_on_cells }
+    }
+
     fn pass<R>(&mut self, name: &str, pass: impl FnOnce(&mut Body) -> R) -> R {
         let result = pass(&mut self.body);
         if self.optimiser.verifies

@@ -157,6 +157,8 @@ pub enum Test {
     Is(Kind),
     /// Whether a closure has at least this many value parameters.
     Takes(u32),
+    /// Whether a closure is tagged with this function. It may fail for no reason, as it only guards a short cut.
+    Runs(FuncId),
     /// Whether the operation would not raise.
     Fits(Arith),
 }

@@ -309,6 +309,7 @@ impl Compiler<'_> {
             (Test::Less, &[Atom::Int(n), b]) => (Opcode::IfGreaterConstant, &[b][..], Word::int(n).0),
             // Integers are doubled, so the odd number beside one makes a strict bound.
             (Test::LessEqual, &[a, Atom::Int(n)]) => (Opcode::IfLessConstant, &[a][..], Word::int(n).0 + 1),
+            (Test::Runs(function), _) => (Opcode::IfRuns, operands, function.0.into()),
             (Test::Same, _) => (Opcode::IfSame, operands, 0),
             (Test::Less, _) => (Opcode::IfLess, operands, 0),
             (Test::LessEqual, _) => (Opcode::IfLessEqual, operands, 0),

@@ -4,7 +4,7 @@ mod compile;
 
 pub(crate) use compile::{compile, fits};
 
-use cleat_ir::{Arith, Kind, Test};
+use cleat_ir::{Arith, FuncId, Kind, Test};
 use std::fmt::Write;
 
 /// A slot of the current frame.
@@ -46,6 +46,8 @@ pub(crate) enum Opcode {
     IfGreaterConstant,
     /// `k` is a header; `a` may be no pointer.
     IfTag,
+    /// `a` is a closure of function `k`.
+    IfRuns,
     /// `k` is an encoded [`Test`].
     IfTest,
     /// Jumps by the constructor or integer in `a`, less `k`. The link is a [`JumpTable`].
@@ -87,7 +89,7 @@ pub(crate) enum Opcode {
     Call3,
     Call4,
     Call5,
-    /// The last of `c`… is the closure.
+    /// The last of `c`… is the closure. `k` is the instruction's [`Vote`].
     Apply1,
     Apply2,
     Apply3,
@@ -168,6 +170,24 @@ impl Ins {
     }
 }
 
+/// Which function an application has mostly met, by Boyer and Moore's majority vote: the leader in
+/// the low half, and its lead in the high half.
+#[derive(Clone, Copy)]
+pub(crate) struct Vote(pub u64);
+
+impl Vote {
+    const ONE: u64 = 1 << 32;
+
+    #[inline]
+    pub fn cast(self, function: FuncId) -> Self {
+        Self(match self.0 {
+            tally if tally as u32 == function.0 => tally.wrapping_add(Self::ONE),
+            tally @ Self::ONE.. => tally - Self::ONE,
+            _ => function.0.into(),
+        })
+    }
+}
+
 const ARITHS: [Arith; 5] = [Arith::Add, Arith::Subtract, Arith::Multiply, Arith::Divide, Arith::Remainder];
 
 fn encode_test(test: Test) -> u64 {
@@ -177,7 +197,9 @@ fn encode_test(test: Test) -> u64 {
         Test::Is(kind) => 2 | (kind as u64) << 8,
         Test::Takes(count) => 3 | u64::from(count) << 8,
         Test::Fits(arith) => 4 | (arith as u64) << 8,
-        Test::Same | Test::Less | Test::LessEqual => unreachable!("comparisons have opcodes of their own"),
+        Test::Runs(_) | Test::Same | Test::Less | Test::LessEqual => {
+            unreachable!("comparisons have opcodes of their own")
+        }
     }
 }
 
@@ -194,8 +216,22 @@ pub(crate) fn decode_test(code: u64) -> Test {
 }
 
 impl Bytecode {
-    pub fn start(&self) -> *const Ins {
-        self.instructions.as_ptr()
+    /// The interpreter writes votes through this.
+    pub fn start(&mut self) -> *const Ins {
+        self.instructions.as_mut_ptr()
+    }
+
+    /// For each application of a closure, the function that leads its vote by at least `lead`.
+    pub fn usual_callees(&self, lead: u32) -> Vec<Option<FuncId>> {
+        use Opcode::*;
+        let usual = |ins: &Ins| match ins.opcode {
+            Apply1 | Apply2 | Apply3 | Apply4 | TailApply1 | TailApply2 | TailApply3 | TailApply4 => {
+                Some((ins.constant / Vote::ONE >= lead.into()).then_some(FuncId(ins.constant as u32)))
+            }
+            ApplyStaged | TailApplyStaged => Some(None),
+            _ => None,
+        };
+        self.instructions.iter().filter_map(usual).collect()
     }
 
     pub fn listing(&self) -> String {
@@ -207,7 +243,7 @@ impl Bytecode {
                 let _ = write!(text, " k={:#x}", ins.constant);
             }
             if self.instructions.as_ptr_range().contains(&(ins.link as *const Ins)) {
-                let _ = write!(text, " -> {}", (ins.link - self.start() as usize) / size_of::<Ins>());
+                let _ = write!(text, " -> {}", (ins.link - self.instructions.as_ptr() as usize) / size_of::<Ins>());
             }
             text.push('\n');
         }

@@ -1,21 +1,26 @@
 //! The code of a run, in whatever form each function has reached.
 
+mod background;
+mod native;
 mod snapshot;
 mod tiers;
 
+pub(crate) use native::cannot_compile;
+pub(crate) use tiers::Runnable;
 pub use tiers::Tiers;
-pub(crate) use tiers::{Runnable, cannot_compile};
 
 use crate::bytecode::{Bytecode, Ins};
 use crate::heap::{Region, write_bytes};
 use crate::native::{Compiler, Gates, Safepoints};
 use crate::vm::{Fallible, Vm};
 use crate::word::{Header, MOST_FIELDS, Object, Word};
+use background::Background;
 use cleat_frontend::id::{Id, Table};
 use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_host::Tuning;
 use cleat_ir::optimise::Optimiser;
 use cleat_ir::*;
+use std::collections::VecDeque;
 use std::time::Duration;
 use tiers::{Progress, Thresholds};
 
@@ -51,7 +56,11 @@ pub(crate) struct Code {
     tiers: Tiers,
     thresholds: Thresholds,
     pub gates: Option<Gates>,
+    /// One of these owns the native code.
     compiler: Option<Box<dyn Compiler>>,
+    background: Option<Background>,
+    /// What the background has been asked for, in order; None for what is no longer wanted.
+    requested: VecDeque<Option<FuncId>>,
     pub safepoints: Safepoints,
     /// The functions that must be prepared again when a cell changes.
     relying_on_cells: Vec<FuncId>,
@@ -77,6 +86,8 @@ impl Code {
             thresholds: Thresholds::new(module, tuning),
             gates: None,
             compiler: None,
+            background: None,
+            requested: VecDeque::new(),
             safepoints: Safepoints::default(),
             relying_on_cells: Vec::new(),
             compiled_functions: 0,

@@ -1,12 +1,12 @@
 //! Moves a function up the tiers as it is called: lowered bytecode, optimised bytecode, native code.
 //!
-//! Below the last tier a loop is still a tail call, so it changes tier between two turns.
+//! Native code is compiled on another thread. Below the last tier a loop is still a tail call, so
+//! it changes tier between two turns.
 
 use super::too_large;
 use crate::bytecode::{self, Ins};
-use crate::native::{Backend, Compiler, Gates, Unit};
+use crate::native::Backend;
 use crate::vm::{Fallible, Vm};
-use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_host::Tuning;
 use cleat_ir::optimise::{Level, Prepared};
 use cleat_ir::*;
@@ -27,11 +27,14 @@ pub(crate) enum Runnable {
 }
 
 /// In calls.
+#[derive(Clone, Copy)]
 pub(super) struct Thresholds {
     /// Until lowered bytecode is optimised.
     warm: i32,
     /// Until the arguments of optimised bytecode are sampled, and as many again until it is compiled.
     hot: i32,
+    /// How often the machine looks for native code, every quarter of `hot`, before it waits for it.
+    polls: u32,
 }
 
 impl Thresholds {
@@ -47,34 +50,43 @@ impl Thresholds {
             Some(*total)
         });
         match () {
-            () if tuning.low_thresholds => Self { warm: 1, hot: 2 },
-            () if sizes.all(|total| total <= Self::SMALL_PROGRAM) => Self { warm: 0, hot: 1000 },
-            () => Self { warm: 100, hot: 1000 },
+            () if tuning.low_thresholds => Self { warm: 1, hot: 2, polls: 0 },
+            () if sizes.all(|total| total <= Self::SMALL_PROGRAM) => Self { warm: 0, hot: 1000, polls: 2000 },
+            () => Self { warm: 100, hot: 1000, polls: 2000 },
         }
     }
 }
 
 #[derive(Default)]
-enum Stage {
+pub(super) enum Stage {
     #[default]
     Unprepared,
     Lowered,
-    Optimised,
+    /// Counting its calls, and voting on the closures that it applies.
+    Optimised(Trial),
     /// With the arguments of one call. They are only compared, never followed.
-    Sampled(Box<[u64]>),
+    Sampled(Trial, Box<[u64]>),
+    /// With how often the machine has looked for the native code.
+    Compiling(u32),
     /// Bytecode that is as good as this run can make it.
     Interpreted,
     Native,
 }
 
+/// Optimised code, and its position among the bytecode.
+pub(super) struct Trial(Rc<Body>, usize);
+
 #[derive(Default)]
 pub(super) struct Progress {
-    stage: Stage,
+    pub stage: Stage,
     /// Its native entry point while it has no native code; 0 until something needs that.
-    gate: usize,
+    pub gate: usize,
     /// How often a call has been sent to a variant for the closures at hand.
     redirections: u8,
+    pub relies_on_cells: bool,
 }
+
+const MOST_REDIRECTIONS: u8 = 2;
 
 impl Vm<'_> {
     /// What to run for a call of `function` whose arguments are in the registers.
@@ -88,7 +100,7 @@ impl Vm<'_> {
         entry.heat = 0;
         match self.code.progress[function].stage {
             Stage::Native => Ok(Runnable::Native(self.code.entry(function).direct)),
-            _ => self.promote_timed(function),
+            _ => self.promote_and_run(function),
         }
     }
 
@@ -98,149 +110,102 @@ impl Vm<'_> {
     }
 
     #[cold]
-    fn promote_timed(&mut self, function: FuncId) -> Fallible<Runnable> {
+    fn promote_and_run(&mut self, function: FuncId) -> Fallible<Runnable> {
         let started = Instant::now();
-        let runnable = self.promote(function);
+        let callee = self.promote(function);
         self.code.compile_time += started.elapsed();
-        runnable
+        self.runnable(callee?)
     }
 
-    fn promote(&mut self, function: FuncId) -> Fallible<Runnable> {
-        let Thresholds { warm, hot } = self.code.thresholds;
-        let starts_lowered = !self.tuning.optimise || warm > 0 && self.module.functions[function].base == function;
-        let arguments = &self.registers.arguments[..self.module.functions[function].param_count()];
-        let (stage, heat, level) = match (std::mem::take(&mut self.code.progress[function].stage), self.code.tiers) {
-            (_, Tiers::Native(backend)) => return self.compile_native(function, backend),
-            (Stage::Unprepared, _) if starts_lowered => (Stage::Lowered, warm.max(1), Some(Level::None)),
-            (Stage::Unprepared | Stage::Lowered, Tiers::Bytecode) => (Stage::Interpreted, i32::MAX, Some(Level::Full)),
-            (Stage::Unprepared | Stage::Lowered, _) => (Stage::Optimised, hot, Some(Level::Calls)),
-            (Stage::Optimised, _) => (Stage::Sampled(arguments.into()), hot, None),
-            (Stage::Sampled(sample), Tiers::Both(backend)) => match self.redirect(function, &sample)? {
-                Some(variant) => {
-                    (self.code.progress[function].stage, self.code.entry(function).heat) = (Stage::Optimised, hot);
-                    return self.compile_native(variant, backend);
+    /// Takes the function's next step. Gives what the call at hand should run: the function, or a variant.
+    fn promote(&mut self, function: FuncId) -> Fallible<FuncId> {
+        let Thresholds { warm, hot, polls } = self.code.thresholds;
+        let is_base = self.module.functions[function].base == function;
+        let mut callee = function;
+        let (stage, heat) = match (std::mem::take(&mut self.code.progress[function].stage), self.code.tiers) {
+            (_, Tiers::Native(backend)) => {
+                let body = self.prepare(function, Level::Full)?;
+                return self.compile_now(function, Rc::unwrap_or_clone(body), backend).map(|()| function);
+            }
+            (Stage::Unprepared, _) if warm > 0 && is_base && self.tuning.optimise => {
+                let body = self.prepare(function, Level::None)?;
+                self.interpret_as(function, &body).map(|_| (Stage::Lowered, warm))?
+            }
+            (Stage::Unprepared | Stage::Lowered, _) => {
+                let body = self.prepare(function, Level::Calls)?;
+                let position = self.interpret_as(function, &body)?;
+                (Stage::Optimised(Trial(body, position)), hot)
+            }
+            (Stage::Optimised(trial), _) => (
+                Stage::Sampled(trial, self.registers.arguments[..self.module.functions[function].param_count()].into()),
+                hot,
+            ),
+            (Stage::Sampled(trial, sample), _) if self.redirect(&mut callee, &sample)? => {
+                (Stage::Optimised(trial), hot)
+            }
+            (Stage::Sampled(trial, _), Tiers::Both(backend)) => {
+                let body = self.prepare_finally(function, trial)?;
+                self.compile_later(function, Rc::unwrap_or_clone(body), backend)
+                    .map(|()| (Stage::Compiling(0), hot / 4))?
+            }
+            (Stage::Sampled(trial, _), _) => {
+                let body = self.prepare_finally(function, trial)?;
+                self.interpret_as(function, &body).map(|_| (Stage::Interpreted, i32::MAX))?
+            }
+            (Stage::Compiling(looked), _) => {
+                self.collect_compiled(Some(function).filter(|_| looked >= polls))?;
+                if let Stage::Native = self.code.progress[function].stage {
+                    return Ok(function);
                 }
-                None => return self.compile_native(function, backend),
-            },
-            (stage, _) => (stage, i32::MAX, None),
+                (Stage::Compiling(looked + 1), hot / 4)
+            }
+            (stage, _) => (stage, i32::MAX),
         };
-        if let Some(level) = level.filter(|&level| self.tuning.optimise || level == Level::None) {
-            let body = self.prepare(function, level)?;
-            let Some(code) = bytecode::compile(&body, &self.code) else { return Err(self.fail(too_large())) };
-            self.code.entry(function).bytecode = code.start();
-            self.code.bytecode.push(code);
-        }
         self.code.progress[function].stage = stage;
-        let entry = self.code.entry(function);
-        entry.heat = heat;
-        Ok(Runnable::Bytecode(entry.bytecode))
+        self.code.entry(function).heat = heat.max(1);
+        Ok(callee)
     }
 
-    /// A variant of a hot function for the closures that this call has, if that looks worthwhile.
-    fn redirect(&mut self, function: FuncId, sample: &[u64]) -> Fallible<Option<FuncId>> {
-        const MOST_REDIRECTIONS: u8 = 2;
-        if !self.tuning.optimise || self.code.progress[function].redirections >= MOST_REDIRECTIONS {
-            return Ok(None);
+    /// Gives the new bytecode's position.
+    fn interpret_as(&mut self, function: FuncId, body: &Body) -> Fallible<usize> {
+        let Some(mut code) = bytecode::compile(body, &self.code) else { return Err(self.fail(too_large())) };
+        self.code.entry(function).bytecode = code.start();
+        self.code.bytecode.push(code);
+        Ok(self.code.bytecode.len() - 1)
+    }
+
+    /// Replaces a hot function by a variant for the closures that this call has, if that looks worthwhile.
+    fn redirect(&mut self, function: &mut FuncId, sample: &[u64]) -> Fallible<bool> {
+        if !self.tuning.optimise || self.code.progress[*function].redirections >= MOST_REDIRECTIONS {
+            return Ok(false);
         }
-        let variant = self.specialise(function, sample);
+        let variant = self.specialise(*function, sample);
         self.publish()?;
-        self.code.progress[function].redirections += 1;
-        Ok(Some(variant).filter(|&variant| variant != function))
+        self.code.progress[*function].redirections += 1;
+        self.code.progress[variant].redirections = MOST_REDIRECTIONS;
+        Ok(std::mem::replace(function, variant) != variant)
     }
 
     pub fn prepare(&mut self, function: FuncId, level: Level) -> Fallible<Rc<Body>> {
         let level = if self.tuning.optimise { level } else { Level::None };
-        let Prepared { body, relies_on_cells } = self.code.optimiser.prepare(&mut self.module, function, level);
-        self.code.relying_on_cells.extend(relies_on_cells.then_some(function));
+        let prepared = self.code.optimiser.prepare(&mut self.module, function, level);
+        self.accept(function, prepared)
+    }
+
+    fn prepare_finally(&mut self, function: FuncId, Trial(body, position): Trial) -> Fallible<Rc<Body>> {
+        let usual = self.code.bytecode[position].usual_callees(self.code.thresholds.hot.unsigned_abs() / 4 + 1);
+        if !self.tuning.optimise || self.module.mode.thunks || usual.iter().all(Option::is_none) {
+            return self.prepare(function, Level::Full);
+        }
+        let prepared = self.code.optimiser.prepare_again(&mut self.module, function, Rc::unwrap_or_clone(body), &usual);
+        self.accept(function, prepared)
+    }
+
+    fn accept(&mut self, function: FuncId, Prepared { body, relies_on_cells }: Prepared) -> Fallible<Rc<Body>> {
+        if relies_on_cells && !std::mem::replace(&mut self.code.progress[function].relies_on_cells, true) {
+            self.code.relying_on_cells.push(function);
+        }
         self.publish().map(|()| body)
-    }
-
-    /// The function as a compiler takes it. Whatever it calls can then be entered from native code.
-    pub fn unit(&mut self, function: FuncId) -> Fallible<Unit> {
-        let relying = self.code.relying_on_cells.len();
-        let body = Rc::unwrap_or_clone(self.prepare(function, Level::Full)?);
-        if !bytecode::fits(&body) {
-            return Err(self.fail(too_large()));
-        }
-        for (callee, ..) in body.calls() {
-            if let Callee::Direct(callee) = callee {
-                self.open_gate(callee);
-            }
-        }
-        let blocks = body.blocks.values();
-        let atoms = blocks.flat_map(|block| block.insts.iter().flat_map(|inst| &inst.operands).chain(&block.operands));
-        Ok(Unit {
-            id: function,
-            name: self.module.function_name(self.host.store, function),
-            statics: atoms
-                .filter_map(|&atom| if let Atom::Static(id) = atom { Some((id, self.code.statics[id])) } else { None })
-                .collect(),
-            is_permanent: relying == self.code.relying_on_cells.len(),
-            body,
-        })
-    }
-
-    /// Takes the compiler out of the machine, starting it if need be.
-    pub fn take_compiler(&mut self, backend: Backend) -> Fallible<Box<dyn Compiler>> {
-        if let Some(compiler) = self.code.compiler.take() {
-            return Ok(compiler);
-        }
-        let target = self.native_target();
-        let gates = Gates::new(target.registers).map_err(|error| self.fail(error))?;
-        self.code.gates = Some(gates);
-        self.code.progress.ids().for_each(|function| self.reset_native_entries(function));
-        backend(target).map_err(|cause| self.fail(cannot_compile(&cause)))
-    }
-
-    fn compile_native(&mut self, function: FuncId, backend: Backend) -> Fallible<Runnable> {
-        if !matches!(self.code.progress[function].stage, Stage::Native) {
-            let mut compiler = self.take_compiler(backend)?;
-            let compiled = self.unit(function).map(|unit| compiler.compile(&unit));
-            self.code.compiler = Some(compiler);
-            let compiled = compiled?.map_err(|cause| self.fail(cannot_compile(&cause)))?;
-            self.code.safepoints.extend(compiled.safepoints);
-            self.code.compiled_functions += 1;
-            self.code.progress[function].stage = Stage::Native;
-            self.set_native_entry(function, compiled.entry);
-        }
-        Ok(Runnable::Native(self.code.entry(function).direct))
-    }
-
-    fn set_native_entry(&mut self, function: FuncId, code: usize) {
-        let entry = self.code.entry(function);
-        (entry.direct, entry.heat) = (code, 0);
-        if let Some(exact) = entry.apply.get_mut(entry.arity as usize) {
-            *exact = code;
-        }
-    }
-
-    /// Makes native callers come to the machine for the function.
-    pub(super) fn reset_native_entries(&mut self, function: FuncId) {
-        let Some(apply) = self.code.gates.as_ref().map(|gates| gates.apply) else { return };
-        let gate = self.code.progress[function].gate;
-        let entry = self.code.entry(function);
-        // A closure of many parameters is applied through its direct entry.
-        let needs_gate = entry.direct != 0 || entry.arity as usize > MAX_APPLY;
-        (entry.apply, entry.direct) = (apply, gate);
-        if needs_gate {
-            self.open_gate(function);
-        }
-    }
-
-    fn open_gate(&mut self, function: FuncId) {
-        let has_entry = self.code.entry(function).direct != 0;
-        if let (Some(gates), false) = (&mut self.code.gates, has_entry) {
-            self.code.progress[function].gate = gates.for_function(function);
-            self.code.entry(function).direct = self.code.progress[function].gate;
-        }
-    }
-
-    /// Lets later applications of the closure's function go straight to `adapter`, if that is native.
-    pub fn shorten_apply(&mut self, count: usize, adapter: FuncId) {
-        let function = crate::word::Word(self.registers.arguments[count]).object().header().function();
-        if matches!(self.code.progress[adapter].stage, Stage::Native) {
-            self.code.entry(function).apply[count] = self.code.entry(adapter).direct;
-        }
     }
 
     /// Drops the code that relied on what a cell held. None of it is running, since it reaches no update.
@@ -250,14 +215,10 @@ impl Vm<'_> {
             std::mem::take(&mut self.code.relying_on_cells).into_iter().filter(|_| !planted(Bug::StaleCellCode))
         {
             let progress = &mut self.code.progress[function];
-            (progress.stage, progress.redirections) = (Stage::Unprepared, 0);
+            *progress = Progress { gate: progress.gate, ..Progress::default() };
+            self.code.requested.iter_mut().for_each(|request| _ = request.take_if(|requested| *requested == function));
             self.code.entry(function).heat = 0;
             self.reset_native_entries(function);
         }
     }
-}
-
-pub(crate) fn cannot_compile(cause: &str) -> Diagnostic {
-    Diagnostic::new(ErrorKind::Size, format!("cannot compile a function to native code: {cause}"))
-        .hint("`--engine interp` needs none")
 }

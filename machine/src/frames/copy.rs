@@ -5,9 +5,9 @@
 
 use super::{Carried, Cell, Mark};
 use crate::vm::Vm;
-use crate::word::{Object, Word};
+use crate::word::{Header, Object, Word};
 use cleat_ir::{Bug, Kind, planted};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// What a copy has in place of a cell or a library name.
 pub(super) enum Fate {
@@ -19,9 +19,13 @@ pub(super) enum Fate {
     JoinsCopyOf(i64),
 }
 
-/// An object whose fields are being copied.
-struct Visit {
+/// An object that the copy has met. Meanwhile its header says where this is.
+struct Met {
     original: Object,
+    header: Header,
+    /// The original, as long as it has needed no copy.
+    copy: Object,
+    /// Beyond the last once it is finished.
     next_field: usize,
     reaches_cell: bool,
 }
@@ -29,10 +33,9 @@ struct Visit {
 /// Kept between copies, for its allocations.
 #[derive(Default)]
 pub(super) struct Scratch {
-    /// The copy of each object met so far; the original if it has needed none yet.
-    copies: FxHashMap<Object, Object>,
-    unfinished: FxHashSet<Object>,
-    path: Vec<Visit>,
+    met: Vec<Met>,
+    /// The unfinished ones, by position.
+    path: Vec<usize>,
     segment_ids: FxHashMap<i64, i64>,
 }
 
@@ -51,9 +54,11 @@ impl<'b> Vm<'b> {
         let mut copier = Copier { vm: self, scratch, decide, shift };
         let copy = copier.run(value);
         let mut scratch = copier.scratch;
+        for Met { original, header, copy, reaches_cell, .. } in scratch.met.drain(..) {
+            original.set_header(header.flagged(!reaches_cell && copy == original));
+        }
         // Clearing a table costs its capacity, which one large value must not charge to every later one.
-        if scratch.copies.capacity() <= 128 {
-            scratch.copies.clear();
+        if scratch.met.capacity() <= 1024 {
             scratch.segment_ids.clear();
             self.frames.copier = scratch;
         }
@@ -85,69 +90,59 @@ impl<'b> Vm<'b> {
 impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
     fn run(&mut self, root: Word) -> Word {
         let mut finished = self.begin(root);
-        while let Some(visit) = self.scratch.path.last_mut() {
-            let original = visit.original;
+        while let Some(&innermost) = self.scratch.path.last() {
+            let Met { original, next_field, .. } = self.scratch.met[innermost];
             if let Some((copy, reaches_cell)) = finished {
-                visit.reaches_cell |= reaches_cell;
-                let index = visit.next_field - 1;
-                if copy != original.field(index) {
-                    self.copy_of(original).init(index, copy);
+                self.scratch.met[innermost].reaches_cell |= reaches_cell;
+                if copy != original.field(next_field - 1) {
+                    self.copy_of(innermost).init(next_field - 1, copy);
                 }
             }
-            finished = self.advance();
+            let met = &mut self.scratch.met[innermost];
+            met.next_field += 1;
+            finished = if next_field < met.header.field_count() {
+                self.begin(original.field(next_field))
+            } else {
+                self.scratch.path.pop();
+                Some((met.copy.word(), met.reaches_cell || met.copy != original))
+            };
         }
         finished.expect("the root was the last to finish").0
     }
 
-    /// Starts on the next field of the innermost object, or finishes it.
-    fn advance(&mut self) -> Option<(Word, bool)> {
-        let visit = self.scratch.path.last_mut()?;
-        let Visit { original, next_field, reaches_cell } = *visit;
-        if next_field < original.header().field_count() {
-            visit.next_field += 1;
-            return self.begin(original.field(next_field));
-        }
-        self.scratch.path.pop();
-        self.scratch.unfinished.remove(&original);
-        let copy = self.scratch.copies[&original];
-        if !reaches_cell && copy == original {
-            original.set_header(original.header().flagged(true));
-            self.scratch.copies.remove(&original);
-        }
-        Some((copy.word(), reaches_cell || copy != original))
-    }
-
     /// Gives the copy and whether it reaches a cell, or None if its fields must be visited first.
+    #[inline]
     fn begin(&mut self, word: Word) -> Option<(Word, bool)> {
-        let is_closed = |object: &Object| {
-            let header = object.header();
-            header.is_flagged() || header.field_count() == 0 || header.is(Kind::Packet) || header.is(Kind::Mark)
-        };
-        let Some(original) = word.as_object().filter(|object| !is_closed(object)) else { return Some((word, false)) };
-        if let Some(&copy) = self.scratch.copies.get(&original) {
-            // An object on a cycle is copied, since it is too early to tell whether it must be.
-            let is_on_cycle = self.scratch.unfinished.contains(&original);
-            return Some((if is_on_cycle { self.copy_of(original) } else { copy }.word(), true));
+        let Some(original) = word.as_object() else { return Some((word, false)) };
+        let header = original.header();
+        if header.is_flagged() || header.field_count() == 0 || header.is(Kind::Packet) || header.is(Kind::Mark) {
+            return Some((word, false));
         }
-        let fate = match original.header().kind() {
-            Kind::Cell | Kind::LibraryName => Some((self.decide)(self.vm, original)),
-            _ => None,
-        };
+        if let Some(position) = header.visit() {
+            let met = &self.scratch.met[position];
+            // An object on a cycle is copied, since it is too early to tell whether it must be.
+            return Some(match met.next_field <= header.field_count() {
+                true => (self.copy_of(position).word(), true),
+                false => (met.copy.word(), met.reaches_cell || met.copy != original),
+            });
+        }
+        let fate = (header.is(Kind::Cell) || header.is(Kind::LibraryName)).then(|| (self.decide)(self.vm, original));
         if let Some(Fate::Becomes(other)) = fate {
             return Some((other, true));
         }
-        self.scratch.copies.insert(original, original);
-        self.scratch.unfinished.insert(original);
-        self.scratch.path.push(Visit { original, next_field: 0, reaches_cell: false });
+        let position = self.scratch.met.len();
+        self.scratch.met.push(Met { original, header, copy: original, next_field: 0, reaches_cell: false });
+        self.scratch.path.push(position);
+        original.set_header(header.visited(position));
         match fate {
             Some(Fate::MovesTo(home)) => {
-                let copy = self.copy_of(original);
+                let copy = self.copy_of(position);
                 copy.init(Cell::HOME, Word::int(home));
                 copy.init(Cell::LEVEL, Word::int(Cell(original).level() + self.shift));
             }
-            Some(Fate::JoinsCopyOf(id)) => self.rename_segment(original, Cell::HOME, id),
-            _ if original.header().is(Kind::Segment) => {
-                self.rename_segment(original, Carried::ID, original.field(Carried::ID).as_int());
+            Some(Fate::JoinsCopyOf(id)) => self.rename_segment(position, Cell::HOME, id),
+            _ if header.is(Kind::Segment) => {
+                self.rename_segment(position, Carried::ID, original.field(Carried::ID).as_int())
             }
             _ => {}
         }
@@ -155,22 +150,18 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
     }
 
     /// Two copies of a segment may come to stand one inside the other, so each needs an id of its own.
-    fn rename_segment(&mut self, original: Object, field: usize, id: i64) {
-        let ids = &mut self.scratch.segment_ids;
-        let id = *ids.entry(id).or_insert_with(|| self.vm.frames.new_segment_id());
-        self.copy_of(original).init(field, Word::int(id));
+    fn rename_segment(&mut self, position: usize, field: usize, id: i64) {
+        let id = *self.scratch.segment_ids.entry(id).or_insert_with(|| self.vm.frames.new_segment_id());
+        self.copy_of(position).init(field, Word::int(id));
     }
 
-    fn copy_of(&mut self, original: Object) -> Object {
-        let copy = self.scratch.copies.get_mut(&original).expect("the object has been met");
-        if *copy == original {
-            *copy = self.vm.duplicate(original);
-            if original.header().is(Kind::Closure) {
-                // What a variant assumes of the original's captured values need not hold of the copy's.
-                copy.set_header(
-                    original.header().with_index(self.vm.module.functions[original.header().function()].base.0),
-                );
-            }
+    fn copy_of(&mut self, position: usize) -> Object {
+        let Met { original, header, copy, .. } = &mut self.scratch.met[position];
+        if copy == original {
+            *copy = self.vm.duplicate(*original);
+            // What a variant assumes of the original's captured values need not hold of the copy's.
+            let base = header.is(Kind::Closure).then(|| self.vm.module.functions[header.function()].base);
+            copy.set_header(base.map_or(*header, |base| header.with_index(base.0)));
         }
         *copy
     }

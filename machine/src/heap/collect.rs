@@ -71,7 +71,7 @@ impl Vm<'_> {
             heap.resize_nursery(heap.survivor_bytes + roots.old_top - old_before);
         }
         heap.clear_nursery(used);
-        let is_full = is_major && heap.old_bytes() > heap.max_bytes;
+        let is_full = is_major && heap.old_bytes() + heap.survivor_bytes > heap.max_bytes;
         self.reset_nursery();
         if is_full { Err(self.fail(messages::out_of_heap(&self.host.limits))) } else { Ok(()) }
     }
@@ -100,7 +100,7 @@ impl Heap {
         self.old_top = roots.old_top;
         // The next major collection waits until it has been paid for.
         let (live, stack) = (self.old_bytes(), 16 * roots.frames);
-        let wanted = (2 * live + stack).max(live + 2 * self.nursery_size).max(16 * self.smallest_nursery);
+        let wanted = (2 * live + stack).max(live + self.nursery_size / 2).max(16 * self.smallest_nursery);
         self.old_budget = wanted.min(self.max_bytes.max(live + live / 8));
         self.stress = self.stress.map(|_| 8 + (live + stack) / 256);
     }

@@ -120,8 +120,10 @@ impl Roots {
                 continue;
             }
             let words = header.words();
+            // A major collection makes old objects young again, which ends any chain of promotions
+            // through dead thunks.
             let stays_young = MAY_STAY_YOUNG
-                && self.nursery.has(word)
+                && (self.nursery.has(word) || self.is_major)
                 && self.survivor_top + 8 * words <= self.survivors.start + self.survivors.len;
             let top = if stays_young { &mut self.survivor_top } else { &mut self.old_top };
             let copy = *top as *mut u64;

@@ -84,6 +84,12 @@ impl Heap {
         !(self.nursery..self.young.end() - SURVIVOR_SPACE).contains(&(object.0 as usize))
     }
 
+    /// How many frames at the top of the running stack are scanned at every collection, so that
+    /// their objects need not be promoted. The cost stays a small part of filling the nursery.
+    pub fn recent_frames(&self) -> usize {
+        self.nursery_size / 512
+    }
+
     fn old_bytes(&self) -> usize {
         self.old_top - self.old[0].start()
     }

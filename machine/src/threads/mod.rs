@@ -23,9 +23,6 @@ use stack::Stack;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// How many frames at the top of the running stack are scanned at every collection.
-const RECENT_FRAMES: usize = 32;
-
 define_id!(pub(crate) ThreadId);
 
 /// The machine goes out with each suspension, so that the compiler knows that it may change meanwhile.
@@ -301,6 +298,6 @@ impl Vm<'_> {
                 scan(thread, exit_frame, 0);
             }
         }
-        scan(&mut self.thread, self.registers.exit_frame, if self.tuning.low_thresholds { 2 } else { RECENT_FRAMES });
+        scan(&mut self.thread, self.registers.exit_frame, self.heap.recent_frames());
     }
 }

@@ -49,6 +49,7 @@ impl Simplifier<'_> {
             (Test::Fits(arith), &[Atom::Int(a), Atom::Int(b)]) => Some(arith.apply(a, b).is_some()),
             (Test::Fits(Arith::Divide | Arith::Remainder), &[_, Atom::Int(1..)]) => Some(true),
             (Test::IsInt, _) => (is_int || is_immediate || tag.is_some()).then_some(is_int),
+            (Test::Runs(_), _) => tag.map(|_| false),
             (Test::IsReady, _) => self.is_ready(&shape).then_some(true),
             (Test::Is(kind), _) => tag.map(|tag| tag.kind == kind).or((is_int || is_immediate).then_some(false)),
             (Test::Takes(count), _) => {
@@ -84,6 +85,7 @@ impl Simplifier<'_> {
             let fact = match (test, subject, operands.get(1).copied().and_then(case_of), holds) {
                 (Test::Same, Some(var), Some(_), true) => Fact::Has(var, Shape::Constant(operands[1])),
                 (Test::Same, Some(var), Some(case), false) => Fact::IsNot(var, case),
+                (Test::Runs(function), Some(var), _, true) => Fact::Has(var, Shape::Closure(function)),
                 (Test::IsInt, Some(var), _, true) => Fact::Has(var, Shape::Int),
                 (Test::IsReady, Some(var), _, true) => Fact::Has(var, Shape::Ready),
                 // A collection may replace an evaluated thunk by its value.

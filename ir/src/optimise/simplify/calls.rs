@@ -12,7 +12,9 @@ const SMALL: usize = 64;
 const PROMISING: usize = 160;
 /// The caller's size beyond which only tiny functions are inlined.
 const MOST_COST: usize = 260;
-const MOST_EFFORT: usize = 20_000;
+const MOST_EFFORT: usize = 4_000;
+/// How often a closure that calls another like itself is inlined into itself.
+const DEEPEST_UNROLLING: u32 = 3;
 const DEEPEST_INLINING: u32 = 120;
 /// The most instructions that are tried out in place of a thunk or call.
 const LONGEST_ATTEMPT: usize = 14;
@@ -23,7 +25,7 @@ impl Simplifier<'_> {
     /// Gives the paths on which the call returns.
     pub(super) fn call(&mut self, callee: Callee, operands: &[Atom], is_tail: bool) -> Vec<Arrival> {
         if let Callee::Direct(function) = callee {
-            return self.call_function(function, operands, is_tail);
+            return self.call_function(self.module.functions[function].base, operands, is_tail);
         }
         let (&last, arguments) = operands.split_last().expect("a closure or thunk is an operand");
         let known = self.tag(last).and_then(Tag::function).map(|function| self.module.functions[function].base);
@@ -37,6 +39,10 @@ impl Simplifier<'_> {
                 let (arity, given) = (self.module.functions[function].arity, arguments.len() as u32);
                 if arity == given {
                     let count = self.module.functions[function].param_count();
+                    let is_root = self.shape(last) == Shape::Closure(self.root) && self.root_source.size <= SMALL / 4;
+                    if self.extra == Extra::FollowGuards && is_root && !is_tail && self.depth < DEEPEST_UNROLLING {
+                        return self.inline(self.root_source, &operands[..count], Manner::Faithfully).returned;
+                    }
                     return self.call_function(function, &operands[..count], is_tail);
                 }
                 // Where it does not fit, the call is on a path that a check of kinds has cut off.

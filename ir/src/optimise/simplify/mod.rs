@@ -25,6 +25,8 @@ pub(super) enum Extra {
     Unroll,
     /// Inline the paths through those calls that return at once.
     InlineBaseCases,
+    /// Inline the function where a guard has found that a closure runs it too.
+    FollowGuards,
     /// Compute a cheap thunk at once if its inputs turn out to be evaluated (cheap eagerness).
     Speculate,
     /// Choose a variant for each call and closure. Nothing is inlined.
@@ -64,6 +66,7 @@ struct Simplifier<'a> {
     optimiser: &'a mut Optimiser,
     module: &'a mut Module,
     root: FuncId,
+    root_source: &'a Source,
     extra: Extra,
     code: Builder,
     known: Table<Var, Known>,
@@ -91,6 +94,7 @@ pub(super) fn simplify(
         optimiser,
         module,
         root,
+        root_source: source,
         extra,
         code: Builder::new(),
         known: Table::default(),
