@@ -60,7 +60,7 @@ impl InterpreterStack {
                     break;
                 }
                 at = (*link & !SCANNED) as *const Ins;
-                *link |= usize::from(depth >= recent);
+                *link = at as usize | usize::from(depth >= recent);
                 frame = at.as_ref().map_or(frame, |call| frame.sub(call.operands[1].into()));
             }
         }
