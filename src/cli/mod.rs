@@ -10,6 +10,7 @@ mod fuzz;
 mod options;
 mod patch;
 mod patch_list;
+mod repl;
 mod run;
 mod terminal;
 mod trace;
@@ -26,6 +27,7 @@ Examples:
   cleat run primes.cleat 100            run a file, with an argument
   cleat run --strategy need sieve.cleat run it lazily
   cleat check primes.cleat              print its type
+  cleat repl                            try things out
 
 Exit codes: 0 a value, 1 run-time error, 2 wrong call or unreadable file, 3 program refused,
 4 limit reached, 5 engines disagree.";
@@ -56,6 +58,8 @@ enum Command {
     /// Run engines on behalf of diff, fuzz and compare
     #[command(hide = true)]
     Worker,
+    /// Evaluate one entry at a time
+    Repl(repl::Arguments),
     /// Show what the compiler makes of a program
     Dump(dump::Arguments),
     /// Send a patch to a running program, and wait for the verdict
@@ -81,6 +85,7 @@ pub fn main() -> ExitCode {
         Command::Trace(arguments) => trace::main(arguments, terminal),
         Command::Compare(arguments) => compare::main(arguments, terminal),
         Command::Worker => workers::main(),
+        Command::Repl(arguments) => repl::main(&arguments, terminal),
         Command::Dump(arguments) => dump::main(&arguments, terminal),
         Command::Patch(arguments) => patch::main(&arguments, terminal),
         Command::Completions(arguments) => completions::main(arguments, terminal),

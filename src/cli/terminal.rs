@@ -78,6 +78,10 @@ impl Terminal {
         self.watched = true;
     }
 
+    pub fn pipe_is_closed(&self) -> bool {
+        self.pipe_closed
+    }
+
     /// Writes to standard output.
     pub fn write(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
         self.print(text.as_ref()).map_err(|error| Report::new(error.kind, error.message))

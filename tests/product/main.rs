@@ -11,5 +11,6 @@ mod live_patches;
 mod manual;
 mod packets;
 mod process;
+mod repl;
 mod testing_tools;
 mod transports;

@@ -1,0 +1,103 @@
+//! `cleat repl`, through a pipe and on a pseudo-terminal.
+
+use crate::process::{Ended, Running, cleat};
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::process::Command;
+
+fn session(input: &str) -> Ended {
+    let mut repl = Running::start(&mut cleat(["repl"]));
+    repl.feed(input);
+    repl.end()
+}
+
+#[test]
+fn definitions_persist_and_entries_span_lines() {
+    let ended = session(
+        "type shape = Dot | Line(int)\nlet size shape =\n  match shape with\n  | Dot => 0\n  | Line(n) => n\n  end\n\
+         import \"std/list\"\n-- a comment\n\nmap size [Dot, Line(3)]\nlet size = 1 in size\n:type size\n",
+    );
+    assert_eq!(ended.success(), "size : shape -> int\n[0, 3] : list int\n1 : int\nshape -> int\n");
+}
+
+#[test]
+fn a_failed_entry_changes_nothing() {
+    let ended =
+        session("let x = 1\nlet x = 1 / 0\nlet x = true + 1\nlet x = (\n\n:nonsense\nprint \"no line end\"\nx\n");
+    assert_eq!(ended.success(), "x : int\nno line end\n1 : int\n");
+    let kinds: Vec<_> =
+        ended.errors.lines().filter_map(|line| Some(line.strip_prefix("error[")?.split_once(']')?.0)).collect();
+    assert_eq!(kinds, ["divide", "type", "syntax", "usage"]);
+}
+
+#[test]
+fn definitions_survive_a_change_of_strategy() {
+    let ended = session(
+        "let first a (b : int) = a + 0\nlet noisy = print \"once\\n\"\nlazy late = 5\nfirst 1 error\n:strategy need\nfirst 1 error\n\
+         :strategy destruct\nmark M\nunmarshal M (marshal M (first 2 3))\n:strategy value\n:strategy\nlate\n",
+    );
+    assert_eq!(
+        ended.success(),
+        "first : int -> int -> int\nonce\nnoisy : unit\nlate : int\n1 : int\n2 : int\nvalue\n5 : int\n"
+    );
+    assert!(ended.errors.contains("`lazy late = 5` is left out under destruct"), "{}", ended.errors);
+}
+
+#[test]
+fn load_keeps_declarations_and_trace_sees_them() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, "let unrelated = 0\nlet double n = n * 2\nin double 4").unwrap();
+    let ended = session(&format!(":load {}\ndouble 5\n:trace double 21\n", file.path().display()));
+    let trace = ended.success().strip_prefix("unrelated : int\ndouble : int -> int\n8 : int\n10 : int\n").unwrap();
+    assert!(trace.contains("21 * 2") && trace.contains("42") && !trace.contains("unrelated"), "{trace}");
+}
+
+#[test]
+fn a_program_reads_the_next_line() {
+    assert_eq!(session("read_line ()\nhello\n1\n").success(), "\"hello\\n\" : string\n1 : int\n");
+}
+
+/// Types `keys`, and reads until the terminal shows `wanted` and then a prompt.
+fn converse(terminal: &mut File, keys: &str, wanted: &str) {
+    terminal.write_all(keys.as_bytes()).unwrap();
+    let mut seen = String::new();
+    while !seen.split_once(wanted).is_some_and(|(_, after)| after.contains("> ") || wanted == "spinning\r") {
+        let mut bytes = [0; 4096];
+        let count = terminal.read(&mut bytes).unwrap_or_else(|_| panic!("wanted {wanted:?} in {seen:?}"));
+        seen += &String::from_utf8_lossy(&bytes[..count]);
+    }
+}
+
+#[test]
+fn a_terminal_has_editing_history_and_ctrl_c() {
+    let state = tempfile::tempdir().unwrap();
+    let start = || {
+        let ours = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+        grantpt(&ours).and_then(|()| unlockpt(&ours)).unwrap();
+        let theirs =
+            File::options().read(true).write(true).open(ptsname(&ours, []).unwrap().to_str().unwrap()).unwrap();
+        // In a session of its own, the terminal's Ctrl-C reaches the REPL and nothing else.
+        let mut command = Command::new("setsid");
+        command
+            .args(["--ctty", env!("CARGO_BIN_EXE_cleat"), "repl"])
+            .env("XDG_STATE_HOME", state.path())
+            .env("TERM", "xterm");
+        command.stdin(theirs.try_clone().unwrap()).stdout(theirs.try_clone().unwrap()).stderr(theirs);
+        (Running::start(&mut command), File::from(ours))
+    };
+
+    let (repl, mut terminal) = start();
+    converse(&mut terminal, "", ":help");
+    converse(&mut terminal, "et x = 20\x01l\r", "x : int");
+    converse(&mut terminal, "let rec spin n : int = spin n in print \"spinning\\n\"; spin 0\r", "spinning\r");
+    converse(&mut terminal, "\x03", "interrupted");
+    converse(&mut terminal, "x + 1\r", "21 : int");
+    converse(&mut terminal, "6 * 7\r", "42 : int");
+    terminal.write_all(b"\x04").unwrap();
+    repl.end().success();
+
+    let (_repl, mut terminal) = start();
+    converse(&mut terminal, "", ":help");
+    converse(&mut terminal, "\x1b[A\r", "42 : int");
+}
