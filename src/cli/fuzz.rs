@@ -34,7 +34,7 @@ pub struct Arguments {
     /// Generate only these kinds of program
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = one_of(&Profile::ALL, Profile::name))]
     only: Vec<Profile>,
-    /// Run each program on every engine at every setting, and not on three that its seed picks
+    /// Run each program on every engine at every setting, and not on two that its seed picks
     #[arg(long, group = "test")]
     all_setups: bool,
     /// Test this shell command and not Cleat's engines; {} is the file and its arguments, {options} the patches

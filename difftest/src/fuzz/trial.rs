@@ -26,7 +26,7 @@ const SHRINK_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub enum Test {
-    /// Cleat's engines against the reducer: a few setups that the seed picks, or else all of them.
+    /// Cleat's engines against the reducer: two setups that the seed picks, or else all of them.
     Engines {
         all: bool,
     },
@@ -87,16 +87,12 @@ impl Reduction {
     }
 }
 
-/// Native code costs the most to make, so each program gets one such setup, and two of the interpreter.
-fn some_setups(seed: u64, betas: u64) -> [Setup; 3] {
+/// Compiling is most of a program's cost, so each gets one run without the optimiser and one with it.
+fn some_setups(seed: u64, betas: u64) -> [Setup; 2] {
     let mut random = Random::new(!seed);
-    let native = random.weighted(&[
-        (5, (Engine::Jit, true)),
-        (1, (Engine::Jit, false)),
-        (3, (Engine::Auto, true)),
-        (1, (Engine::Auto, false)),
-    ]);
-    [(Engine::Interp, false), (Engine::Interp, true), native].map(|(engine, optimise)| {
+    let unoptimised = random.weighted(&[(8, Engine::Interp), (1, Engine::Jit), (1, Engine::Auto)]);
+    let optimised = random.weighted(&[(3, Engine::Interp), (4, Engine::Jit), (3, Engine::Auto)]);
+    [(unoptimised, false), (optimised, true)].map(|(engine, optimise)| {
         let plain = Setup::new(engine, optimise);
         // `auto` compiles none of a small program unless its thresholds are low.
         let low_thresholds = random.percent(if engine == Engine::Auto { 90 } else { 50 });

@@ -10,6 +10,22 @@ use cleat_frontend::{MAX_INT, MIN_INT};
 /// Where the representation of integers, immediates or products changes.
 const LARGE: [i64; 9] = [MAX_INT, MIN_INT, MAX_INT / 2, MIN_INT / 2, 1 << 31, -(1 << 31), 1 << 32, 1 << 30, 1 << 15];
 
+/// A value, and the text round a variable of an operation that behaves differently just past it, or at it.
+/// The first four cannot raise.
+const EDGES: [(i64, &str, &str); 11] = [
+    (-1, "", "% 4"),
+    (-1, "", "/ 2"),
+    (-3, "", "/ 3"),
+    (0, "(", "- 1) % 8"),
+    (0, "100 /", ""),
+    (0, "7 %", ""),
+    (MAX_INT, "", "+ 1"),
+    (MIN_INT, "", "- 1"),
+    (MIN_INT, "", "/ (-1)"),
+    (MIN_INT, "-", ""),
+    (MAX_INT / 2 + 1, "", "* 2"),
+];
+
 const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
 
 pub fn integer_literal(n: i64) -> String {
@@ -36,9 +52,13 @@ impl Generator {
     }
 
     pub fn integer(&mut self, size: usize) -> String {
-        if size == 0 && self.random.percent(10) {
-            let arguments = ARGUMENTS.len() - usize::from(!self.forms.large_integers);
-            return format!("(parse_int (arg {}))", self.random.below(arguments));
+        if size == 0 && self.random.percent(self.forms.opacity) {
+            let argument = self.random.below(ARGUMENTS.len() - usize::from(!self.forms.large_integers));
+            return if self.random.percent(30) {
+                format!("(parse_int (arg {argument}))")
+            } else {
+                Self::opaque(self.number())
+            };
         } else if size == 0 {
             return integer_literal(self.number());
         }
@@ -89,12 +109,8 @@ impl Generator {
     /// Tests of a variable against bounds at or next to its value, round code that goes on to use it.
     /// What an optimiser concludes from such tests is most easily wrong by one.
     pub fn near_bound(&mut self, ty: &Ty, size: usize) -> Option<String> {
-        let edges = [0, 0, -1, 1, -7, MAX_INT, MIN_INT, MAX_INT / 2 + 1];
-        let value = if self.random.percent(70) {
-            self.random.pick(&edges[..if self.forms.handlers { 8 } else { 5 }])
-        } else {
-            self.number()
-        };
+        let raises = self.forms.handlers || self.takes_risk();
+        let (value, before, after) = self.random.pick(&EDGES[..if raises { EDGES.len() } else { 4 }]);
         self.scoped(|this| {
             let name = this.bind(&Ty::Int);
             let test = |this: &mut Self| {
@@ -107,16 +123,14 @@ impl Generator {
                 }
             };
             let condition = test(this);
-            let operation = this.random.pick(&["+ 1", "- 1", "* 2", "* (-1)", "% 4", "% 3", "/ 2", "/ 3", "/ (-1)"]);
-            let inner =
-                format!("(if {} then 1 else 2)", if this.random.percent(40) { condition.clone() } else { test(this) });
-            let uses = [this.guarded((format!("({name} {operation})"), Ty::Int), 90), inner];
-            for text in &uses {
-                this.scope.add(Entry::stand_in(text.clone(), Ty::Int, &[&name], Role::Plain));
-            }
-            let show = |this: &mut Self| format!("(print (show_int {} ++ \"\\n\"))", this.random.pick(&uses));
-            let tested = format!("if {condition} then {} else {}; {}; ", show(this), show(this), show(this));
-            let tested = if this.forms.printing { optional(tested) } else { String::new() };
+            let operation = format!("({before} {name} {after})");
+            let again = if this.random.percent(40) { condition.clone() } else { test(this) };
+            let retest = format!("(if {again} then 1 else 2)");
+            let tested =
+                format!("((if {condition} then {operation} + {retest} else {operation} - {retest}) + {retest})");
+            let tested = this.guarded((tested, Ty::Int), 95);
+            this.scope.add(Entry::stand_in(retest, Ty::Int, &[&name], Role::Plain));
+            let tested = optional(format!("print (show_int {tested} ++ \"\\n\"); "));
             let (yes, no) = (this.expression(ty, size / 2), this.expression(ty, size / 2));
             Some(format!("(let {name} = {} in {tested}if {condition} then {yes} else {no})", Self::opaque(value)))
         })

@@ -24,6 +24,7 @@ impl Generator {
             (when(forms.dynamic && size > 5, 2), Self::polymorphic_recursion),
             (when(forms.lazy, 14), Self::lazy),
             (when(forms.open_code && size > 2, 6), Self::name_abstraction),
+            (when(forms.update, 3), Self::updating_closure),
             (when(forms.marks, 7), |this, _| this.mark()),
             (when(forms.marks && self.random.percent(15), 3), |this, _| this.shadow_library()),
         ];

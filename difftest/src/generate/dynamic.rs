@@ -11,7 +11,11 @@ impl Generator {
         let (actual, tested) = if !variables.is_empty() && self.random.percent(85) {
             let variable = self.random.pick(&variables);
             let Ty::Var(name) = &variable else { return None };
-            let (actual, guess) = (self.type_around(&variable), self.any_type());
+            let actual = self.type_around(&variable);
+            let guess = match self.scope.instance.clone() {
+                Some(instance) if self.random.percent(60) => instance,
+                _ => self.any_type(),
+            };
             (actual.clone(), actual.substitute(name, &guess))
         } else {
             let actual = self.any_type();
@@ -31,7 +35,9 @@ impl Generator {
             let variable = Ty::Var(name.clone());
             let parameter = this.parameter(&variable, &mut Vec::new());
             this.scope.type_variables.push(variable);
-            format!("fun @{name} {parameter} => {}", this.expression(ty, size))
+            this.scope.instance = Some(instance.clone());
+            let tested = if this.forms.dynamic && this.random.percent(60) { this.typecase(ty, size) } else { None };
+            format!("fun @{name} {parameter} => {}", tested.unwrap_or_else(|| this.expression(ty, size)))
         });
         Some(format!("(({function}) @{} {})", self.written(&instance), self.expression(&instance, 1)))
     }

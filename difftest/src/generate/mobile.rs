@@ -59,11 +59,27 @@ impl Generator {
         Some(format!("({}{})", optional(self.update() + "; "), self.expression(ty, size)))
     }
 
+    /// A closure that carries a frame and an update point, and is called more than once.
+    pub fn updating_closure(&mut self, size: usize) -> String {
+        let (ty, result) = (Ty::fun(&[Ty::Int], Ty::Int), Ty::Int);
+        let (closure, cost) = self.costed(|this| {
+            this.scoped(|this| {
+                let (value, name) = (this.expression(&result, 1), this.bind(&result));
+                let body = format!("{}; {name} + argument * {}", this.update(), this.expression(&result, size));
+                format!("let {name} = {value} in fun (argument : int) => {body}")
+            })
+        });
+        let name = self.name_for(&ty);
+        self.bind_term(&name, &ty, cost);
+        format!("let {name} = {closure} in print (show_int ({name} 0 - {name} 1 * 3 + {name} 2) ++ \"\\n\");")
+    }
+
     pub fn patches(&mut self) -> Vec<String> {
         let sites = self.update_sites.clone();
         let count = if sites.is_empty() { 0 } else { self.random.between(1, 6) };
         let patch = |_| {
             let (site, last) = (self.random.pick(&sites), self.random.weighted(&[(5, 2), (4, 6), (2, 25)]));
+            let last = if self.forms.top_level_updates { sites.len() } else { last };
             Some(format!("{}: {}", self.random.between(1, last), self.patch(site)?))
         };
         (0..count).filter_map(patch).collect()
@@ -78,8 +94,10 @@ impl Generator {
                 .as_ref()
                 .is_some_and(|(_, ty)| ty.is_closed() && !matches!(ty, Ty::Forall(name, _) if **name == *"a"))
         };
-        let targets: Vec<_> = (0..site.entries.len()).filter(|&index| is_target(&site.entries[index])).collect();
-        let position = (!targets.is_empty()).then(|| self.random.pick(&targets))?;
+        let targets: Vec<_> = (0..site.entries.len()).rev().filter(|&index| is_target(&site.entries[index])).collect();
+        let position = (!targets.is_empty()).then(|| {
+            if self.forms.top_level_updates { self.random.pick(&targets) } else { self.random.pick_early(&targets) }
+        })?;
         let (name, ty) = site.entries[position].binds.clone()?;
         let is_counter = name == "n";
         let is_recursive = !matches!(site.entries[position].role, Role::Plain);

@@ -124,12 +124,17 @@ struct Forms {
     /// How many expressions in a hundred announce their evaluation, which shows its order and its sharing.
     noise: usize,
     large_integers: bool,
+    /// How many numbers in a hundred are hidden from the optimiser.
+    opacity: usize,
+    /// Whether the update points are all at the top level, so that each one's number is known.
+    top_level_updates: bool,
 }
 
 impl Forms {
     fn choose(profile: Profile, strategy: Strategy, random: &mut Random) -> Self {
         use Profile::*;
         let typed = !matches!(profile, Untyped | Unbind);
+        let top_level_updates = profile == Update && random.percent(30);
         let printing = random.percent(75);
         let mobile = matches!(profile, Marks | Update | Threads);
         Self {
@@ -140,7 +145,7 @@ impl Forms {
             link: profile == Lazy && random.percent(35),
             open_code: profile == OpenCode || (mobile || matches!(profile, Lazy | Untyped)) && random.percent(20),
             marks: mobile && (profile != Update || strategy != Strategy::Value && random.percent(40)),
-            update: profile == Update || mobile && random.percent(25),
+            update: profile == Update && !top_level_updates || mobile && !top_level_updates && random.percent(25),
             unbind: profile == Unbind,
             handlers: mobile || random.percent(65),
             raises: random.percent(50),
@@ -154,6 +159,8 @@ impl Forms {
                 ]),
             ),
             large_integers: random.percent(30),
+            opacity: random.pick(&[5, 20, 50]),
+            top_level_updates,
         }
     }
 }
@@ -203,7 +210,11 @@ impl Generator {
     fn new(mut random: Random, profile: Profile, strategy: Strategy) -> Self {
         let forms = Forms::choose(profile, strategy, &mut random);
         let mut generator = Self {
-            names_per_type: if forms.marks || forms.update { random.between(1, 2) } else { random.between(2, 5) },
+            names_per_type: if forms.marks || forms.update || forms.top_level_updates {
+                random.between(1, 2)
+            } else {
+                random.between(2, 5)
+            },
             random,
             strategy,
             forms,
@@ -265,10 +276,18 @@ impl Generator {
         }
         self.scope.is_handled = false;
         let mut results = Vec::new();
-        for variable in self.scope.variables() {
+        for variable in self.scope.unshadowed() {
             if results.len() < 3 && self.random.percent(70) || variable.cost > 50 && results.len() < 5 {
                 let used = self.use_up(&variable);
                 results.push(self.guarded(used, 75));
+            }
+        }
+        if self.forms.top_level_updates {
+            // The same code runs before and after each patch.
+            let before = results.clone();
+            for _ in 0..2 {
+                results.push(self.update());
+                results.extend(before.iter().cloned());
             }
         }
         let last =

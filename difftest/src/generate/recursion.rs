@@ -105,17 +105,18 @@ impl Generator {
             );
             let (definition, turn) = self.definition(&names, (COUNTER, &Ty::Int), signature, |this| {
                 let base = this.base(&signature.result, size / 4);
+                let first = if this.random.percent(15) { optional(this.effect(1) + "; ") } else { String::new() };
                 this.scope.add(call);
                 let step = this.step(signature, size / names.len(), &written);
-                this.test_counter(&counter, &base, &step)
+                first + &this.test_counter(&counter, &base, &step)
             });
             definitions.push(format!("{name} {definition}"));
             (cost, branching) = (cost.max(turn), branching.max(written.get()));
         }
-        let budget = self.random.weighted(&[(4, 300), (3, 1200), (1, 3500)]);
+        let budget = self.random.weighted(&[(16, 300), (12, 1200), (4, 3500), (when(self.depth == 0, 1), 40_000)]);
         counter.most_turns = match (self.strategy, branching) {
             (Strategy::Name, _) => self.random.between(2, 4),
-            (_, 1) => (budget / cost).clamp(2, 150),
+            (_, 1) => (budget / cost).clamp(2, budget / 15),
             _ => (budget / cost).max(4).ilog2() as usize,
         };
         let cost = cost * if branching == 1 { counter.most_turns } else { 1 << counter.most_turns };
@@ -150,11 +151,13 @@ impl Generator {
     pub fn starting_count(&mut self, counter: &Counter) -> String {
         let turns = self.random.between(counter.most_turns / 2, counter.most_turns);
         let start = counter.end + counter.stride * turns as i64;
-        replaceable(match self.random.below(4) {
+        let effect = if self.random.percent(15) { optional(self.effect(1) + "; ") } else { String::new() };
+        let count = match self.random.below(4) {
             0 if !counter.exact && counter.end == 0 => format!("({} % {})", self.expression(&Ty::Int, 1), turns + 1),
             0 | 1 => Self::opaque(start),
             _ => integer_literal(start),
-        })
+        };
+        replaceable(if effect.is_empty() { count } else { format!("({effect}{count})") })
     }
 
     fn on_data(&mut self, ty: &Ty, signature: &Signature, size: usize) -> String {
@@ -290,7 +293,7 @@ impl Generator {
         for ty in &signature.parameters {
             let size = size.div_ceil(signature.parameters.len());
             text += " ";
-            text += &if self.random.percent(70) && size > 0 { self.grow(ty, size) } else { self.expression(ty, size) };
+            text += &if self.random.percent(70) && size > 0 { self.grow(ty, size) } else { self.argument(ty, size) };
         }
         replaceable(format!("({text})"))
     }

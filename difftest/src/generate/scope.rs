@@ -48,6 +48,8 @@ pub struct Scope {
     /// Outermost first.
     pub entries: Vec<Rc<Entry>>,
     pub type_variables: Vec<Ty>,
+    /// What one of them is known to stand for at run time.
+    pub instance: Option<Ty>,
     /// Each name of a `new`, with its representation.
     pub new_names: Vec<(String, Ty)>,
     pub marks: Vec<&'static str>,
@@ -62,14 +64,18 @@ impl Scope {
         self.entries.push(entry.into());
     }
 
-    /// The entries that can be used here, nearest first.
+    /// The entries that are cheap enough to use anywhere, nearest first.
     pub fn visible(&self) -> Vec<Rc<Entry>> {
+        self.unshadowed().into_iter().filter(|entry| entry.cost < 4000).collect()
+    }
+
+    pub fn unshadowed(&self) -> Vec<Rc<Entry>> {
         let (mut shadowed, mut visible) = (Vec::<&str>::new(), Vec::new());
         for entry in self.entries.iter().rev() {
             let usable = match &entry.role {
                 Role::Unusable => false,
                 Role::Call(written) => written.get() < 2,
-                _ => entry.cost < 4000,
+                _ => true,
             };
             if usable && !entry.mentions.iter().any(|name| shadowed.contains(&name.as_str())) {
                 visible.push(entry.clone());

@@ -133,7 +133,7 @@ impl Generator {
         self.guarded((text, wanted.clone()), if may_fail { 80 } else { 0 })
     }
 
-    fn argument(&mut self, ty: &Ty, size: usize) -> String {
+    pub fn argument(&mut self, ty: &Ty, size: usize) -> String {
         let argument = self.expression(ty, size);
         if self.random.percent(12) { replaceable(format!("({}; {argument})", self.effect(1))) } else { argument }
     }
