@@ -6,18 +6,21 @@ mod memory;
 mod translate;
 
 use cleat_ir::FuncId;
+use cleat_ir::analysis::loop_ends;
 use cleat_machine::native::{Compiled, Compiler, Safepoint, Target, Unit};
-use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Linkage, Module};
+use cranelift_module::{Linkage, Module, ModuleReloc};
 use rustc_hash::FxHashMap;
 
 struct Jit {
     target: Target,
     module: JITModule,
+    quick: OwnedTargetIsa,
     context: Context,
     builder_context: FunctionBuilderContext,
     /// The functions that later code may call directly.
@@ -26,13 +29,15 @@ struct Jit {
     defined: usize,
 }
 
-/// Starts a compiler for this processor. It is a [`Backend`](cleat_machine::native::Backend).
-pub fn start(target: Target) -> Result<Box<dyn Compiler>, String> {
+/// Longer code without a loop, or far longer code with one, is compiled quickly rather than well.
+const LONGEST_WELL_COMPILED: [usize; 2] = [700, 6000];
+
+fn processor(is_quick: bool) -> Result<OwnedTargetIsa, String> {
     let mut flags = settings::builder();
-    let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
     for (name, value) in [
-        ("opt_level", "speed"),
-        ("enable_verifier", verifies),
+        ("opt_level", if is_quick { "none" } else { "speed" }),
+        ("regalloc_algorithm", if is_quick { "single_pass" } else { "backtracking" }),
+        ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
         // The collector walks frame pointers, and tail calls need them.
         ("preserve_frame_pointers", "true"),
         ("enable_pinned_reg", "true"),
@@ -41,14 +46,19 @@ pub fn start(target: Target) -> Result<Box<dyn Compiler>, String> {
     ] {
         flags.set(name, value).map_err(|error| error.to_string())?;
     }
-    let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
-    let mut builder = JITBuilder::with_isa(isa, cranelift_module::default_libcall_names());
+    cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
+}
+
+/// Starts a compiler for this processor. It is a [`Backend`](cleat_machine::native::Backend).
+pub fn start(target: Target) -> Result<Box<dyn Compiler>, String> {
+    let mut builder = JITBuilder::with_isa(processor(false)?, cranelift_module::default_libcall_names());
     builder.memory_provider(Box::new(memory::Arena::new()?));
     let module = JITModule::new(builder);
     Ok(Box::new(Jit {
         target,
         context: module.make_context(),
         module,
+        quick: processor(true)?,
         builder_context: FunctionBuilderContext::new(),
         permanent: FxHashMap::default(),
         defined: 0,
@@ -70,19 +80,31 @@ impl Jit {
         translate::function(unit, &self.target, linker, &mut self.context.func, &mut self.builder_context);
         Ok(own)
     }
+
+    fn generate(&mut self, unit: &Unit) -> Result<&CompiledCode, String> {
+        let has_loop = loop_ends(&unit.body).values().any(Option::is_some);
+        let is_quick = unit.body.size() > LONGEST_WELL_COMPILED[usize::from(has_loop)] || unit.runs_once;
+        let processor = if is_quick { &*self.quick } else { self.module.isa() };
+        self.context.compile(processor, &mut ControlPlane::default()).map_err(|error| format!("{:?}", error.inner))
+    }
 }
 
 impl Compiler for Jit {
     fn compile(&mut self, unit: &Unit) -> Result<Compiled, String> {
         let own = self.translate(unit)?;
-        self.module.define_function(own, &mut self.context).map_err(|error| format!("{error:?}"))?;
+        self.generate(unit)?;
+        let code = &self.context.compiled_code().expect("it has just been generated").buffer;
+        let relocations: Vec<_> =
+            code.relocs().iter().map(|it| ModuleReloc::from_mach_reloc(it, &self.context.func, own)).collect();
+        self.module
+            .define_function_bytes(own, code.alignment.into(), code.data(), &relocations)
+            .map_err(|error| error.to_string())?;
         self.module.finalize_definitions().map_err(|error| error.to_string())?;
         let entry = self.module.get_finalized_function(own) as usize;
         if unit.is_permanent {
             self.permanent.insert(unit.id, own);
         }
-        let maps = self.context.compiled_code().map_or(&[][..], |code| code.buffer.user_stack_maps());
-        let safepoints = maps.iter().map(|(offset, frame_size, map)| Safepoint {
+        let safepoints = code.user_stack_maps().iter().map(|(offset, frame_size, map)| Safepoint {
             return_address: entry + *offset as usize,
             roots: map
                 .entries()
@@ -98,7 +120,6 @@ impl Compiler for Jit {
             return Ok(self.context.func.display().to_string());
         }
         self.context.set_disasm(true);
-        let code = self.context.compile(self.module.isa(), &mut ControlPlane::default());
-        Ok(code.map_err(|error| format!("{:?}", error.inner))?.vcode.clone().unwrap_or_default())
+        Ok(self.generate(unit)?.vcode.clone().unwrap_or_default())
     }
 }

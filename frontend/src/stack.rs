@@ -1,16 +1,33 @@
 //! Keeps recursion over deep terms and types from overflowing the machine stack.
 
+use std::cell::Cell;
+use std::ops::Range;
+
 const RED_ZONE: usize = 128 << 10;
 const SEGMENT: usize = 4 << 20;
+
+thread_local! {
+    /// The start and end of the coroutine's stack that this thread may be on, which `stacker` does not know.
+    static COROUTINE: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
+}
 
 /// Runs one level of a recursion whose depth the user controls.
 #[inline]
 pub fn guard<R>(level: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(RED_ZONE, SEGMENT, level)
+    let (start, end) = COROUTINE.get();
+    let here = &raw const start as usize;
+    match (start..end).contains(&here) {
+        true if here - start >= RED_ZONE => level(),
+        true => stacker::grow(SEGMENT, level),
+        false => stacker::maybe_grow(RED_ZONE, SEGMENT, level),
+    }
 }
 
-/// Runs `work` on a new stack. A caller on a coroutine's stack must come through here, since
-/// [`guard`] cannot tell how much of such a stack is left.
-pub fn fresh<R>(work: impl FnOnce() -> R) -> R {
-    stacker::grow(SEGMENT, work)
+/// Runs `resume`, which goes on in a coroutine whose stack is at `addresses`.
+#[inline]
+pub fn on_coroutine<R>(addresses: Range<usize>, resume: impl FnOnce() -> R) -> R {
+    let outer = COROUTINE.replace((addresses.start, addresses.end));
+    let result = resume();
+    COROUTINE.set(outer);
+    result
 }

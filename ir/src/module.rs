@@ -82,6 +82,8 @@ pub struct Function {
     pub takes_closure: bool,
     /// Whether a patch may be applied while it runs.
     pub reaches_update: bool,
+    /// Whether it is a piece of a thread that is outside every abstraction, thunk and delay.
+    pub runs_once: bool,
     /// As lowered.
     pub body: Rc<Body>,
     /// The function that this one specialises, or itself.
@@ -105,6 +107,7 @@ impl Function {
             arity: arity as u32,
             takes_closure: false,
             reaches_update: true,
+            runs_once: false,
             body: Rc::default(),
             base: id,
             carrier: id,

@@ -59,7 +59,11 @@ impl Vm<'_> {
                 object.fields().rev().for_each(|part| self.thread.roots.push(part));
                 match list {
                     Some(list) if form == Form::List => list.remaining = 2,
-                    _ => open.push(Open { form, parts: Vec::new(), remaining: object.header().field_count() }),
+                    _ => open.push(Open {
+                        form,
+                        parts: Vec::with_capacity(object.fields().len()),
+                        remaining: object.fields().len(),
+                    }),
                 }
                 continue;
             }

@@ -28,6 +28,15 @@ impl Translator<'_> {
         result
     }
 
+    pub(super) fn note_low_bits(&mut self, inst: &Inst) {
+        if let (Op::Arith(Arith::Remainder, _), Atom::Int(divisor @ 1..)) = (inst.op, inst.operands[1])
+            && divisor.count_ones() == 1
+        {
+            let dividend = self.integer(inst.operands[0]);
+            self.low_bits.insert(inst.result, self.builder.ins().band_imm_s(dividend, 2 * divisor - 1));
+        }
+    }
+
     fn unchecked(&mut self, arith: Arith, is_natural: bool, a: Value, b: Value) -> Value {
         let is_natural = is_natural || planted(Bug::NativeDivisionFloors);
         let ins = self.builder.ins();
@@ -92,6 +101,11 @@ impl Translator<'_> {
     }
 
     pub(super) fn tested_values(&mut self, test: Test, operands: &[Atom]) -> SmallVec<[Value; 2]> {
+        if let (Test::Same, &[Atom::Var(var), Atom::Int(0)]) = (test, operands)
+            && let Some(&low_bits) = self.low_bits.get(&var)
+        {
+            return [low_bits, self.constant(0)].into();
+        }
         let are_integers = matches!(test, Test::Less | Test::LessEqual | Test::Fits(_));
         operands.iter().map(|&atom| if are_integers { self.integer(atom) } else { self.value(atom) }).collect()
     }

@@ -11,6 +11,8 @@ use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 use std::mem::offset_of;
 
+const LONGEST_UNROLLED_FILL: usize = 64;
+
 fn field_offset(index: u32, tag_bits: u64) -> i32 {
     8 * (1 + index as i32) - tag_bits as i32
 }
@@ -49,12 +51,29 @@ impl Translator<'_> {
         let (start, used) = self.claimed.expect("the space has been claimed");
         let header = self.constant(Header::new(tag, fields.len()).0);
         self.builder.ins().store(MEMORY, header, start, used);
-        for (index, &field) in fields.iter().enumerate() {
+        let is_filled_by_loop = fields.len() > LONGEST_UNROLLED_FILL && fields.iter().all(|&field| field == fields[0]);
+        if is_filled_by_loop {
+            self.fill(start, used + field_offset(0, 0), fields);
+        }
+        for (index, &field) in fields.iter().enumerate().filter(|_| !is_filled_by_loop) {
             let value = self.value(field);
             self.builder.ins().store(MEMORY, value, start, used + field_offset(index as u32, 0));
         }
         self.claimed = Some((start, used + field_offset(fields.len() as u32, 0)));
         self.builder.ins().iadd_imm_s(start, i64::from(used) + Word::tag_bits(tag.kind) as i64)
+    }
+
+    /// Stores equal `fields` from `start + offset` on.
+    fn fill(&mut self, start: Value, offset: i32, fields: &[Atom]) {
+        let (value, turn) = (self.value(fields[0]), self.builder.create_block());
+        let end = self.builder.ins().iadd_imm_s(start, 8 * fields.len() as i64);
+        self.builder.ins().jump(turn, &[BlockArg::Value(start)]);
+        self.builder.switch_to_block(turn);
+        let at = self.builder.append_block_param(turn, I64);
+        self.builder.ins().store(MEMORY, value, at, offset);
+        let next = self.builder.ins().iadd_imm_s(at, 8);
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        self.leave_if(has_more, turn, &[BlockArg::Value(next)]);
     }
 
     pub(super) fn field(&mut self, object: Atom, index: u32, tag_bits: u64) -> Value {

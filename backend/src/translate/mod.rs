@@ -54,6 +54,8 @@ struct Translator<'a> {
     has_checked_stack: bool,
     /// The start of the heap space that this block has claimed, and how much of it is used.
     claimed: Option<(Value, i32)>,
+    /// For a remainder by a power of two: a value that is zero exactly when it is, and cheaper.
+    low_bits: FxHashMap<Var, Value>,
     signatures: FxHashMap<(CallConv, usize, usize), clif::SigRef>,
     traps: FxHashMap<Trap, clif::Block>,
 }
@@ -79,6 +81,7 @@ pub(crate) fn function(
         edges,
         has_checked_stack: false,
         claimed: None,
+        low_bits: FxHashMap::default(),
         signatures: FxHashMap::default(),
         traps: FxHashMap::default(),
     };
@@ -134,7 +137,10 @@ impl Translator<'_> {
     fn inst(&mut self, inst: &Inst, live: &LiveSet) -> Option<Value> {
         let operands = &inst.operands[..];
         Some(match inst.op {
-            Op::Arith(arith, check) => self.arith(arith, check, operands[0], operands[1]),
+            Op::Arith(arith, check) => {
+                self.note_low_bits(inst);
+                self.arith(arith, check, operands[0], operands[1])
+            }
             Op::Test(test) => self.test(test, operands),
             Op::Alloc(tag) => self.alloc(tag, operands),
             Op::Field(index) => self.field(operands[0], index, OBJECT),

@@ -6,7 +6,7 @@ use cleat_frontend::{Term, free_variables};
 use cleat_frontend::{TermId, stack};
 use rustc_hash::FxHashMap;
 
-/// Beyond this many fields, an object is filled one field at a time, so that few values are live.
+/// Beyond this many fields, an object is filled a run of fields to a function, so that few values are live.
 const WIDEST_ALLOCATION: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,7 +36,10 @@ pub(super) struct Scope {
     uses_closure: bool,
     /// Whether it is the code of a thunk or delay.
     is_postponed: bool,
+    /// Or in other code that may run many times.
     pub is_in_abstraction: bool,
+    /// How many terms of this function are waiting for the one being lowered.
+    pub nesting: usize,
     captures: Vec<Captured>,
     positions: FxHashMap<Captured, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
@@ -59,6 +62,7 @@ impl Scope {
             uses_closure: false,
             is_postponed: false,
             is_in_abstraction: false,
+            nesting: 0,
             captures: Vec::new(),
             positions: FxHashMap::default(),
             loads: Vec::new(),
@@ -171,6 +175,8 @@ impl Lowerer<'_> {
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
         scope.is_in_abstraction =
             self.scope.is_in_abstraction || !matches!(self.module.functions[id].origin, Origin::Piece);
+        scope.is_in_abstraction |= is_postponed || self.mode.rebinds;
+        self.module.functions[id].runs_once = !scope.is_in_abstraction;
         let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
         let is_described = self.run.options.portable
             && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
@@ -204,7 +210,7 @@ impl Lowerer<'_> {
         captures
     }
 
-    /// Allocates an object whose fields `field` computes without effects.
+    /// Allocates an object whose fields `field` computes, from left to right.
     pub(super) fn alloc_with(
         &mut self,
         tag: Tag,
@@ -216,9 +222,14 @@ impl Lowerer<'_> {
             return self.alloc(tag, &fields);
         }
         let object = self.emit(Op::Alloc(tag), &vec![Atom::HOLE; count]);
-        for index in 0..count {
-            let value = field(self, index);
-            self.emit(Op::SetField(index as u32), &[object, value]);
+        for start in (0..count).step_by(WIDEST_ALLOCATION) {
+            self.continue_in_piece(object, |this, object| {
+                for index in start..count.min(start + WIDEST_ALLOCATION) {
+                    let value = field(this, index);
+                    this.emit(Op::SetField(index as u32), &[object, value]);
+                }
+                Atom::UNIT
+            });
         }
         object
     }
@@ -240,7 +251,7 @@ impl Lowerer<'_> {
     /// Whether the function being written has grown so long that it should go on in another.
     pub(super) fn is_full(&self) -> bool {
         let body = &self.scope.code.body;
-        body.var_count as usize + body.blocks.len() > self.run.options.piece_size
+        body.var_count as usize + body.blocks.len() + 2 * self.scope.nesting > self.run.options.piece_size
     }
 
     /// Goes on in a new function, which is called at once with `argument`.

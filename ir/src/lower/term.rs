@@ -48,7 +48,10 @@ impl Lowerer<'_> {
         if self.is_full() && is_long && !is_closure {
             return self.continue_in_piece(Atom::UNIT, |this, _| this.form(term));
         }
-        stack::guard(|| self.form(term))
+        self.scope.nesting += 1;
+        let value = stack::guard(|| self.form(term));
+        self.scope.nesting -= 1;
+        value
     }
 
     fn form(&mut self, term: TermId) -> Atom {

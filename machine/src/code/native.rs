@@ -30,6 +30,7 @@ impl Vm<'_> {
             name: self.module.function_name(self.host.store, function),
             statics: atoms.filter_map(word_of_static).collect(),
             is_permanent: !self.code.progress[function].relies_on_cells,
+            runs_once: self.module.functions[function].runs_once,
             body,
         })
     }

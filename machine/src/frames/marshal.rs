@@ -12,7 +12,6 @@ use cleat_frontend::{Symbol, VarId, define_id};
 use cleat_host::messages;
 use cleat_ir::{Bug, Kind, Site, Tag, planted};
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 define_id!(pub(super) RecordId);
@@ -54,18 +53,25 @@ impl Vm<'_> {
     /// What a packet made at a mark records. It starts from that of the nearest mark that has one.
     fn record(&mut self, at: usize, mark: Mark) -> Word {
         if mark.0.field(Mark::RECORD) == Word::NOTHING {
-            let mut binders = BTreeSet::new();
-            for &entry in self.thread.context.log[..at].iter().rev() {
-                match (Cell::of(entry), Mark::of(entry).map(|outer| outer.0.field(Mark::RECORD))) {
-                    (Some(cell), _) => _ = binders.insert((cell.name(self.host.store), cell.ty().0)),
-                    (_, Some(record)) if record != Word::NOTHING => {
-                        binders.extend(self.frames.records[RecordId(record.as_id())].iter());
-                        break;
-                    }
-                    _ => {}
+            let log = &self.thread.context.log[..at];
+            let record_of = |&entry: &Word| {
+                Mark::of(entry).map(|outer| outer.0.field(Mark::RECORD)).filter(|&record| record != Word::NOTHING)
+            };
+            let outer = log.iter().enumerate().rev().find_map(|(at, entry)| Some((at, record_of(entry)?)));
+            let known = outer.map_or(&[][..], |(_, record)| &self.frames.records[RecordId(record.as_id())]);
+            let between = log[outer.map_or(0, |(at, _)| at)..].iter().filter_map(|&entry| Cell::of(entry));
+            let binders = between.map(|cell| (cell.name(self.host.store), cell.ty().0));
+            let mut new: Vec<_> = binders.filter(|binder| known.binary_search(binder).is_err()).collect();
+            let record = match outer {
+                Some((_, same)) if new.is_empty() => same,
+                _ => {
+                    new.extend(known);
+                    new.sort_unstable();
+                    new.dedup();
+                    Word::int(self.frames.records.intern(new.into()).0.into())
                 }
-            }
-            mark.0.init(Mark::RECORD, Word::int(self.frames.records.intern(binders.into_iter().collect()).0.into()));
+            };
+            mark.0.init(Mark::RECORD, record);
         }
         mark.0.field(Mark::RECORD)
     }
@@ -96,7 +102,13 @@ impl Vm<'_> {
         let (at, mark) = self.find_mark(name, site)?;
         let record = packet.field(PACKET_RECORD);
         if mark.0.field(Mark::ACCEPTED) != record {
-            self.check_record(RecordId(record.as_id()), at, name, site)?;
+            let pair = [record, self.record(at, mark)].map(|word| RecordId(word.as_id()));
+            if !self.frames.fitting.contains(&pair) {
+                self.check_record(pair[0], at, name, site)?;
+                // With one type for each name, a mark's own record says all that the check looks at.
+                let is_unambiguous = self.frames.records[pair[1]].windows(2).all(|two| two[0].0 != two[1].0);
+                self.frames.fitting.extend(is_unambiguous.then_some(pair));
+            }
             mark.0.init(Mark::ACCEPTED, record);
         }
         Ok(self.copy(packet.field(PACKET_VALUE), 0, |vm, object| {
@@ -117,8 +129,7 @@ impl Vm<'_> {
         let misfit = self.frames.records[record].iter().find(|&&(name, ty)| nearest.get(&name) != Some(&Word(ty)));
         let Some(&(name, recorded)) = misfit else { return Ok(()) };
         let (recorded, found) = (self.type_id(Word(recorded)), nearest.get(&name).map(|&ty| self.type_id(ty)));
-        let error =
-            cleat_frontend::stack::fresh(|| messages::unmarshal_failed(self.host.store, mark, name, recorded, found));
+        let error = messages::unmarshal_failed(self.host.store, mark, name, recorded, found);
         Err(self.fail_at(error, site))
     }
 }

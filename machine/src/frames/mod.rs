@@ -156,6 +156,8 @@ impl Context {
 pub(crate) struct Frames {
     last_segment_id: i64,
     records: marshal::Records,
+    /// Each is a packet's record, and that of a mark where it fits.
+    fitting: rustc_hash::FxHashSet<[marshal::RecordId; 2]>,
     compactor: compact::Compactor,
     copier: copy::Scratch,
     arrivals: portable::Arrivals,

@@ -3,7 +3,7 @@
 use super::Cell;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
-use cleat_frontend::{Builtin, Diagnostic, Patch, PatchSite, check_patch, stack};
+use cleat_frontend::{Builtin, Diagnostic, Patch, PatchSite, check_patch};
 use cleat_host::{UpdateSocket, messages};
 use cleat_ir::{Counter, FuncId, Tag};
 use std::collections::VecDeque;
@@ -52,7 +52,7 @@ impl Vm<'_> {
         let mut due: Vec<_> = due.into_iter().map(|(_, patch)| (patch, None)).collect();
         if self.host.outside.updates.is_some() {
             let live = std::iter::from_fn(|| self.host.outside.take_patch(self.host.store, point));
-            stack::fresh(|| due.extend(live.map(|(patch, client)| (patch, Some(client)))));
+            due.extend(live.map(|(patch, client)| (patch, Some(client))));
         }
         for (patch, client) in due {
             let verdict = self.apply_patch(&patch)?;
@@ -64,7 +64,7 @@ impl Vm<'_> {
 
     /// Gives the verdict; only a limit or an `io` error fails. This is a safepoint.
     pub fn apply_patch(&mut self, patch: &Patch) -> Fallible<Result<(), Diagnostic>> {
-        let Ready { target, function, captures } = match stack::fresh(|| self.compile_patch(patch)) {
+        let Ready { target, function, captures } = match self.compile_patch(patch) {
             Ok(ready) => ready,
             Err(refusal) => return Ok(Err(refusal)),
         };

@@ -152,6 +152,8 @@ pub struct Unit {
     pub statics: FxHashMap<StaticId, Word>,
     /// Whether this code will never be replaced, so that later code may call it directly.
     pub is_permanent: bool,
+    /// Whether it is code outside every abstraction, which is not worth compiling well.
+    pub runs_once: bool,
 }
 
 pub struct Safepoint {

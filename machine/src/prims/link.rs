@@ -2,7 +2,7 @@
 
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
-use cleat_frontend::{Term, check_link, stack};
+use cleat_frontend::{Term, check_link};
 use cleat_host::{Limits, messages};
 use cleat_ir::Site;
 
@@ -18,12 +18,10 @@ impl Vm<'_> {
         }
         let (term, wanted) = (site.term().expect("a link is a term"), self.type_id(wanted));
         let Term::Link(path, _) = self.host.store.terms[term].clone() else { unreachable!("the site is the link") };
-        let function = stack::fresh(|| {
-            let (store, strategy) = (&mut *self.host.store, self.module.mode.strategy);
-            let program = check_link(store, self.host.loader, store.spans[term], &path, wanted, strategy)?;
-            Ok(self.lowering.link(store, &mut self.module, &program))
-        });
-        let function = function.map_err(|error| self.fail(error))?;
+        let (store, strategy) = (&mut *self.host.store, self.module.mode.strategy);
+        let program = check_link(store, self.host.loader, store.spans[term], &path, wanted, strategy)
+            .map_err(|error| self.fail(error))?;
+        let function = self.lowering.link(self.host.store, &mut self.module, &program);
         self.publish()?;
         self.registers.arguments[0] = Word::UNIT.0;
         self.caches.links.depth += 1;

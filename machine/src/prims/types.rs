@@ -2,7 +2,7 @@
 
 use crate::vm::Vm;
 use crate::word::{Object, Word};
-use cleat_frontend::{Argument, Name, Parameter, Symbol, Type, TypeId, stack};
+use cleat_frontend::{Argument, Name, Parameter, Symbol, Type, TypeId};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -49,7 +49,7 @@ impl Vm<'_> {
         };
         let arguments: FxHashMap<_, _> = parameters.into_iter().zip(arguments.fields()).map(argument).collect();
         let types = &mut self.host.store.types;
-        let made = stack::fresh(|| types.substitute(template, |parameter| arguments.get(&parameter).copied()));
+        let made = types.substitute(template, |parameter| arguments.get(&parameter).copied());
         *self.caches.types.made.entry(key).or_insert(Word::int(made.0.into()))
     }
 }

@@ -35,6 +35,7 @@ pub(crate) struct Thread {
     id: ThreadId,
     pub interpreter: InterpreterStack,
     pub native: NativeStack,
+    native_space: std::ops::Range<usize>,
     pub context: Context,
     pub roots: RootStack,
     /// One value that is kept across a collection or a wait.
@@ -57,6 +58,7 @@ impl Default for Thread {
             id: ThreadId(0),
             interpreter: InterpreterStack::default(),
             native: NativeStack::default(),
+            native_space: 0..0,
             context: Context::default(),
             roots: RootStack::default(),
             held: Word::UNIT,
@@ -148,7 +150,7 @@ pub(crate) fn run(vm: &mut Vm<'_>, functions: &[FuncId]) -> Result<Value, Diagno
             }
         };
         vm.thread.runs_ahead = runs_ahead;
-        match coroutine.resume(()) {
+        match vm.resume(coroutine) {
             CoroutineResult::Yield(_) => vm.park(),
             CoroutineResult::Return(ending) => {
                 result = result.or(ending.map_err(|Failed| vm.take_failure())?);
@@ -169,6 +171,7 @@ impl Vm<'_> {
     /// Makes the current thread ready to run `body` on `stack`.
     fn start(&mut self, stack: Stack, body: impl FnOnce(&mut Vm<'_>) -> Fallible<Option<Value>> + 'static) -> Running {
         self.thread.interpreter = InterpreterStack::new(stack.interpreter_space());
+        self.thread.native_space = stack.native_space();
         self.restore_registers([stack.native_limit(), 0, 0, 0]);
         let machine = (&raw mut *self).cast::<()>();
         Coroutine::with_stack(stack, move |suspender: &Suspender, ()| {
@@ -177,6 +180,10 @@ impl Vm<'_> {
             vm.thread.suspender = suspender;
             body(vm)
         })
+    }
+
+    fn resume(&mut self, coroutine: &mut Running) -> CoroutineResult<*mut (), Fallible<Option<Value>>> {
+        cleat_frontend::stack::on_coroutine(self.thread.native_space.clone(), || coroutine.resume(()))
     }
 
     fn restore_registers(&mut self, saved: [usize; 4]) {

@@ -90,7 +90,7 @@ impl Vm<'_> {
         let mut coroutine = self.start(Stack::new(&self.host.limits, 1)?, body);
         // A thunk that is interrupted may be forced again by a later entry.
         self.registers.handlers = 1;
-        let ending = coroutine.resume(());
+        let ending = self.resume(&mut coroutine);
         // SAFETY: as when a program ends while threads wait.
         unsafe { coroutine.force_reset() };
         (self.scheduler, self.thread.native) = (Default::default(), NativeStack::default());

@@ -31,6 +31,11 @@ impl Stack {
         self.region.start()..self.region.start() + self.limit
     }
 
+    /// With the slack, but for what one frame of the interpreter may take of it.
+    pub fn native_space(&self) -> Range<usize> {
+        self.region.start() + self.limit + HUGE_PAGE..self.region.end()
+    }
+
     pub fn native_limit(&self) -> usize {
         /// The machine's own frames at the bottom do not count against a small limit.
         const OWN_FRAMES: usize = 16 << 10;
