@@ -96,6 +96,22 @@ pub struct Function {
     pub arguments: Rc<[Shape]>,
     /// Whether `captures` describes one closure that was found in the heap.
     pub is_snapshot: bool,
+    pub convention: Convention,
+}
+
+/// How a variant that is only called directly takes and gives tuples. Its arity and assumptions count the parts.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Convention {
+    /// For each argument of the base, the number of parts that it comes in, or 0.
+    pub spread: Rc<[u32]>,
+    /// Likewise for the result.
+    pub result_parts: u32,
+}
+
+impl Convention {
+    pub fn is_plain(&self) -> bool {
+        self.result_parts == 0 && self.spread.iter().all(|&parts| parts == 0)
+    }
 }
 
 impl Function {
@@ -114,6 +130,7 @@ impl Function {
             captures: Rc::default(),
             arguments: Rc::default(),
             is_snapshot: false,
+            convention: Convention::default(),
         }
     }
 

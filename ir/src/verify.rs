@@ -59,6 +59,7 @@ fn op_takes(module: &Module, op: Op, count: usize) -> bool {
         Op::Call(Callee::Closure) => (2..=MAX_ARITY + 1).contains(&count),
         Op::Alloc(tag) => tag.kind != Kind::Thunk || count > 0,
         Op::Prim(..) => count <= 3,
-        Op::Tick(..) | Op::UpdateDue => count == 0,
+        Op::PutExtra(_) => count == 1,
+        Op::Tick(..) | Op::UpdateDue | Op::GetExtra(_) => count == 0,
     }
 }

@@ -379,6 +379,7 @@ impl Vm<'_> {
                         Opcode::TailApply3 => break 'call apply!(true, 2 3 4 5),
                         Opcode::TailApply4 => break 'call apply!(true, 2 3 4 5 6),
                         Opcode::Stage => self.registers.arguments[ins.constant as usize] = register!(0).0,
+                        Opcode::Unstage => register!(0) = Word(self.registers.arguments[ins.constant as usize]),
                         Opcode::CallStaged | Opcode::TailCallStaged => {
                             break 'call (FuncId(ins.constant as u32), ins.opcode == Opcode::TailCallStaged);
                         }

@@ -151,6 +151,12 @@ impl Translator<'_> {
             Op::Call(callee) => self.call(callee, operands, live),
             Op::Try => self.attempt(operands[0], live),
             Op::Prim(prim, site) => self.prim(prim, site, operands, live),
+            Op::GetExtra(index) => self.load_register(offset_of!(Registers, arguments) + 8 * index as usize),
+            Op::PutExtra(index) => {
+                let part = self.value(operands[0]);
+                self.store_register(offset_of!(Registers, arguments) + 8 * index as usize, part);
+                return None;
+            }
             Op::UpdateDue => {
                 let is_due = self.tick(Counter::UpdatePoints, 1);
                 self.boolean(is_due)

@@ -48,10 +48,7 @@ fn forward_fixed_parameters(body: &mut Body) {
             }
         }
     }
-    for block in body.blocks.values_mut() {
-        let operands = block.insts.iter_mut().flat_map(|inst| &mut inst.operands).chain(&mut block.operands);
-        operands.for_each(|atom| *atom = resolve(&replacement, *atom));
-    }
+    body.replace_uses(|atom| resolve(&replacement, atom));
 }
 
 fn remove_unused(body: &mut Body) {

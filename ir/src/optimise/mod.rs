@@ -13,6 +13,7 @@ mod sink;
 mod strictness;
 mod tail_calls;
 mod thunks;
+mod unbox;
 mod unshare;
 mod variants;
 
@@ -79,7 +80,8 @@ impl Optimiser {
         let simplified = if level == Level::None { None } else { self.simplified(module, base) };
         let body = simplified.as_ref().map_or(&*lowered, |source| &source.body).clone();
         let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
-        job.pass("lowering", |_| ());
+        let spread = job.module.functions[id].convention.spread.clone();
+        job.pass("lowering", |body| unbox::spread_parameters(body, &spread));
         if level > Level::None {
             job.simplify_fully();
             job.unroll();
@@ -128,6 +130,12 @@ impl Job<'_> {
         let id = self.id;
         if level > Level::None {
             self.simplify(Extra::Specialise);
+            // Code that may be optimised again keeps the plain conventions where it can.
+            let is_final = level == Level::Full || !self.module.functions[id].convention.is_plain();
+            if is_final && !self.module.mode.has_indirections() {
+                self.unbox();
+                self.pass("dead code", dead_code::remove);
+            }
             self.pass("sink", sink::sink);
         }
         if level == Level::Full {

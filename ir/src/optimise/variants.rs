@@ -15,6 +15,7 @@ const MOST_VARIANTS: u32 = 24;
 pub(super) struct Variants {
     carriers: FxHashMap<(FuncId, Rc<[Shape]>), FuncId>,
     callees: FxHashMap<(FuncId, Rc<[Shape]>), FuncId>,
+    conventions: FxHashMap<(FuncId, Convention), FuncId>,
     counts: FxHashMap<FuncId, u32>,
 }
 
@@ -55,6 +56,23 @@ impl Optimiser {
     pub fn snapshot(&mut self, module: &mut Module, function: FuncId) -> FuncId {
         let (base, carrier) = (module.functions[function].base, module.functions.next_id());
         module.functions.push(Function { carrier, is_snapshot: true, ..module.functions[base].clone() })
+    }
+
+    pub(super) fn with_convention(&mut self, module: &mut Module, function: FuncId, convention: Convention) -> FuncId {
+        *self.variants.conventions.entry((function, convention)).or_insert_with_key(|(_, convention)| {
+            let plain = module.functions[function].clone();
+            let assumed = |(index, &parts): (usize, &u32)| match parts {
+                0 => vec![plain.arguments.get(index).cloned().unwrap_or_default()],
+                _ => vec![Shape::Any; parts as usize],
+            };
+            let arguments: Rc<[_]> = convention.spread.iter().enumerate().flat_map(assumed).collect();
+            module.functions.push(Function {
+                arity: arguments.len() as u32,
+                arguments,
+                convention: convention.clone(),
+                ..plain
+            })
+        })
     }
 
     /// The function to call, given the closure's carrier and the arguments.

@@ -87,6 +87,10 @@ pub enum Op {
     /// Follows indirections as far as it can without running code.
     Peek,
     Call(Callee),
+    /// Sets a part of the result other than the first, just before the return. See [`Convention`](crate::Convention).
+    PutExtra(u32),
+    /// Reads one, just after the call.
+    GetExtra(u32),
     /// Applies a closure to `()`. Gives `NOTHING` if that raises an error that `try` catches.
     Try,
     Prim(Prim, Site),
@@ -293,6 +297,13 @@ impl Body {
 
     pub fn calls(&self) -> impl Iterator<Item = (Callee, &Operands, bool)> {
         self.blocks.values().flat_map(Block::calls)
+    }
+
+    pub(crate) fn replace_uses(&mut self, replacement: impl Fn(Atom) -> Atom) {
+        for block in self.blocks.values_mut() {
+            let operands = block.insts.iter_mut().flat_map(|inst| &mut inst.operands).chain(&mut block.operands);
+            operands.for_each(|atom| *atom = replacement(*atom));
+        }
     }
 
     /// Drops unreachable blocks, and puts the rest in reverse postorder with first targets first.

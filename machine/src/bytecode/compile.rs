@@ -231,6 +231,8 @@ impl Compiler<'_> {
                 self.emit_with(Opcode::Prim, &[result, size], operands, encode_prim(prim, site), live);
             }
             Op::Tick(counter, count) => self.emit(Opcode::Tick, &[counter as Register], count.into(), 0),
+            Op::PutExtra(index) => self.emit_with(Opcode::Stage, &[], operands, index.into(), 0),
+            Op::GetExtra(index) => self.emit(Opcode::Unstage, &[result], index.into(), 0),
             Op::UpdateDue => self.emit(Opcode::UpdateDue, &[result], 0, 0),
             Op::BeginThunk => self.emit_with(Opcode::BeginThunk, &[], operands, 0, 0),
             Op::FinishThunk => self.emit_with(Opcode::FinishThunk, &[], operands, 0, 0),

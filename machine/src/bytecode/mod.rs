@@ -96,6 +96,8 @@ pub(crate) enum Opcode {
     Apply4,
     /// Puts `a` in the argument register `k`.
     Stage,
+    /// `a` = the argument register `k`.
+    Unstage,
     /// Calls function `k` on the staged arguments.
     CallStaged,
     /// Applies the staged closure to the `k` staged arguments before it.

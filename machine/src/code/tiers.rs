@@ -174,9 +174,14 @@ impl Vm<'_> {
         Ok(self.code.bytecode.len() - 1)
     }
 
+    /// Whether what the function is seen to do may be used to optimise it further.
+    fn may_be_refined(&self, function: FuncId) -> bool {
+        self.tuning.optimise && self.module.functions[function].convention.is_plain()
+    }
+
     /// Replaces a hot function by a variant for the closures that this call has, if that looks worthwhile.
     fn redirect(&mut self, function: &mut FuncId, sample: &[u64]) -> Fallible<bool> {
-        if !self.tuning.optimise || self.code.progress[*function].redirections >= MOST_REDIRECTIONS {
+        if !self.may_be_refined(*function) || self.code.progress[*function].redirections >= MOST_REDIRECTIONS {
             return Ok(false);
         }
         let variant = self.specialise(*function, sample);
@@ -194,7 +199,7 @@ impl Vm<'_> {
 
     fn prepare_finally(&mut self, function: FuncId, Trial(body, position): Trial) -> Fallible<Rc<Body>> {
         let usual = self.code.bytecode[position].usual_callees(self.code.thresholds.hot.unsigned_abs() / 4 + 1);
-        if !self.tuning.optimise || self.module.mode.thunks || usual.iter().all(Option::is_none) {
+        if !self.may_be_refined(function) || self.module.mode.thunks || usual.iter().all(Option::is_none) {
             return self.prepare(function, Level::Full);
         }
         let prepared = self.code.optimiser.prepare_again(&mut self.module, function, Rc::unwrap_or_clone(body), &usual);

@@ -40,7 +40,7 @@ pub struct Registers {
     pub(crate) landing: usize,
     /// Of the error that was recorded last.
     pub(crate) is_catchable: bool,
-    /// Arguments on their way to a function. No collection happens meanwhile.
+    /// Arguments on their way to a function, or parts of its result on their way back. No collection happens meanwhile.
     pub arguments: [u64; MAX_ARITY + 2],
 }
 

@@ -1,7 +1,7 @@
 //! Where paths part, and where they meet again.
 
 use super::knowledge::{Fact, Made, shape_of_tag};
-use super::{Arrival, Simplifier, Walk};
+use super::{Arrival, Extra, Simplifier, Walk};
 use crate::*;
 
 /// The longest block that is copied for a path on which its exit is decided.
@@ -159,7 +159,18 @@ impl Simplifier<'_> {
             _ if block.insts.len() > LONGEST_COPIED => return false,
             Exit::Jump(_) | Exit::Raise(_) => return block.insts.is_empty(),
             Exit::Return => return block.insts.len() <= 1 && block.insts.iter().all(|inst| inst.op.is_pure()),
-            Exit::TailCall(_) => return false,
+            Exit::TailCall(callee) => {
+                // A path on which speculation has paid off can call a variant that knows it.
+                self.facts = arrival.facts;
+                let has_value =
+                    arrival.values[..block.params.len()].iter().any(|&value| self.shape(value) == Shape::Int);
+                let is_light = block.insts.iter().all(|inst| !inst.op.is_call() && !matches!(inst.op, Op::Alloc(_)));
+                return self.extra == Extra::Specialise
+                    && self.module.mode.thunks
+                    && callee != Callee::Closure
+                    && has_value
+                    && is_light;
+            }
             Exit::Branch(..) | Exit::Switch(_) => {}
         }
         walk.enter(id, &arrival.values);

@@ -1,0 +1,147 @@
+//! Passes tuples to and from known functions in parts.
+//!
+//! An argument is spread if the caller has just made it and the callee only takes it apart. A result
+//! comes in parts if the callee makes it and the caller only takes it apart. The callee is then a
+//! variant with a [`Convention`] of its own.
+
+use super::Job;
+use super::simplify::Source;
+use crate::*;
+use cleat_frontend::id::Table;
+
+const WIDEST: usize = 4;
+
+/// The parts of each tuple that the code makes.
+fn tuples(body: &Body) -> Table<Var, Option<Operands>> {
+    let mut tuples = body.per_var(None);
+    for inst in body.blocks.values().flat_map(|block| &block.insts) {
+        if inst.op == Op::Alloc(Tag::tuple(inst.operands.len())) && inst.operands.len() <= WIDEST {
+            tuples[inst.result] = Some(inst.operands.clone());
+        }
+    }
+    tuples
+}
+
+/// The length of the tuples that a function returns, if it makes some, and has no tail call that would be lost.
+fn returned_parts(source: &Source, function: FuncId) -> u32 {
+    let (tuples, blocks) = (tuples(&source.body), || source.body.blocks.values());
+    let lengths = blocks()
+        .filter(|block| block.exit == Exit::Return)
+        .filter_map(|block| tuples[block.operands[0].var()?].as_ref());
+    let keeps_tail_calls =
+        blocks().all(|block| !matches!(block.exit, Exit::TailCall(callee) if callee != Callee::Direct(function)));
+    lengths.map(|parts| parts.len() as u32).next().filter(|_| keeps_tail_calls).unwrap_or(0)
+}
+
+/// Makes code that takes tuples take their parts instead. The simplifier removes what rebuilds them.
+pub(super) fn spread_parameters(body: &mut Body, spread: &[u32]) {
+    let mut params = Vec::new();
+    for (index, param) in body.params().to_vec().into_iter().enumerate() {
+        let count = spread.get(index).map_or(0, |&count| count as usize);
+        let parts: Vec<_> = (0..count).map(|_| body.new_var()).collect();
+        if count > 0 {
+            let rebuild = Inst {
+                result: param,
+                op: Op::Alloc(Tag::tuple(count)),
+                operands: parts.iter().copied().map(Atom::Var).collect(),
+            };
+            body.blocks[Body::ENTRY].insts.insert(0, rebuild);
+        }
+        params.extend(if count > 0 { parts } else { vec![param] });
+    }
+    body.blocks[Body::ENTRY].params = params;
+}
+
+impl Job<'_> {
+    pub(super) fn unbox(&mut self) {
+        let mut code = Builder { body: std::mem::take(&mut self.body), current: Body::ENTRY };
+        let (tuples, mut is_used_whole) = (tuples(&code.body), code.body.per_var(false));
+        for block in code.body.blocks.values() {
+            let stored =
+                block.insts.iter().filter(|inst| !matches!(inst.op, Op::Field(_))).flat_map(|inst| &inst.operands);
+            stored.chain(&block.operands).filter_map(|atom| atom.var()).for_each(|var| is_used_whole[var] = true);
+        }
+        let own = &self.module.functions[self.id];
+        let (own_base, own_parts) = (own.base, own.convention.result_parts);
+        let (mut received, mut aliases) = (code.body.per_var(None::<Operands>), code.body.per_var(None));
+        for id in code.body.blocks.ids() {
+            code.current = id;
+            for mut inst in std::mem::take(&mut code.body.blocks[id].insts) {
+                if let (Op::Field(index), Some(parts)) =
+                    (inst.op, inst.operands.first().and_then(|atom| received[atom.var()?].as_ref()))
+                {
+                    aliases[inst.result] = Some(parts.get(index as usize).copied().unwrap_or(Atom::UNIT));
+                    continue;
+                }
+                let (result, mut parts) = (inst.result, 0);
+                if let Op::Call(Callee::Direct(callee)) = &mut inst.op {
+                    parts = self.change_convention(callee, &mut inst.operands, &tuples, !is_used_whole[result]);
+                }
+                code.body.blocks[id].insts.push(inst);
+                let others = (1..parts).map(|index| code.emit(Op::GetExtra(index), &[]));
+                received[result] = (parts > 0).then(|| [Atom::Var(result)].into_iter().chain(others).collect());
+            }
+            let mut block = std::mem::take(&mut code.body.blocks[id]);
+            let mut is_in_parts = false;
+            if let Exit::TailCall(Callee::Direct(callee)) = &mut block.exit {
+                let is_own = own_parts > 0 && self.module.functions[*callee].base == own_base;
+                is_in_parts = self.change_convention(callee, &mut block.operands, &tuples, is_own) > 0;
+            }
+            let is_whole = own_parts > 0 && !is_in_parts && matches!(block.exit, Exit::Return | Exit::TailCall(_));
+            let tuple = is_whole.then(|| super::thunks::take_result(&mut code.body, &mut block));
+            code.body.blocks[id] = block;
+            if let Some(tuple) = tuple {
+                let made = tuple
+                    .var()
+                    .and_then(|var| tuples.get(var)?.clone())
+                    .filter(|parts| parts.len() == own_parts as usize);
+                let parts =
+                    made.unwrap_or_else(|| (0..own_parts as usize).map(|index| code.field(tuple, index)).collect());
+                (1..own_parts).for_each(|index| _ = code.emit(Op::PutExtra(index), &[parts[index as usize]]));
+                code.exit(Exit::Return, &parts[..1]);
+            }
+        }
+        code.body.replace_uses(|atom| atom.var().and_then(|var| *aliases.get(var)?).unwrap_or(atom));
+        self.pass("unbox", |body| *body = code.body);
+    }
+
+    /// Gives how many parts the result then comes in, or 0.
+    fn change_convention(
+        &mut self,
+        callee: &mut FuncId,
+        operands: &mut Operands,
+        tuples: &Table<Var, Option<Operands>>,
+        wants_parts: bool,
+    ) -> u32 {
+        let Function { base, arity, .. } = self.module.functions[*callee];
+        let Some(source) = self.optimiser.simplified(self.module, base) else { return 0 };
+        let parts_of = |(index, atom): (usize, &Atom)| {
+            tuples[atom.var()?]
+                .as_ref()
+                .filter(|_| index < arity as usize && !source.escapes[source.body.params()[index]])
+        };
+        let mut parts: Vec<_> = operands.iter().enumerate().map(parts_of).collect();
+        if parts.iter().map(|parts| parts.map_or(1, |parts| parts.len())).sum::<usize>() > MAX_ARITY {
+            parts.fill(None);
+        }
+        let spread = operands
+            .iter()
+            .zip(&parts)
+            .flat_map(|(whole, parts)| parts.map_or(std::slice::from_ref(whole), |parts| &parts[..]));
+        let spread: Operands = spread.copied().collect();
+        let convention = Convention {
+            spread: parts
+                .iter()
+                .take(arity as usize)
+                .map(|parts| parts.map_or(0, |parts| parts.len() as u32))
+                .collect(),
+            result_parts: if wants_parts { returned_parts(&source, base) } else { 0 },
+        };
+        if convention.is_plain() {
+            return 0;
+        }
+        let result_parts = convention.result_parts;
+        (*callee, *operands) = (self.optimiser.with_convention(self.module, *callee, convention), spread);
+        result_parts
+    }
+}
