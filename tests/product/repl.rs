@@ -1,6 +1,7 @@
 //! `cleat repl`, through a pipe and on a pseudo-terminal.
 
 use crate::process::{Ended, Running, cleat};
+use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -75,8 +76,12 @@ fn a_terminal_has_editing_history_and_ctrl_c() {
     let start = || {
         let ours = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
         grantpt(&ours).and_then(|()| unlockpt(&ours)).unwrap();
-        let theirs =
-            File::options().read(true).write(true).open(ptsname(&ours, []).unwrap().to_str().unwrap()).unwrap();
+        let theirs = rustix::fs::open(
+            ptsname(&ours, []).unwrap(),
+            OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
+            Mode::empty(),
+        )
+        .unwrap();
         // In a session of its own, the terminal's Ctrl-C reaches the REPL and nothing else.
         let mut command = Command::new("setsid");
         command

@@ -89,13 +89,17 @@ pub struct Outside {
 
 impl Outside {
     /// Starts to listen. A channel that the program lacks is a `usage` error.
-    pub fn open(store: &Store, program: &Program, connections: &Connections) -> Result<Self, Diagnostic> {
+    pub fn open(store: &mut Store, program: &Program, connections: &Connections) -> Result<Self, Diagnostic> {
         let outlet = |address: &Address| Outlet::new(address, connections.connect_timeout);
         Ok(Self {
             outlets: bind(store, program, "--send", &connections.send, outlet)?,
             inlets: bind(store, program, "--recv", &connections.recv, Inlet::open)?,
             waiting: 0,
-            codec: Codec::new(program),
+            codec: if connections.send.is_empty() && connections.recv.is_empty() {
+                Codec::default()
+            } else {
+                Codec::new(store, program)
+            },
             updates: connections.update_socket.as_deref().map(UpdateSocket::listen).transpose()?,
         })
     }

@@ -1,13 +1,13 @@
 //! Gives a value one graph, whichever engine made it and however its parts were shared.
 //!
 //! Equal nodes are merged. A variable whose frame nothing can find by name becomes the frame's
-//! value, and frames and library names that are then not needed are left out.
+//! value, and frames that are then not needed are left out.
 
 use super::free::FreeFrames;
 use super::gather::Gathered;
-use super::graph::{Binding, Graph, Kind, Node, NodeId, Parts, root};
+use super::graph::{Graph, Kind, Node, NodeId, Parts, root};
+use cleat_frontend::Store;
 use cleat_frontend::id::Table;
-use cleat_frontend::{Builtin, Store};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -19,7 +19,7 @@ struct Merged {
 }
 
 /// The graph and its root. It may hold nodes that the root does not reach, in any order.
-pub(super) fn canonical(store: &mut Store, raw: &Gathered) -> (Graph, NodeId) {
+pub(super) fn canonical(store: &Store, raw: &Gathered) -> (Graph, NodeId) {
     let (mut merged, mut new) = (Merged::default(), Table::<NodeId, NodeId>::default());
     merged.ids.reserve(raw.graph.len());
     for (id, node) in raw.graph.iter() {
@@ -74,13 +74,13 @@ impl Merged {
         if kept.len() == 1 { value } else { self.add(Kind::Under, kept) }
     }
 
-    fn marshalled(&mut self, store: &mut Store, recorded: &[NodeId], value: NodeId) -> NodeId {
+    fn marshalled(&mut self, store: &Store, recorded: &[NodeId], value: NodeId) -> NodeId {
         let (mut outers, value) = self.close(value);
         let binding = |graph: &Graph, outer| match graph[outer] {
             Node { kind: Kind::Outer(binding), .. } => binding,
             _ => unreachable!("only outer variables are recorded"),
         };
-        outers.extend(recorded.iter().filter(|&&outer| !is_library(store, binding(&self.graph, outer))));
+        outers.extend(recorded);
         outers.sort();
         outers.dedup();
         // The types of one name stay in the order met. There are several only in a packet that cannot be opened.
@@ -102,8 +102,4 @@ impl Merged {
         frames.push(value);
         (outers, self.under(&frames, |_| true))
     }
-}
-
-fn is_library(store: &mut Store, Binding { name, ty }: Binding) -> bool {
-    Builtin::named(store.text(name)).is_some_and(|builtin| builtin.ty(&mut store.types) == ty)
 }

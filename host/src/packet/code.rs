@@ -7,8 +7,8 @@
 //! `TERM` is an abstraction, the body of some code, or an entry of a rebinding. Round it stand, in
 //! this order, binders for the names, types, variables and unbinders that are free in it.
 
-use super::Refusal;
 use super::types::revealed;
+use super::{Binding, Refusal};
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -66,6 +66,8 @@ pub(super) struct Signature {
 pub struct Codes {
     /// The channels that the program declares, which are all that a packet may mention.
     scope: Scope,
+    /// The library's binders.
+    pub(super) library: Vec<Binding>,
     texts: Interner<CodeId, Rc<str>>,
     verdicts: Table<CodeId, Option<Result<Rc<Received>, Refusal>>>,
     printed: FxHashMap<TermId, CodeId>,
@@ -77,9 +79,11 @@ pub struct Codes {
 }
 
 impl Codes {
-    pub(crate) fn new(program: &Program) -> Self {
+    pub(crate) fn new(store: &mut Store, program: &Program) -> Self {
         let declarations = Declarations { channels: program.declarations.channels.clone(), ..Declarations::default() };
-        Self { scope: Scope { declarations: declarations.into(), ..Scope::default() }, ..Self::default() }
+        let library =
+            Builtin::ALL.map(|it| Binding { name: store.symbol(it.name()), ty: it.ty(&mut store.types) }).into();
+        Self { scope: Scope { declarations: declarations.into(), ..Scope::default() }, library, ..Self::default() }
     }
 
     pub fn outline(&mut self, store: &Store, term: TermId) -> Rc<Outline> {

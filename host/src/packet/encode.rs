@@ -44,7 +44,7 @@ struct Encoder<'a> {
 }
 
 pub(super) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, graph: &Graph, root: NodeId) -> Vec<u8> {
-    let (groups, types, codes, nodes) = Default::default();
+    let ((groups, types, codes), nodes) = (Default::default(), Writer(Vec::with_capacity(16 * graph.len())));
     let mut encoder = Encoder { store, codec, groups, types, codes, nodes };
     let carries = encoder.types.index(encoder.store, &mut encoder.groups, &mut encoder.codec.fresh_types, carries);
     let (mut numbers, mut count) = (Table::<NodeId, Option<u32>>::filled(graph.len(), None), 0);

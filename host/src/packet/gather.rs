@@ -72,8 +72,11 @@ struct Gatherer<'a, I: Inspect> {
 }
 
 pub(super) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &mut I, value: I::Value) -> Gathered {
-    let (done, tasks, result) = (FxHashMap::default(), vec![Task::Visit(value)], Gathered::default());
-    let mut gatherer = Gatherer { store, codes, engine, done, tasks, result };
+    /// Enough for a small closure, so that the tables need not grow.
+    const ROOM: usize = 14;
+    let (done, tasks) = (FxHashMap::with_capacity_and_hasher(ROOM, Default::default()), Vec::with_capacity(ROOM / 2));
+    let mut gatherer = Gatherer { store, codes, engine, done, tasks, result: Gathered::default() };
+    gatherer.visit(value);
     while let Some(task) = gatherer.tasks.pop() {
         gatherer.perform(task);
     }
@@ -117,6 +120,14 @@ impl<I: Inspect> Gatherer<'_, I> {
                 let members: Vec<_> = parts.iter().map(|closure| self.member(&value, closure)).collect();
                 parts = members.iter().flat_map(|(_, captured)| captured.iter().flatten().cloned()).collect();
                 Task::FinishRec(value, kind, members)
+            }
+            Kind::Marshalled => {
+                // A library name is recorded only if the value uses it, and is then found there.
+                let inside = parts.pop();
+                parts
+                    .retain(|outer| !matches!(self.view(outer).0, Kind::Outer(it) if self.codes.library.contains(&it)));
+                parts.extend(inside);
+                Task::Finish(value, kind, parts.clone())
             }
             _ => Task::Finish(value, kind, parts.clone()),
         };

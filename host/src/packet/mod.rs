@@ -45,8 +45,8 @@ pub struct Packet {
 }
 
 impl Codec {
-    pub fn new(program: &Program) -> Self {
-        Self { codes: Codes::new(program), ..Self::default() }
+    pub fn new(store: &mut Store, program: &Program) -> Self {
+        Self { codes: Codes::new(store, program), ..Self::default() }
     }
 
     /// The body of the packet for `value`, which has the type `marsh carries`.

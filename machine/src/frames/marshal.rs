@@ -82,6 +82,13 @@ impl Vm<'_> {
 
     /// `is_hot` says that the value needs the frames between the mark and here.
     pub fn marshal(&mut self, name: Symbol, value: Word, is_hot: bool, site: Site) -> Fallible<Word> {
+        // Each frame inside the mark costs far more to send than to compact away.
+        let context = &self.thread.context;
+        if self.host.outside.has_channels()
+            && context.log.len() - context.segment.start > context.segment.kept * 9 / 8 + 2
+        {
+            self.compact();
+        }
         let (at, mark) = self.find_mark(name, site)?;
         let (record, inside) = (self.record(at, mark), self.frames.new_segment_id());
         let value = if is_hot { self.wrap(value, inside, at + 1, mark.level() + 1) } else { value };

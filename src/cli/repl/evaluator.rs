@@ -6,6 +6,8 @@ use cleat_difftest::trace::{Annotations, Trace};
 use cleat_driver::{Interrupter, Session};
 use cleat_frontend::*;
 use cleat_host::{Files, Host, Outside};
+use signal_hook::consts::SIGINT;
+use signal_hook::iterator::Signals;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -23,11 +25,16 @@ impl Interrupts {
     pub fn catch() -> Result<Arc<Self>, Report> {
         let interrupts = Arc::new(Self::default());
         let shared = Arc::clone(&interrupts);
-        let caught = ctrlc::set_handler(move || {
-            shared.happened.store(true, Ordering::SeqCst);
-            shared.target.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Interrupter::interrupt);
+        let signals = Signals::new([SIGINT]);
+        let mut signals =
+            signals.map_err(|error| Report::new(ErrorKind::Io, format!("cannot catch Ctrl-C: {error}")))?;
+        std::thread::spawn(move || {
+            for _ in signals.forever() {
+                shared.happened.store(true, Ordering::SeqCst);
+                shared.target.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Interrupter::interrupt);
+            }
         });
-        caught.map(|()| interrupts).map_err(|error| Report::new(ErrorKind::Io, format!("cannot catch Ctrl-C: {error}")))
+        Ok(interrupts)
     }
 }
 
@@ -187,9 +194,7 @@ impl<'a, 't> Evaluator<'a, 't> {
         self.require_strategy(fragment)?;
         self.interrupts.happened.store(false, Ordering::SeqCst);
         self.session.run(fragment).map_err(|error| match error.kind {
-            ErrorKind::Fuel if self.interrupts.happened.load(Ordering::SeqCst) => {
-                Report::new(ErrorKind::Error, "interrupted")
-            }
+            ErrorKind::Fuel if self.interrupts.happened.load(Ordering::SeqCst) => self.screen.interrupted(),
             _ => Report::error(self.store(), &error),
         })
     }

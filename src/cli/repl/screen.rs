@@ -29,6 +29,12 @@ impl<'t> Screen<'t> {
         self.terminal.borrow_mut().write([line.as_ref(), b"\n"].concat())
     }
 
+    /// The terminal has echoed `^C`, so the report needs a line of its own.
+    pub fn interrupted(&self) -> Report {
+        self.is_mid_line.set(true);
+        Report::new(ErrorKind::Error, "interrupted; the definitions are kept")
+    }
+
     pub fn report(&self, report: &Report) {
         self.terminal.borrow_mut().report(report);
     }
