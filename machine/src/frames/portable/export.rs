@@ -10,7 +10,7 @@ use cleat_frontend::{
 };
 use cleat_host::packet::{self, Binding, Capture, Codes, Inspect, Parts};
 use cleat_ir::{Captured, Helper, Kind, LayoutId, Module, Origin};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 define_id!(GroupId);
 define_id!(LinkId);
@@ -35,6 +35,8 @@ type View = (packet::Kind, Parts<Item>);
 struct Exporter<'a> {
     module: &'a Module,
     records: &'a Records,
+    /// The `let` frames of the wrapped values met so far.
+    listed: FxHashSet<Object>,
     groups: Table<GroupId, Vec<Cell>>,
     members: FxHashMap<Object, (GroupId, u32)>,
     links: Interner<LinkId, (Object, Links)>,
@@ -43,8 +45,9 @@ struct Exporter<'a> {
 impl Vm<'_> {
     /// Starts to send a packet out of the process.
     pub fn send_outside(&mut self, thread: usize, channel: ChannelId, packet: Word) -> Result<(), Diagnostic> {
-        let (groups, members, links) = Default::default();
-        let mut exporter = Exporter { module: &self.module, records: &self.frames.records, groups, members, links };
+        let (listed, groups, members, links) = Default::default();
+        let mut exporter =
+            Exporter { module: &self.module, records: &self.frames.records, listed, groups, members, links };
         self.host.outside.start_send(self.host.store, (thread, channel), &mut exporter, Item::Value(packet))
     }
 }
@@ -64,10 +67,6 @@ fn library(store: &mut Store, builtin: Builtin) -> View {
     (packet::Kind::Outer(binding), Parts::new())
 }
 
-fn values(words: impl IntoIterator<Item = Word>) -> Parts<Item> {
-    words.into_iter().map(Item::Value).collect()
-}
-
 impl Inspect for Exporter<'_> {
     type Value = Item;
 
@@ -78,10 +77,13 @@ impl Inspect for Exporter<'_> {
                 Some(object) => self.object(store, codes, object),
                 None => (constant(word), Parts::new()),
             },
-            Item::Let(cell) => (Let(binding(store, Cell(cell))), values([Cell(cell).value()])),
+            Item::Let(cell) => (Let(binding(store, Cell(cell))), self.values([Cell(cell).value()])),
             Item::Rec(group) => {
                 let cells = self.groups[group].iter();
-                (Rec(cells.clone().map(|&cell| binding(store, cell)).collect()), values(cells.map(|cell| cell.value())))
+                (
+                    Rec(cells.clone().map(|&cell| binding(store, cell)).collect()),
+                    self.values(cells.map(|cell| cell.value())),
+                )
             }
             Item::Mark(name) => (Mark(name), Parts::new()),
             Item::Outer(binding) => (Outer(binding), Parts::new()),
@@ -102,13 +104,29 @@ fn constant(word: Word) -> packet::Kind {
 }
 
 impl<'a> Exporter<'a> {
+    /// Skips the cells that no frame round them lists, of which a loop leaves one in every part that it makes.
+    fn values(&self, words: impl IntoIterator<Item = Word>) -> Parts<Item> {
+        let is_stray = |cell: &Cell| {
+            !matches!(cell.home(), FREE_VARIABLE | FREE_VALUE)
+                && !self.listed.contains(&cell.0)
+                && !self.module.groups.contains_key(&cell.binder())
+        };
+        let skip_strays = |mut word| {
+            while let Some(cell) = Cell::of(word).filter(is_stray) {
+                word = cell.value();
+            }
+            Item::Value(word)
+        };
+        words.into_iter().map(skip_strays).collect()
+    }
+
     fn object(&mut self, store: &mut Store, codes: &mut Codes, object: Object) -> View {
         let index = object.header().index();
         match object.header().kind() {
             Kind::String => (packet::Kind::Literal(Literal::String(object.bytes().into())), Parts::new()),
-            Kind::Tuple => (packet::Kind::Tuple, values(object.fields())),
-            Kind::Ctor => (packet::Kind::Construct(CtorId(index)), values(object.fields())),
-            Kind::Package => (packet::Kind::Package(type_of(object.field(0))), values([object.field(1)])),
+            Kind::Tuple => (packet::Kind::Tuple, self.values(object.fields())),
+            Kind::Ctor => (packet::Kind::Construct(CtorId(index)), self.values(object.fields())),
+            Kind::Package => (packet::Kind::Package(type_of(object.field(0))), self.values([object.field(1)])),
             Kind::Closure => self.closure(store, codes, object, None),
             Kind::Code => (packet::Kind::Code, Parts::from_slice(&[self.supply(object.field(0), None)])),
             Kind::Record => {
@@ -118,12 +136,12 @@ impl<'a> Exporter<'a> {
             Kind::Packet => {
                 let record = self.records[RecordId(object.field(PACKET_RECORD).as_id())].iter();
                 let outers = record.map(|&(name, ty)| Item::Outer(Binding { name, ty: type_of(Word(ty)) }));
-                (packet::Kind::Marshalled, outers.chain([Item::Value(object.field(PACKET_VALUE))]).collect())
+                (packet::Kind::Marshalled, outers.chain(self.values([object.field(PACKET_VALUE)])).collect())
             }
             Kind::Cell => self.variable(store, Cell(object)),
             Kind::Wrapped => {
                 let mut parts = self.frames(object.field(1).object());
-                parts.push(Item::Value(object.field(0)));
+                parts.extend(self.values([object.field(0)]));
                 (packet::Kind::Under, parts)
             }
             other => unreachable!("no packet holds a {other:?}"),
@@ -151,6 +169,7 @@ impl<'a> Exporter<'a> {
                 continue;
             };
             let Some(member) = self.module.groups.get(&cell.binder()) else {
+                self.listed.insert(cell.0);
                 frames.push(Item::Let(cell.0));
                 continue;
             };
@@ -209,7 +228,7 @@ impl<'a> Exporter<'a> {
             Parameter::Type(var) => Argument::Type(type_of(fields[&Captured::Type(var)])),
             Parameter::Name(var) => Argument::Name(Name::Constant(name(var))),
         });
-        let mut parts = values(outline.captures.iter().map(|&capture| fields[&key_of(capture)]));
+        let mut parts = self.values(outline.captures.iter().map(|&capture| fields[&key_of(capture)]));
         parts.extend(outline.unbinders.iter().map(|unbinder| {
             match (fields.get(&Captured::Var(unbinder.var)), unbinder.name) {
                 (Some(&closed), _) => self.supply(closed, None),
