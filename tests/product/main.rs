@@ -8,6 +8,7 @@ mod examples;
 mod hostile_packets;
 mod library;
 mod live_patches;
+mod machine;
 mod manual;
 mod packets;
 mod process;

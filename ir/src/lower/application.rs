@@ -100,7 +100,7 @@ impl Lowerer<'_> {
     fn instantiate(&mut self, operator: Operator) -> Atom {
         match operator.arity {
             Some(_) => operator.value,
-            None if self.is_hot(operator.term) => self.prim(Prim::Head, operator.term, &[operator.value]),
+            None if self.is_hot(operator.term) => self.through_frames(Prim::Head, operator.term, operator.value),
             None => self.ready(operator.value),
         }
     }
@@ -123,7 +123,8 @@ impl Lowerer<'_> {
         let is_hot = self.is_hot(operator.term);
         self.in_segment(is_hot && !is_last, result, |this| {
             let has_frames = is_hot && operator.arity.is_none();
-            let closure = if has_frames { this.prim(Prim::Open, result, &[operator.value]) } else { operator.value };
+            let closure =
+                if has_frames { this.through_frames(Prim::Open, result, operator.value) } else { operator.value };
             this.emit(Op::Call(Callee::Closure), &[arguments, &[closure]].concat())
         })
     }

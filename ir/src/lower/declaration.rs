@@ -116,6 +116,9 @@ impl Lowerer<'_> {
 
     pub(super) fn new_cell(&mut self, var: VarId, value: Atom) -> Atom {
         let ty = self.type_now(self.store.binders[var].ty);
-        self.scope.code.prim(Prim::Bind, &[Atom::id(var.0), ty, value])
+        let cell = self.emit(Op::Alloc(Tag { kind: Kind::Cell, index: var.0 }), &[value, ty, Atom::HOLE, Atom::HOLE]);
+        let continues_group = self.module.groups.get(&var).is_some_and(|member| member.position > 0);
+        self.scope.code.prim(Prim::Bind, &[cell, Atom::bool(continues_group)]);
+        cell
     }
 }

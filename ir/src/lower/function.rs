@@ -157,12 +157,15 @@ impl Lowerer<'_> {
 
     /// The members call each other through cells, so that a patch to one reaches all.
     fn exposed_group(&mut self, group: &[(VarId, TermId)], functions: &[Abstraction]) {
-        let cells: Vec<_> = group.iter().map(|&(var, _)| self.add_frame(var, Atom::UNIT)).collect();
-        for (position, (&(var, _), function)) in group.iter().zip(functions).enumerate() {
+        let add_member = |(position, &(var, _)): (usize, &(VarId, TermId))| {
             self.module.groups.insert(var, GroupMember { position: position as u32, count: group.len() as u32 });
+            self.add_frame(var, Atom::HOLE)
+        };
+        let cells: Vec<_> = group.iter().enumerate().map(add_member).collect();
+        for (cell, function) in cells.into_iter().zip(functions) {
             let captures = self.define_abstraction(function, None);
             let closure = self.close(Kind::Closure, function.id, &captures);
-            self.emit(Op::SetField(0), &[cells[position], closure]);
+            self.emit(Op::SetField(0), &[cell, closure]);
         }
     }
 

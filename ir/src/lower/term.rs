@@ -206,7 +206,13 @@ impl Lowerer<'_> {
 
     /// Like [`ready`](Self::ready) for the value of `term`, but evaluation goes on under its frames.
     pub(super) fn destruct(&mut self, value: Atom, term: TermId) -> Atom {
-        if self.is_hot(term) { self.prim(Prim::Open, term, &[value]) } else { self.ready(value) }
+        if self.is_hot(term) { self.through_frames(Prim::Open, term, value) } else { self.ready(value) }
+    }
+
+    /// `Head` or `Open`. Most hot values carry no frames, and need no call of the machine.
+    pub(super) fn through_frames(&mut self, prim: Prim, site: TermId, value: Atom) -> Atom {
+        let inner = self.choose(Test::Is(Kind::Cell), &[value], |this| this.emit(Op::Contents, &[value]), |_| value);
+        self.choose(Test::IsReady, &[inner], |_| inner, |this| this.prim(prim, site, &[inner]))
     }
 
     pub(super) fn choose(

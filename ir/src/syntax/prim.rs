@@ -74,7 +74,7 @@ prims! {
     Depth,
     /// A depth: ends the segments above it.
     Unwind,
-    /// A `VarId`, a run-time type and any value: adds a frame, and gives its cell.
+    /// A new cell, and whether it continues a `let rec` group: adds its frame.
     Bind,
     /// A `Symbol`: adds a mark.
     Mark,
@@ -111,7 +111,10 @@ impl Prim {
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.
     pub fn is_leaf(self) -> bool {
         use Prim::*;
-        matches!(self, ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth)
+        matches!(
+            self,
+            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth | Bind
+        )
     }
 }
 

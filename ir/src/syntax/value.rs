@@ -125,7 +125,7 @@ pub enum Kind {
     Running,
     /// The value of a thunk.
     Evaluated,
-    /// A `VarId`; the value of an exposed binder, then what the machine keeps of its frame.
+    /// A `VarId`; the value and run-time type of an exposed binder, then two fields that `Prim::Bind` fills.
     Cell,
     /// A value, and the segment of frames that it carries.
     Wrapped,

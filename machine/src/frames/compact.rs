@@ -7,8 +7,8 @@
 use super::{Cell, Mark};
 use crate::vm::Vm;
 use crate::word::Word;
-use cleat_frontend::Symbol;
 use cleat_frontend::id::Table;
+use cleat_frontend::{Symbol, VarId};
 use cleat_ir::{Bug, planted};
 
 /// What the scan has met of one name. The numbers are stamps, so that nothing needs clearing.
@@ -26,6 +26,8 @@ struct Seen {
 #[derive(Default)]
 pub(super) struct Compactor {
     seen: Table<Symbol, Seen>,
+    /// For each binder, the gap and the type at which it was last met. A loop repeats these.
+    met: Table<VarId, (u64, u64)>,
     stamp: u64,
     kept: Vec<Word>,
 }
@@ -44,11 +46,15 @@ impl Vm<'_> {
     }
 
     /// Fills `kept`, nearest first.
-    fn choose_kept(&self, Compactor { seen, stamp, kept }: &mut Compactor) {
+    fn choose_kept(&self, Compactor { seen, met, stamp, kept }: &mut Compactor) {
         *stamp += 1;
         let (context, store, pass) = (&self.thread.context, &*self.host.store, *stamp);
         let mut entries = &context.log[context.segment.start..];
         while let Some(&last) = entries.last() {
+            if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty().0))) {
+                entries = &entries[..entries.len() - 1];
+                continue;
+            }
             // A `let rec` group is one frame.
             let member = Cell::of(last).and_then(|cell| self.module.groups.get(&cell.binder()));
             let frame;
@@ -61,6 +67,9 @@ impl Vm<'_> {
                     is_anchor = std::mem::replace(&mut seen.cover(name, Seen::default()).as_mark, pass) != pass;
                     continue;
                 };
+                if member.is_none() {
+                    *met.cover(cell.binder(), (0, 0)) = (*stamp, cell.ty().0);
+                }
                 let name = seen.cover(cell.name(store), Seen::default());
                 is_anchor |= std::mem::replace(&mut name.as_frame, pass) != pass && self.module.mode.patchable;
                 if name.in_gap != *stamp {
@@ -68,7 +77,7 @@ impl Vm<'_> {
                 } else if name.ty != cell.ty().0 && name.conflict_in_gap != *stamp {
                     (name.conflict_in_gap, is_needed) = (*stamp, true);
                 }
-                is_needed |= self.lowering.library_frame(cell.binder()).is_some();
+                is_needed = is_needed || self.lowering.library_frame(cell.binder()).is_some();
             }
             if is_anchor || is_needed {
                 kept.extend(frame.iter().rev());

@@ -20,11 +20,10 @@ use crate::heap::RootStack;
 use crate::vm::{Fallible, Vm};
 use crate::word::{Header, Object, Word};
 use cleat_frontend::{Store, Symbol, VarId};
-use cleat_host::messages;
 use cleat_ir::{Kind, Tag};
 
 /// A segment is compacted when it has this many entries more than twice what it kept last time.
-const SEGMENT_SLACK: usize = 48;
+const SEGMENT_SLACK: usize = 192;
 
 /// An exposed binder's frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -179,6 +178,14 @@ impl Vm<'_> {
         context.outer.push(std::mem::replace(&mut context.segment, segment));
     }
 
+    /// The log is part of the context, so it counts against the limit of the stack.
+    pub fn enter_operand(&mut self) -> Fallible<()> {
+        self.enter_segment();
+        let context = &self.thread.context;
+        let bytes = size_of_val(&*context.log) + size_of_val(&*context.outer);
+        if bytes as u64 > self.host.limits.max_stack { Err(self.out_of_stack()) } else { Ok(()) }
+    }
+
     pub fn leave_wrapped(&mut self, value: Word) -> Word {
         let Segment { id, start, level, .. } = self.thread.context.segment;
         let may_hold_closure = value.as_object().is_some_and(|object| !object.header().is(Kind::String));
@@ -203,44 +210,38 @@ impl Vm<'_> {
 
     /// Makes room in the current segment, if it is due.
     #[inline]
-    fn before_adding(&mut self) -> Fallible<()> {
+    fn before_adding(&mut self) {
         let context = &self.thread.context;
         let slack = if self.tuning.low_thresholds { 2 } else { SEGMENT_SLACK };
         if context.log.len() - context.segment.start >= 2 * context.segment.kept + slack {
             self.compact();
         }
-        // The log is part of the context, as the stacks are.
-        if 8 * self.thread.context.log.len() as u64 > self.host.limits.max_stack {
-            return Err(self.fail(messages::out_of_stack(&self.host.limits)));
-        }
-        Ok(())
     }
 
+    /// Adds the frame of a cell that has just been made. A group is compacted only as a whole.
     #[inline]
-    pub fn bind(&mut self, var: VarId, ty: Word, mut value: Word) -> Fallible<Word> {
-        let is_inside_group = self.module.groups.get(&var).is_some_and(|member| member.position > 0);
-        if !is_inside_group {
-            self.before_adding()?;
+    pub fn bind(&mut self, object: Object, continues_group: bool) {
+        if !continues_group {
+            self.before_adding();
         }
-        let (store, context) = (&*self.host.store, &self.thread.context);
+        let (store, context, cell) = (&*self.host.store, &mut self.thread.context, Cell(object));
         let (home, level) = (context.segment.id, context.level);
         // A loop passes its parameter on. The old cell is now shadowed for good, so nothing can change it.
-        if let Some(old) = Cell::of(value).filter(|old| old.home() == home && old.level() == level)
-            && store.binders[old.binder()].name == store.binders[var].name
+        if let Some(old) = Cell::of(cell.value()).filter(|old| old.home() == home && old.level() == level)
+            && (old.binder() == cell.binder() || old.name(store) == cell.name(store))
         {
-            value = old.value();
+            object.init(Cell::VALUE, old.value());
         }
-        let cell = self.make(Tag { kind: Kind::Cell, index: var.0 }, &[value, ty, Word::int(home), Word::int(level)]);
-        self.thread.context.log.push(cell);
-        Ok(cell)
+        object.init(Cell::HOME, Word::int(home));
+        object.init(Cell::LEVEL, Word::int(level));
+        context.log.push(object.word());
     }
 
-    pub fn mark(&mut self, name: Symbol) -> Fallible<()> {
-        self.before_adding()?;
+    pub fn mark(&mut self, name: Symbol) {
+        self.before_adding();
         let mark = self.new_mark(name, self.thread.context.level);
         self.thread.context.log.push(mark);
         self.thread.context.level += 1;
-        Ok(())
     }
 
     fn new_mark(&mut self, name: Symbol, level: i64) -> Word {
@@ -260,10 +261,10 @@ impl Vm<'_> {
     }
 
     /// Instantiates `value`, and adds a copy of its frames to the context.
-    pub fn open(&mut self, mut value: Word) -> Fallible<Word> {
+    pub fn open(&mut self, mut value: Word) -> Word {
         while value.is_indirection() {
             if let Some(wrapped) = value.of_kind(Kind::Wrapped) {
-                self.before_adding()?;
+                self.before_adding();
                 value = self.revive(wrapped);
                 let carried = value.object().field(1).object();
                 carried.fields().skip(Carried::ENTRIES).for_each(|entry| self.thread.context.log.push(entry));
@@ -271,6 +272,6 @@ impl Vm<'_> {
             }
             value = value.object().field(0);
         }
-        Ok(value)
+        value
     }
 }

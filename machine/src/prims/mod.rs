@@ -7,7 +7,7 @@ mod types;
 
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
-use cleat_frontend::{Symbol, VarId};
+use cleat_frontend::Symbol;
 use cleat_host::messages::Direction;
 use cleat_ir::{Prim, Site};
 
@@ -34,6 +34,10 @@ impl Vm<'_> {
                 self.store(a.object(), b.as_int() as usize, c);
                 Word::UNIT
             }
+            Prim::Bind => {
+                self.bind(a.object(), b == Word::TRUE);
+                Word::UNIT
+            }
             Prim::Depth => Word::int(self.thread.context.depth() as i64),
             _ => unreachable!("{prim:?} is no leaf"),
         }
@@ -57,22 +61,21 @@ impl Vm<'_> {
             Single => self.single(a.as_int(), b),
             Override | Without => self.combine(prim, [a.object(), b.object()]),
             Duplicate => self.duplicate(a.object()).word(),
-            Enter => unit(self.enter_segment()),
+            Enter => unit(self.enter_operand()?),
             Leave => unit(self.thread.context.leave()),
             LeaveWrapped => self.leave_wrapped(a),
             Unwind => unit(self.thread.context.unwind(a.as_int() as usize)),
-            Bind => self.bind(VarId(a.as_id()), b, c)?,
-            Mark => unit(self.mark(Symbol(a.as_id()))?),
+            Mark => unit(self.mark(Symbol(a.as_id()))),
             Head => self.under_frames(a, |value| value),
             Part => self.under_frames(a, |value| value.object().field(b.as_int() as usize)),
-            Open => self.open(a)?,
+            Open => self.open(a),
             Marshal => self.marshal(Symbol(a.as_id()), b, c == Word::TRUE, site)?,
             Unmarshal => self.unmarshal(Symbol(a.as_id()), b.object(), site)?,
             Step => unit(self.take_turn()),
             Send => self.exchange(Direction::Send, channel(), b, site)?,
             Recv => self.exchange(Direction::Recv, channel(), Word::UNIT, site)?,
             Update => unit(self.update()?),
-            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth => {
+            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth | Bind => {
                 self.leaf_prim(prim, operands)
             }
         };

@@ -51,6 +51,8 @@ impl Simplifier<'_> {
             (Test::IsInt, _) => (is_int || is_immediate || tag.is_some()).then_some(is_int),
             (Test::Runs(_), _) => tag.map(|_| false),
             (Test::IsReady, _) => self.is_ready(&shape).then_some(true),
+            (Test::Is(kind), _) if kind.is_indirection() && self.is_ready(&shape) => Some(false),
+            (Test::Is(kind), _) if matches!(shape, Shape::Cell { .. }) => Some(kind == Kind::Cell),
             (Test::Is(kind), _) => tag.map(|tag| tag.kind == kind).or((is_int || is_immediate).then_some(false)),
             (Test::Takes(count), _) => {
                 tag.and_then(Tag::function).map(|f| self.module.functions[f].value_arity() >= count)

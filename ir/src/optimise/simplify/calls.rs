@@ -121,6 +121,10 @@ impl Simplifier<'_> {
             let walks_links = matches!(callee.origin, Origin::Helper(helper) if helper.walks_links());
             return walks_links && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());
         }
+        if matches!(callee.origin, Origin::Helper(Helper::Push)) {
+            // It is a switch on the value's kind, of which one case is worth having in place.
+            return self.tag(operands[0]).is_some();
+        }
         let holds_cells =
             |&atom: &Atom| self.field_shapes(atom).iter().any(|shape| matches!(shape, Shape::Cell { .. }));
         if !self.cells_are_fixed() && !callee.reaches_update && source.size > TINY && operands.iter().any(holds_cells) {

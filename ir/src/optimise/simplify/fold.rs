@@ -179,7 +179,7 @@ fn result_shape(prim: Prim) -> Shape {
     use Prim::*;
     match prim {
         ParseInt | ArgCount | StringLength | StringByte | MakeType | NewType | Size => Shape::Int,
-        Lookup | GetPart | LeaveWrapped | Bind | Head | Part | Unmarshal | Link => Shape::Any,
+        Lookup | GetPart | LeaveWrapped | Head | Part | Unmarshal | Link => Shape::Any,
         _ => Shape::Ready,
     }
 }
