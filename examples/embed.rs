@@ -4,9 +4,9 @@ use cleat::{Captured, Limits, Options, Program, Report, Source, Value};
 
 const SHIPPING: &str = r#"
     type quote = Free | Charge(int)
+    in print ("quoting for " ++ arg 0);
     let weight = parse_int (arg 0)
-    in print ("quoting for " ++ arg 0 ++ " g");
-       if weight <= 500 then Free else Charge(300 + weight / 10)
+    in if weight <= 500 then Free else Charge(300 + weight / 10)
 "#;
 
 fn main() -> Result<(), Report> {

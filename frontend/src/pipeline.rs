@@ -194,8 +194,11 @@ pub fn check_patch(
         uses.check(Discipline::Core)?;
         uses.strategy(Discipline::Core, Some(program.strategy), None)?;
 
-        let binder = |&(name, ty): &(Symbol, TypeId)| Binder { name: Some(name), ty, span: patch.span };
-        let scope: Vec<_> = site.scope.iter().map(|entry| store.binders.push(binder(entry))).collect();
+        // A closure that the patch makes may be printed for a packet, and a run-time name has no source form.
+        let bind = |&(name, ty): &(Symbol, TypeId)| {
+            store.binders.push(Binder { name: Some(name), ty: store.types.reveal(ty), span: patch.span })
+        };
+        let scope: Vec<_> = site.scope.iter().map(bind).collect();
         let entries = scope.iter().copied().map(ScopeEntry::Variable).collect();
         let mut checker = Checker::new(store, Discipline::Core);
         checker.enter(&Scope { declarations: program.declarations.clone(), entries });

@@ -2,7 +2,7 @@
 
 use cleat_frontend::{Diagnostic, Store};
 
-/// An `Err` is an `io` error, which ends the program.
+/// An `Err` is an `io` error or a limit, which ends the program.
 pub trait Console {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Diagnostic>;
 

@@ -34,6 +34,7 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let program = arguments.input.check(arguments.options.strategy)?;
     let mut options = arguments.options.options(arguments.input.arguments())?;
     options.tuning.count = arguments.stats;
+    terminal.limits = options.limits;
     options.connections = arguments.connections.into();
     if options.connections.update_socket.is_some() {
         terminal.stop_buffering();

@@ -2,9 +2,10 @@
 
 use super::Exit;
 use clap::ValueEnum;
-use cleat::{Console, Diagnostic, ErrorKind, Program, Report, Store};
+use cleat::{Console, Diagnostic, ErrorKind, Limits, Program, Report, Store};
+use cleat_host::messages;
 use serde_json::json;
-use std::io::{self, BufRead, BufReader, IsTerminal, Stdin, Write};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Stdin, Write};
 use std::process::ExitCode;
 
 const BUFFER_SIZE: usize = 64 << 10;
@@ -66,11 +67,20 @@ pub struct Terminal {
     /// The reader of standard output has gone, which ends the command quietly.
     pipe_closed: bool,
     input: Option<BufReader<Stdin>>,
+    /// A line of input must fit the heap.
+    pub limits: Limits,
 }
 
 impl Terminal {
     pub fn new(style: Style) -> Self {
-        Self { style, pending: Vec::new(), watched: io::stdout().is_terminal(), pipe_closed: false, input: None }
+        Self {
+            style,
+            pending: Vec::new(),
+            watched: io::stdout().is_terminal(),
+            pipe_closed: false,
+            input: None,
+            limits: Limits::default(),
+        }
     }
 
     /// For a program that runs until it is killed, or whose output someone waits for.
@@ -155,7 +165,8 @@ impl Console for Terminal {
         }
         let input = self.input.get_or_insert_with(|| BufReader::with_capacity(BUFFER_SIZE, io::stdin()));
         let mut line = Vec::new();
-        match input.read_until(b'\n', &mut line) {
+        match input.take(self.limits.max_heap.saturating_add(1)).read_until(b'\n', &mut line) {
+            Ok(length) if length as u64 > self.limits.max_heap => Err(messages::out_of_heap(&self.limits)),
             Ok(_) => Ok(line),
             Err(error) => Err(Diagnostic::new(ErrorKind::Io, format!("cannot read standard input: {error}"))),
         }

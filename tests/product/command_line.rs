@@ -87,6 +87,14 @@ fn a_closed_pipe_ends_the_program_quietly() {
 }
 
 #[test]
+fn an_endless_line_reaches_the_heap_limit() {
+    for engine in ENGINES {
+        let mut reader = cleat(["run", "--engine", engine, "--max-heap", "1M", "-e", "string_length (read_line ())"]);
+        Running::start(reader.stdin(File::open("/dev/zero").unwrap())).end().failure("heap");
+    }
+}
+
+#[test]
 fn a_full_disk_is_an_io_error() {
     Running::start(cleat(["run", "-e", "1"]).stdout(File::create("/dev/full").unwrap())).end().failure("io");
 }

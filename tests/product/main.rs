@@ -13,5 +13,6 @@ mod manual;
 mod packets;
 mod process;
 mod repl;
+mod round_trips;
 mod testing_tools;
 mod transports;

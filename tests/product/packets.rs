@@ -186,6 +186,22 @@ fn received_frames_can_be_patched() {
 }
 
 #[test]
+fn a_patched_function_can_be_sent() {
+    let shared = "channel c : int -> int";
+    let sender =
+        format!("{shared} mark M new t = int let n : t = 5 let rec f (x : int) = x in update; send c (marshal M f)");
+    for engine in ENGINES {
+        let patch = "1: f := fun x => if x > 3 then x else f (x + n)";
+        assert_receives(
+            &[],
+            &sent_with(&["--engine", engine, "--patch", patch], &sender),
+            &format!("{shared} {CALL}"),
+            "6",
+        );
+    }
+}
+
+#[test]
 fn only_what_is_reached_is_carried_or_recorded() {
     let shared = "channel c : int -> int";
     let plain = sent(&format!("{shared} mark M let n = 2 in send c (marshal M (fun x => x + n))"));
