@@ -138,7 +138,7 @@ fn linked_program(
 #[derive(Clone, Debug)]
 pub struct Patch {
     pub target: Symbol,
-    /// Every variable that may be free in `e`, each once.
+    /// Every variable that is free in `e`, each once.
     pub mentions: Vec<Symbol>,
     pub features: Features,
     pub span: Span,

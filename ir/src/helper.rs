@@ -38,11 +38,6 @@ pub enum Helper {
 }
 
 impl Helper {
-    /// Whether it recurses on the chain of links in its first argument.
-    pub(crate) fn walks_links(self) -> bool {
-        matches!(self, Self::Resolve | Self::Append)
-    }
-
     /// Its arity, and whether it is the code of a closure.
     fn signature(self) -> (u32, bool) {
         match self {
@@ -110,12 +105,9 @@ impl Module {
                 (self.direct(helper), vec![rest, code.emit(Op::Alloc(Tag::CONS), &[head, last])])
             }
             Helper::Resolve => {
-                let (record, outer) = (code.field(params[0], 0), code.field(params[0], 1));
-                let entry = code.prim(Prim::Lookup, &[record, last]);
-                code.leave_if(Test::Same, &[entry, Atom::NOTHING], false, |code| {
-                    code.exit(Exit::TailCall(Callee::Closure), &[outer, entry]);
-                });
-                (self.direct(helper), vec![outer, last])
+                let link = code.prim(Prim::Nearest, params);
+                let (record, outer) = (code.field(link, 0), code.field(link, 1));
+                (Callee::Closure, vec![outer, code.prim(Prim::Lookup, &[record, last])])
             }
             Helper::Unbinder => (self.direct(Helper::Resolve), captured(2)),
             Helper::Supplied => {

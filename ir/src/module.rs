@@ -2,8 +2,9 @@
 
 use crate::*;
 use cleat_frontend::id::{Interner, Table};
-use cleat_frontend::{Builtin, NameVar, Strategy, Symbol, TermId, TypeVar, VarId};
+use cleat_frontend::{Builtin, NameVar, Strategy, Symbol, TermId, TypeId, TypeVar, VarId};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use std::rc::Rc;
 
 /// What holds for all code of a run, including code that arrives later.
@@ -96,6 +97,8 @@ pub struct Function {
     pub arguments: Rc<[Shape]>,
     /// Whether `captures` describes one closure that was found in the heap.
     pub is_snapshot: bool,
+    /// Whether that closure leads back to itself, so that it is recursive whatever its code looks like.
+    pub is_on_cycle: bool,
     pub convention: Convention,
 }
 
@@ -130,6 +133,7 @@ impl Function {
             captures: Rc::default(),
             arguments: Rc::default(),
             is_snapshot: false,
+            is_on_cycle: false,
             convention: Convention::default(),
         }
     }
@@ -151,6 +155,9 @@ pub struct GroupMember {
     pub count: u32,
 }
 
+/// The layout made of two records, and for each of its fields the operand (0 or 1) and the field that it comes from.
+pub type Combination = (LayoutId, Vec<(usize, usize)>);
+
 pub struct Module {
     pub mode: Mode,
     pub functions: Table<FuncId, Function>,
@@ -161,6 +168,8 @@ pub struct Module {
     pub groups: FxHashMap<VarId, GroupMember>,
     /// How many times cells have changed.
     pub epoch: u32,
+    /// What `MakeType` has made so far, by its template followed by its arguments. The optimiser reuses these.
+    pub type_instances: FxHashMap<SmallVec<[i64; 4]>, TypeId>,
     pub(crate) helpers: FxHashMap<Helper, FuncId>,
 }
 
@@ -176,6 +185,7 @@ impl Module {
             faults: Interner::default(),
             groups: FxHashMap::default(),
             epoch: 0,
+            type_instances: FxHashMap::default(),
             helpers: FxHashMap::default(),
         }
     }
@@ -199,9 +209,8 @@ impl Module {
         &self.functions[self.functions[function].carrier].captures
     }
 
-    /// The layout of `Override` or `Without` on two records, and for each of its fields the operand
-    /// (0 or 1) and the field that it comes from.
-    pub fn combine(&mut self, prim: Prim, left: LayoutId, right: LayoutId) -> (LayoutId, Vec<(usize, usize)>) {
+    /// `prim` is `Override` or `Without`.
+    pub fn combine(&mut self, prim: Prim, left: LayoutId, right: LayoutId) -> Combination {
         let keys = [&self.layouts[left], &self.layouts[right]];
         let kept = keys[0].iter().enumerate().filter(|(_, key)| keys[1].binary_search(key).is_err());
         let mut entries: Vec<_> = kept.map(|(field, &key)| (key, (0, field))).collect();

@@ -146,6 +146,8 @@ impl Translator<'_> {
     ) -> Value {
         let with = |value| [&[BlockArg::Value(value)], others].concat();
         let [indirect, holding, pending] = std::array::from_fn(|_| self.builder.create_block());
+        // Out of line, so that a value which is ready takes no jump.
+        [indirect, holding, pending].into_iter().for_each(|block| self.builder.set_cold_block(block));
         let is_indirect = self.has_tag_bits(value, INDIRECTION);
         self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(value)], ready, &with(value));
 

@@ -3,6 +3,7 @@
 pub mod ast;
 mod declarations;
 mod expressions;
+mod free;
 mod lexer;
 mod parser;
 mod patterns;

@@ -6,7 +6,6 @@ use super::parser::syntax_error;
 use super::token::Token;
 use crate::features::Form;
 use crate::{Discipline, Fallible, Span, Strategy, Symbol};
-use rustc_hash::FxHashSet;
 
 /// `N: x := e`, where the number is 0 if none is asked for.
 pub struct PatchSyntax<'a> {
@@ -87,26 +86,13 @@ impl<'a> Parser<'a, '_> {
         }
         let target = self.var()?;
         self.expect(Token::Assign)?;
-        let mentions = self.remaining_variables()?;
-        Ok(PatchSyntax { point, target, body: self.expr()?, mentions })
+        let body = self.expr()?;
+        Ok(PatchSyntax { point, target, body, mentions: super::free::free_variables(body) })
     }
 
     /// A patch that has been parsed before, with or without its number.
     pub fn patch_again(&mut self) -> Fallible<PatchSyntax<'a>> {
         self.patch(self.token == Token::Integer)
-    }
-
-    fn remaining_variables(&mut self) -> Fallible<Vec<Symbol>> {
-        let (mut lexer, mut next) = (self.lexer.clone(), (self.token, self.span));
-        let (mut variables, mut seen) = (Vec::new(), FxHashSet::default());
-        while next.0 != Token::Eof {
-            let text = lexer.text(next.1);
-            if next.0 == Token::Var && text != "_" && seen.insert(text) {
-                variables.push(self.store.symbol(text));
-            }
-            next = lexer.next_token()?;
-        }
-        Ok(variables)
     }
 
     fn pragmas(&mut self) -> Fallible<Pragmas> {

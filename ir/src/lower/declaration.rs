@@ -29,9 +29,8 @@ impl Lowerer<'_> {
             Decl::Let(var, term) => match self.store.terms[*term] {
                 Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) if !self.stepping_operands.contains(term) => {
                     let (closure, known) = self.abstraction(*term, Some(*var));
-                    if self.is_exposed(*var) {
-                        self.add_frame(*var, closure);
-                    } else {
+                    self.bind_variable(*var, closure);
+                    if !self.is_rebindable(*var) {
                         self.bind_known(Captured::Var(*var), closure, known);
                     }
                 }
@@ -92,10 +91,13 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn bind_variable(&mut self, var: VarId, value: Atom) {
-        if self.is_exposed(var) {
+        if self.is_rebindable(var) {
             self.add_frame(var, value);
-        } else {
-            self.bind(Captured::Var(var), value);
+            return;
+        }
+        self.bind(Captured::Var(var), value);
+        if self.is_exposed(var) {
+            self.new_cell(var, value);
         }
     }
 

@@ -114,11 +114,24 @@ impl Lowerer<'_> {
 
     pub(super) fn recursive_group(&mut self, group: &[(VarId, TermId)]) {
         let functions: Vec<_> = group.iter().map(|&(var, term)| self.declare_abstraction(term, Some(var))).collect();
-        if group.iter().any(|&(var, _)| self.is_exposed(var)) {
-            return self.exposed_group(group, &functions);
+        let is_exposed = group.iter().any(|&(var, _)| self.is_exposed(var));
+        let members = group.iter().zip(0..).filter(|_| is_exposed);
+        self.module
+            .groups
+            .extend(members.map(|(&(var, _), position)| (var, GroupMember { position, count: group.len() as u32 })));
+        if group.iter().any(|&(var, _)| self.is_rebindable(var)) {
+            return self.rebindable_group(group, &functions);
         }
+        self.fixed_group(group, &functions);
+        for &(var, _) in group.iter().filter(|_| is_exposed) {
+            let closure = self.lookup(Captured::Var(var));
+            self.new_cell(var, closure);
+        }
+    }
+
+    fn fixed_group(&mut self, group: &[(VarId, TermId)], functions: &[Abstraction]) {
         let is_closed = self.is_closed(group);
-        for (&(var, _), function) in group.iter().zip(&functions) {
+        for (&(var, _), function) in group.iter().zip(functions) {
             // An open function's variable is bound for real below, once its closure has a size.
             let value = if is_closed {
                 let closure = self.alloc(Tag::closure(function.id), &[]);
@@ -129,7 +142,7 @@ impl Lowerer<'_> {
             self.bind_known(Captured::Var(var), value, self.known(function));
         }
         let knows_itself = !is_closed && !self.mode.rebinds && !self.run.options.portable;
-        let members = group.iter().map(|&(var, _)| var).zip(&functions);
+        let members = group.iter().map(|&(var, _)| var).zip(functions);
         let captures: Vec<_> = members
             .clone()
             .map(|(var, function)| self.define_abstraction(function, knows_itself.then_some(var)))
@@ -156,12 +169,8 @@ impl Lowerer<'_> {
     }
 
     /// The members call each other through cells, so that a patch to one reaches all.
-    fn exposed_group(&mut self, group: &[(VarId, TermId)], functions: &[Abstraction]) {
-        let add_member = |(position, &(var, _)): (usize, &(VarId, TermId))| {
-            self.module.groups.insert(var, GroupMember { position: position as u32, count: group.len() as u32 });
-            self.add_frame(var, Atom::HOLE)
-        };
-        let cells: Vec<_> = group.iter().enumerate().map(add_member).collect();
+    fn rebindable_group(&mut self, group: &[(VarId, TermId)], functions: &[Abstraction]) {
+        let cells: Vec<_> = group.iter().map(|&(var, _)| self.add_frame(var, Atom::HOLE)).collect();
         for (cell, function) in cells.into_iter().zip(functions) {
             let captures = self.define_abstraction(function, None);
             let closure = self.close(Kind::Closure, function.id, &captures);

@@ -143,7 +143,7 @@ impl Lowering {
         if patch.features.marks && self.library.is_none() {
             return Err(refusal());
         } else if running.expects_hot_patches() {
-            (own, is_cold) = (Some(running.of_foreign_code(store, checked.body, &checked.scope)), false);
+            (own, is_cold) = (Some(running.of_foreign_code(store, checked.body, &checked.scope, frames)), false);
         } else if running.is_cold_patch(patch, frames.iter().copied().chain([target])) {
             (own, is_cold) = (None, true);
         } else if running.admit(store, checked, frames, target) {
@@ -171,7 +171,7 @@ impl Lowering {
     ) -> FuncId {
         let variables: Vec<_> =
             scope.iter().filter_map(|key| if let Captured::Var(v) = key { Some(*v) } else { None }).collect();
-        let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables));
+        let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables, &[]));
         self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope, unbinders)
     }
 
@@ -285,6 +285,11 @@ impl Lowerer<'_> {
 
     fn is_exposed(&self, var: VarId) -> bool {
         self.exposure.is_some_and(|exposure| exposure.cause(self.store, var).is_some())
+    }
+
+    /// Whether uses of the variable go through its cell. A patch may also just read a frame.
+    fn is_rebindable(&self, var: VarId) -> bool {
+        self.is_exposed(var) && self.exposure.is_some_and(|exposure| exposure.can_change(self.store, var))
     }
 
     fn is_active(&self, term: TermId) -> bool {

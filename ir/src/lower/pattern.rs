@@ -195,6 +195,9 @@ impl Lowerer<'_> {
                         true => self.prim(Prim::Part, subject.site, &[position, Atom::Int(index as i64)]),
                         false => self.scope.code.field(value, index),
                     });
+                    if self.scope.direct.contains(&position) {
+                        self.scope.direct.insert(*field);
+                    }
                     row.pending.push((*field, part));
                 }
             }

@@ -4,7 +4,7 @@ use super::Lowerer;
 use crate::*;
 use cleat_frontend::{Term, free_variables};
 use cleat_frontend::{TermId, stack};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Beyond this many fields, an object is filled a run of fields to a function, so that few values are live.
 const WIDEST_ALLOCATION: usize = 256;
@@ -40,6 +40,8 @@ pub(super) struct Scope {
     pub is_in_abstraction: bool,
     /// How many terms of this function are waiting for the one being lowered.
     pub nesting: usize,
+    /// Values that are known to have no indirection in them.
+    pub direct: FxHashSet<Atom>,
     captures: Vec<Captured>,
     positions: FxHashMap<Captured, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
@@ -63,6 +65,7 @@ impl Scope {
             is_postponed: false,
             is_in_abstraction: false,
             nesting: 0,
+            direct: FxHashSet::default(),
             captures: Vec::new(),
             positions: FxHashMap::default(),
             loads: Vec::new(),

@@ -20,6 +20,9 @@ impl Lowerer<'_> {
                 _ => false,
             };
         let value = self.in_segment(adds_frames, term, |this| this.term(term));
+        if self.exposure.is_some_and(|exposure| exposure.is_direct(term)) {
+            self.scope.direct.insert(value);
+        }
         if self.stepping_operands.contains(&term) {
             self.step();
         }
@@ -195,7 +198,9 @@ impl Lowerer<'_> {
 
     /// Resolves any indirection.
     pub(super) fn force(&mut self, atom: Atom) -> Atom {
-        let may_be_indirect = self.mode.has_indirections() && matches!(atom, Atom::Var(_) | Atom::Static(_));
+        let may_be_indirect = self.mode.has_indirections()
+            && matches!(atom, Atom::Var(_) | Atom::Static(_))
+            && !self.scope.direct.contains(&atom);
         if may_be_indirect { self.emit(Op::Call(Callee::Force), &[atom]) } else { atom }
     }
 

@@ -54,6 +54,8 @@ prims! {
     Without,
     /// A record and a key: its value, or `NOTHING`.
     Lookup,
+    /// A chain of links and a key: the first link whose record has it. There is one.
+    Nearest,
 
     /// An object: how many fields it has.
     Size,
@@ -105,7 +107,7 @@ impl Prim {
         matches!(
             self,
             ShowInt | ArgCount | StringLength | StringByte | Concat | StringEqual | MakeType | NewType | Single
-        ) || matches!(self, Override | Without | Lookup | Size | GetPart | Depth | Head | Part)
+        ) || matches!(self, Override | Without | Lookup | Nearest | Size | GetPart | Depth | Head | Part)
     }
 
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.
@@ -113,7 +115,17 @@ impl Prim {
         use Prim::*;
         matches!(
             self,
-            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth | Bind
+            ArgCount
+                | StringLength
+                | StringByte
+                | StringEqual
+                | Lookup
+                | Nearest
+                | Size
+                | GetPart
+                | PutPart
+                | Depth
+                | Bind
         )
     }
 }

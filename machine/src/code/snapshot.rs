@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 /// How many objects one shape describes.
-const MOST_OBJECTS: usize = 200;
+const MOST_OBJECTS: usize = 400;
 const WIDEST_OBJECT: usize = 32;
 
 struct Snapshot<'a, 'b> {
@@ -56,19 +56,28 @@ impl Vm<'_> {
 impl Snapshot<'_, '_> {
     /// Whether the closure leads to code that `carrier` does not know.
     fn hides_code(&self, closure: Object, carrier: FuncId) -> bool {
-        let known = self.vm.module.captures(carrier);
+        !self.vm.code.is_static(closure) && self.fields_hide_code(closure, self.vm.module.captures(carrier), 0)
+    }
+
+    fn fields_hide_code(&self, object: Object, known: &[Shape], depth: u32) -> bool {
+        const DEEPEST: u32 = 4;
+        let module = &self.vm.module;
         let hides = |(index, field): (usize, Word)| {
-            field.as_object().is_some_and(|object| match (object.header().kind(), known.get(index)) {
-                (_, Some(Shape::Constant(_) | Shape::Object(..))) => false,
-                (Kind::Cell, Some(Shape::Cell { epoch, .. })) => *epoch != self.vm.module.epoch,
-                (Kind::Closure, Some(Shape::Closure(function))) => {
-                    !self.vm.module.functions[*function].is_snapshot && object.header().field_count() > 0
+            let inner = field.as_object()?;
+            let known_inside = match (inner.header().kind(), known.get(index)) {
+                (_, Some(Shape::Constant(_))) => return None,
+                (Kind::Cell, Some(Shape::Cell { epoch, .. })) => return Some(*epoch != module.epoch),
+                (_, Some(Shape::Closure(function))) if module.functions[*function].is_snapshot => return None,
+                (_, Some(Shape::Closure(function))) => module.captures(*function),
+                (_, Some(Shape::Object(_, fields))) => fields,
+                (Kind::Tuple, _) => &[][..],
+                (kind, _) => {
+                    return Some(matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Link));
                 }
-                (Kind::Tuple, _) => object.fields().any(|part| part.of_kind(Kind::Closure).is_some()),
-                (kind, _) => matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Link),
-            })
+            };
+            Some(depth < DEEPEST && self.fields_hide_code(inner, known_inside, depth + 1))
         };
-        !self.vm.code.is_static(closure) && closure.fields().enumerate().any(hides)
+        object.fields().take(WIDEST_OBJECT).enumerate().filter_map(hides).any(|hides| hides)
     }
 
     /// Tags the closure with a carrier of its own, so that every call of it finds the specialised code.
@@ -85,7 +94,11 @@ impl Snapshot<'_, '_> {
     fn closure(&mut self, closure: Object) -> Shape {
         match self.seen.get(&closure) {
             Some(Some(shape)) => return shape.clone(),
-            Some(None) => return Shape::Closure(self.own_carrier(closure)),
+            Some(None) => {
+                let carrier = self.own_carrier(closure);
+                self.vm.module.functions[carrier].is_on_cycle = true;
+                return Shape::Closure(carrier);
+            }
             None if self.is_beyond_reach(closure) || self.vm.code.is_static(closure) && closure.fields().len() == 0 => {
                 return Shape::Closure(closure.header().function());
             }

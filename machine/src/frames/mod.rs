@@ -23,7 +23,8 @@ use cleat_frontend::{Store, Symbol, VarId};
 use cleat_ir::{Kind, Tag};
 
 /// A segment is compacted when it has this many entries more than twice what it kept last time.
-const SEGMENT_SLACK: usize = 192;
+/// The second figure is for programs with marks, whose operations search the log.
+const SEGMENT_SLACK: [usize; 2] = [192, 16];
 
 /// An exposed binder's frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -212,7 +213,8 @@ impl Vm<'_> {
     #[inline]
     fn before_adding(&mut self) {
         let context = &self.thread.context;
-        let slack = if self.tuning.low_thresholds { 2 } else { SEGMENT_SLACK };
+        let slack =
+            if self.tuning.low_thresholds { 2 } else { SEGMENT_SLACK[usize::from(self.program.features.marks)] };
         if context.log.len() - context.segment.start >= 2 * context.segment.kept + slack {
             self.compact();
         }

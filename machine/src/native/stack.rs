@@ -68,7 +68,7 @@ impl NativeStack {
                 for &offset in last.1 {
                     roots.visit(caller.wrapping_add_signed(offset as isize) as *mut Word, depth >= recent);
                 }
-                if depth >= recent && (depth - recent) % BARRIER_SPACING == 0 {
+                if depth >= recent && (depth - recent).is_multiple_of(BARRIER_SPACING) {
                     added.push((slot as usize, return_address));
                     *slot = barrier;
                 }

@@ -15,7 +15,8 @@ use cleat_ir::{Prim, Site};
 #[derive(Default)]
 pub(crate) struct Caches {
     records: records::Transitions,
-    types: types::Instances,
+    /// How many `new` has made.
+    type_names: i64,
     links: link::Links,
 }
 
@@ -28,6 +29,7 @@ impl Vm<'_> {
             Prim::StringByte => Word::int(a.object().bytes()[b.as_int() as usize].into()),
             Prim::StringEqual => Word::bool(a.object().bytes() == b.object().bytes()),
             Prim::Lookup => self.lookup(a.object(), b.as_int()),
+            Prim::Nearest => self.nearest(a.object(), b.as_int()),
             Prim::Size => Word::int(a.object().header().field_count() as i64),
             Prim::GetPart => a.object().field(b.as_int() as usize),
             Prim::PutPart => {
@@ -49,36 +51,43 @@ impl Vm<'_> {
         use Prim::*;
         let channel =
             || a.as_immediate().and_then(|immediate| immediate.as_channel()).expect("checked to be a channel");
-        let unit = |()| Word::UNIT;
         let result = match prim {
             Print | ReadLine | ShowInt | ParseInt | Arg | StringOfByte | StringSlice | Concat => {
                 self.library(prim, site, operands)?
             }
-            Exhaust => self.evaluate_in_full(a).map(|_| Word::UNIT)?,
+            Exhaust | Enter | Leave | Unwind | Mark | Step | Update => self.effect(prim, a).map(|()| Word::UNIT)?,
             MakeType => self.make_type(a, b.object()),
             NewType => self.new_type(a),
             Link => self.link(site, a)?,
             Single => self.single(a.as_int(), b),
             Override | Without => self.combine(prim, [a.object(), b.object()]),
             Duplicate => self.duplicate(a.object()).word(),
-            Enter => unit(self.enter_operand()?),
-            Leave => unit(self.thread.context.leave()),
             LeaveWrapped => self.leave_wrapped(a),
-            Unwind => unit(self.thread.context.unwind(a.as_int() as usize)),
-            Mark => unit(self.mark(Symbol(a.as_id()))),
             Head => self.under_frames(a, |value| value),
             Part => self.under_frames(a, |value| value.object().field(b.as_int() as usize)),
             Open => self.open(a),
             Marshal => self.marshal(Symbol(a.as_id()), b, c == Word::TRUE, site)?,
             Unmarshal => self.unmarshal(Symbol(a.as_id()), b.object(), site)?,
-            Step => unit(self.take_turn()),
             Send => self.exchange(Direction::Send, channel(), b, site)?,
             Recv => self.exchange(Direction::Recv, channel(), Word::UNIT, site)?,
-            Update => unit(self.update()?),
-            ArgCount | StringLength | StringByte | StringEqual | Lookup | Size | GetPart | PutPart | Depth | Bind => {
-                self.leaf_prim(prim, operands)
-            }
+            ArgCount | StringLength | StringByte | StringEqual | Lookup | Nearest | Size | GetPart | PutPart
+            | Depth | Bind => self.leaf_prim(prim, operands),
         };
         self.poll(result)
+    }
+
+    #[inline]
+    fn effect(&mut self, prim: Prim, operand: Word) -> Fallible<()> {
+        match prim {
+            Prim::Exhaust => _ = self.evaluate_in_full(operand)?,
+            Prim::Enter => self.enter_operand()?,
+            Prim::Leave => self.thread.context.leave(),
+            Prim::Unwind => self.thread.context.unwind(operand.as_int() as usize),
+            Prim::Mark => self.mark(Symbol(operand.as_id())),
+            Prim::Step => self.take_turn(),
+            Prim::Update => self.update()?,
+            _ => unreachable!("{prim:?} has a result"),
+        }
+        Ok(())
     }
 }

@@ -2,20 +2,27 @@
 
 use crate::vm::Vm;
 use crate::word::{Header, Object, Word};
-use cleat_ir::{LayoutId, Prim, Tag};
+use cleat_ir::{Combination, LayoutId, Prim, Tag};
 use rustc_hash::FxHashMap;
 
 /// What each operation has made of the layouts that it has met.
 #[derive(Default)]
 pub(super) struct Transitions {
     singles: FxHashMap<i64, LayoutId>,
-    combined: FxHashMap<(Prim, [u32; 2]), (LayoutId, Vec<(usize, usize)>)>,
+    combined: FxHashMap<(Prim, [u32; 2]), Combination>,
 }
 
 impl Vm<'_> {
     pub(super) fn lookup(&self, record: Object, key: i64) -> Word {
         let keys = &self.module.layouts[LayoutId(record.header().index())];
         keys.binary_search(&key).map_or(Word::NOTHING, |index| record.field(index))
+    }
+
+    pub(super) fn nearest(&self, mut link: Object, key: i64) -> Word {
+        while self.lookup(link.field(0).object(), key) == Word::NOTHING {
+            link = link.field(1).object();
+        }
+        link.word()
     }
 
     pub(super) fn single(&mut self, key: i64, value: Word) -> Word {

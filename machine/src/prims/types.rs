@@ -8,13 +8,6 @@ use smallvec::SmallVec;
 
 const FIRST_SERIAL: i64 = 1 << 32;
 
-#[derive(Default)]
-pub(super) struct Instances {
-    /// By the template, followed by its arguments.
-    made: FxHashMap<SmallVec<[Word; 4]>, Word>,
-    serials: i64,
-}
-
 impl Vm<'_> {
     pub fn type_id(&mut self, ty: Word) -> TypeId {
         match ty.as_int() {
@@ -27,8 +20,8 @@ impl Vm<'_> {
 
     /// A name whose representation nothing asks for takes no memory.
     pub(super) fn new_type(&mut self, representation: Word) -> Word {
-        self.caches.types.serials += 1;
-        let serial = FIRST_SERIAL + self.caches.types.serials;
+        self.caches.type_names += 1;
+        let serial = FIRST_SERIAL + self.caches.type_names;
         if representation == Word::UNIT {
             return Word::int(serial);
         }
@@ -37,9 +30,9 @@ impl Vm<'_> {
     }
 
     pub(super) fn make_type(&mut self, template: Word, arguments: Object) -> Word {
-        let key: SmallVec<_> = [template].into_iter().chain(arguments.fields()).collect();
-        if let Some(&made) = self.caches.types.made.get(&key) {
-            return made;
+        let key: SmallVec<_> = [template].into_iter().chain(arguments.fields()).map(Word::as_int).collect();
+        if let Some(made) = self.module.type_instances.get(&key) {
+            return Word::int(made.0.into());
         }
         let template = TypeId(template.as_id());
         let parameters = self.host.store.types.parameters(template);
@@ -50,6 +43,7 @@ impl Vm<'_> {
         let arguments: FxHashMap<_, _> = parameters.into_iter().zip(arguments.fields()).map(argument).collect();
         let types = &mut self.host.store.types;
         let made = types.substitute(template, |parameter| arguments.get(&parameter).copied());
-        *self.caches.types.made.entry(key).or_insert(Word::int(made.0.into()))
+        self.module.type_instances.insert(key, made);
+        Word::int(made.0.into())
     }
 }

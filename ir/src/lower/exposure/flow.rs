@@ -22,6 +22,8 @@ pub(super) struct Flow {
     pub scopes: FxHashMap<VarId, Node>,
     pub library: [Node; Builtin::ALL.len()],
     pub channels: FxHashMap<ChannelId, Node>,
+    /// The names in each `let rec` group of several.
+    pub groups: Vec<Vec<Symbol>>,
     /// Every abstraction.
     pub closures: Vec<Node>,
     /// All code and rebindings are one class, and all that they yield is another.
@@ -45,6 +47,7 @@ impl Flow {
             values: FxHashMap::default(),
             scopes: FxHashMap::default(),
             channels: FxHashMap::default(),
+            groups: Vec::new(),
             closures: Vec::new(),
             observers: Vec::new(),
             mark_users: Vec::new(),
@@ -247,6 +250,10 @@ impl Flow {
                     self.bind(*var, value, rest);
                 }
                 Decl::Rec(group) => {
+                    self.groups.extend(
+                        (group.len() > 1)
+                            .then(|| group.iter().filter_map(|&(var, _)| store.binders[var].name).collect()),
+                    );
                     self.scopes.extend(group.iter().map(|&(var, _)| (var, rest)));
                     for &(var, term) in group.iter() {
                         // Making the closures runs nothing.

@@ -98,13 +98,19 @@ impl Graph {
 
     /// The classes that any steps lead to from `nodes`, and those themselves.
     pub fn reachable(&self, nodes: impl IntoIterator<Item = Node>) -> Vec<Node> {
+        self.reachable_by(nodes, |_| true)
+    }
+
+    pub fn reachable_by(&self, nodes: impl IntoIterator<Item = Node>, is_taken: fn(Step) -> bool) -> Vec<Node> {
         let (mut seen, mut pending) = (FxHashSet::default(), Vec::from_iter(nodes));
         let mut found = Vec::new();
         while let Some(node) = pending.pop() {
             let root = self.find(node);
             if seen.insert(root) {
                 found.push(root);
-                pending.extend(self.classes[root].steps.iter().map(|&(_, next)| next));
+                pending.extend(
+                    self.classes[root].steps.iter().filter(|&&(step, _)| is_taken(step)).map(|&(_, next)| next),
+                );
             }
         }
         found

@@ -50,7 +50,13 @@ pub(super) struct Exposure {
     hot_patches: bool,
     /// If only patches can observe frames, and all are known: the names that they use.
     visible: Option<FxHashSet<Symbol>>,
+    /// If `visible` is known: the names that the patches replace.
+    targets: FxHashSet<Symbol>,
+    /// Free variables that are known to be cold, even in an open world.
+    trusted: FxHashSet<VarId>,
     causes: Table<Node, Option<Cause>>,
+    /// The classes that may hold a variable or frames anywhere in their values. Empty if that is not known.
+    is_indirect: Table<Node, Option<()>>,
     uses_marks: Table<Node, Option<Cause>>,
 }
 
@@ -65,7 +71,10 @@ impl Exposure {
             open_world: true,
             hot_patches: false,
             visible: None,
+            targets: FxHashSet::default(),
+            trusted: FxHashSet::default(),
             causes: Table::default(),
+            is_indirect: Table::default(),
             uses_marks: Table::default(),
         }
     }
@@ -76,6 +85,7 @@ impl Exposure {
             has_patches: observers.live_patches || !observers.patches.is_empty(),
             open_world: observers.open_world,
             visible: (!observers.marks && !observers.live_patches).then(|| names.collect()),
+            targets: observers.patches.iter().map(|patch| patch.target).collect(),
             ..Self::empty(observers.marks)
         };
         for &root in roots {
@@ -91,13 +101,43 @@ impl Exposure {
         if !observers.patches.iter().all(is_cold) {
             exposure.expect_hot_patches(store, observers.patches);
         }
+        if !exposure.open_world {
+            exposure.find_indirections(store);
+        }
         exposure
     }
 
-    /// The analysis of code from outside, which may meet anything.
-    pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId]) -> Self {
+    /// A value is a variable only if it flows from an exposed binder, or from a patch.
+    fn find_indirections(&mut self, store: &Store) {
+        let flow = &self.flow;
+        let mut seeds: Vec<_> =
+            self.exposed(store).iter().map(|(var, _)| flow.values[var]).chain(flow.library).collect();
+        if self.has_patches {
+            seeds = flow.graph.reachable(seeds.into_iter().chain(flow.channels.values().copied()));
+        }
+        // A cold part is still under frames once it has been taken from a hot whole.
+        let hot = self.causes.iter().filter_map(|(node, cause)| cause.and(Some(node)));
+        let parts = flow.graph.reachable_by(hot, |step| matches!(step, Step::Part(_)));
+        seeds.extend(parts.into_iter().filter(|&part| self.causes[part].is_none()));
+        self.is_indirect = flow.graph.spread(seeds.into_iter().map(|node| (node, ())));
+    }
+
+    /// The analysis of code from outside, which may meet anything. `frames` has the binders that the
+    /// variables of its `scope` stand for, if those are known.
+    pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId], frames: &[VarId]) -> Self {
         let (has_patches, hot_patches, visible) = (self.has_patches, self.hot_patches, self.visible.clone());
-        let mut exposure = Self { has_patches, hot_patches, visible, ..Self::empty(self.has_marks) };
+        let is_trusted = |frame: &VarId| {
+            !self.open_world && self.flow.values.contains_key(frame) && self.touches_only_cold([*frame])
+        };
+        let trusted = scope.iter().zip(frames).filter(|(_, frame)| is_trusted(frame)).map(|(&var, _)| var).collect();
+        let mut exposure = Self {
+            has_patches,
+            hot_patches,
+            visible,
+            targets: self.targets.clone(),
+            trusted,
+            ..Self::empty(self.has_marks)
+        };
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.add(store, term);
         exposure.solve(store);
@@ -121,10 +161,13 @@ impl Exposure {
 
     /// Whether a patch neither observes frames nor touches, through `frames`, a value that does.
     pub fn is_cold_patch(&self, patch: &Patch, frames: impl IntoIterator<Item = VarId>) -> bool {
+        !patch.features.update && !patch.features.marks && self.touches_only_cold(frames)
+    }
+
+    fn touches_only_cold(&self, frames: impl IntoIterator<Item = VarId>) -> bool {
         let touched =
             self.flow.graph.reachable(frames.into_iter().filter_map(|var| self.flow.values.get(&var).copied()));
-        let is_cold = |node| self.causes[node].is_none() && self.uses_marks[node].is_none();
-        !patch.features.update && !patch.features.marks && touched.into_iter().all(is_cold)
+        touched.into_iter().all(|node| self.causes[node].is_none() && self.uses_marks[node].is_none())
     }
 
     /// Adds a patch that was not foreseen, unless code that is already running would have to change.
@@ -157,7 +200,9 @@ impl Exposure {
     /// The patches are not typed until they run, so assume the worst of whatever they name.
     fn expect_hot_patches(&mut self, store: &Store, patches: &[&Patch]) {
         self.hot_patches = true;
-        let targets: FxHashSet<_> = patches.iter().map(|patch| patch.target).collect();
+        // `unmarshal` can put a patch's own binders for those of any name.
+        self.open_world |= self.has_marks;
+        let targets = &self.targets;
         let mentions: FxHashSet<_> = patches.iter().flat_map(|patch| patch.mentions.iter().copied()).collect();
         for (&var, &node) in &self.flow.values {
             let Binder { name: Some(name), ty, .. } = store.binders[var] else { continue };
@@ -168,7 +213,21 @@ impl Exposure {
         self.solve(store);
     }
 
+    /// A `let rec` group is one frame, so it is visible as a whole.
+    fn reveal_groups(&mut self) {
+        let Some(visible) = &mut self.visible else { return };
+        let mut count = 0;
+        while std::mem::replace(&mut count, visible.len()) < visible.len() {
+            for group in &self.flow.groups {
+                if group.iter().any(|name| visible.contains(name)) {
+                    visible.extend(group);
+                }
+            }
+        }
+    }
+
     fn solve(&mut self, store: &Store) {
+        self.reveal_groups();
         loop {
             let seeds = self.foreign_seeds(store);
             let flow = &self.flow;
@@ -191,7 +250,12 @@ impl Exposure {
         let mut seeds = Vec::new();
         if self.open_world {
             let outside = |node, ty| Foreign { node, ty, made_outside: true };
-            roots.extend(flow.values.iter().map(|(&var, &node)| outside(node, store.binders[var].ty)));
+            roots.extend(
+                flow.values
+                    .iter()
+                    .filter(|(var, _)| !self.trusted.contains(var))
+                    .map(|(&var, &node)| outside(node, store.binders[var].ty)),
+            );
             for (&channel, &node) in &flow.channels {
                 let packet = flow.graph.follow(node, Step::Payload);
                 roots.push(outside(flow.graph.follow(packet, Step::Payload), store.channels[channel].carries));
@@ -207,7 +271,7 @@ impl Exposure {
         let mut changed = false;
         for (name, binders) in self.exposed_by_name(store) {
             let mut first = Builtin::named(store.text(name)).map(|builtin| self.flow.library[builtin as usize]);
-            for var in binders.into_iter().filter(|&var| !self.plain.contains(store, store.binders[var].ty)) {
+            for var in binders {
                 let node = self.flow.values[&var];
                 changed |= self.flow.graph.unify(*first.get_or_insert(node), node);
             }
@@ -234,6 +298,17 @@ impl Exposure {
         let name = store.binders[var].name?;
         self.causes[*self.flow.scopes.get(&var)?]
             .filter(|_| self.visible.as_ref().is_none_or(|set| set.contains(&name)))
+    }
+
+    /// Whether a patch or `unmarshal` can change what an exposed variable stands for.
+    pub fn can_change(&self, store: &Store, var: VarId) -> bool {
+        self.visible.is_none() || store.binders[var].name.is_some_and(|name| self.targets.contains(&name))
+    }
+
+    /// Whether no part of the value of `term` is a variable, or is under frames.
+    pub fn is_direct(&self, term: TermId) -> bool {
+        !self.is_hot(term)
+            && self.flow.terms[term].is_some_and(|nodes| self.is_indirect.get(nodes.value) == Some(&None))
     }
 
     pub fn is_active(&self, term: TermId) -> bool {

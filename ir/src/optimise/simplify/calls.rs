@@ -11,11 +11,11 @@ const SMALL: usize = 64;
 /// The limit for a function whose closure or some argument is known, so that much of it should fold.
 const PROMISING: usize = 160;
 /// The caller's size beyond which only tiny functions are inlined.
-const MOST_COST: usize = 260;
+const MOST_COST: usize = 300;
 const MOST_EFFORT: usize = 4_000;
 /// How often a closure that calls another like itself is inlined into itself.
 const DEEPEST_UNROLLING: u32 = 3;
-const DEEPEST_INLINING: u32 = 120;
+const DEEPEST_INLINING: u32 = 400;
 /// The most instructions that are tried out in place of a thunk or call.
 const LONGEST_ATTEMPT: usize = 14;
 /// How far into links and rebindings a variant's assumptions go.
@@ -117,8 +117,12 @@ impl Simplifier<'_> {
         if self.effort > MOST_EFFORT || self.depth > DEEPEST_INLINING {
             return false;
         }
+        let closure = operands.get(callee.arity as usize).map(|&closure| self.shape(closure));
+        if matches!(closure, Some(Shape::Closure(carrier)) if self.module.functions[carrier].is_on_cycle) {
+            return false;
+        }
         if source.is_recursive {
-            let walks_links = matches!(callee.origin, Origin::Helper(helper) if helper.walks_links());
+            let walks_links = matches!(callee.origin, Origin::Helper(Helper::Append));
             return walks_links && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());
         }
         if matches!(callee.origin, Origin::Helper(Helper::Push)) {
@@ -136,6 +140,26 @@ impl Simplifier<'_> {
         source.size <= TINY || source.size <= limit && self.cost + source.size / 2 < MOST_COST
     }
 
+    /// Tries out the application of a closure, if it is known and cheap; else gives up.
+    pub(super) fn apply_tentatively(&mut self, operands: &[Atom], gave_up: &mut Vec<Arrival>) -> Option<Atom> {
+        const DEEPEST_ATTEMPT: u32 = 4;
+        let function =
+            self.tag(operands[operands.len() - 1]).and_then(Tag::function).map(|f| self.module.functions[f].base);
+        let fitting = function
+            .filter(|&f| self.module.functions[f].arity as usize == operands.len() - 1 && self.depth < DEEPEST_ATTEMPT);
+        // What a delay's callee makes would be shared between its uses.
+        let is_allowed = |source: &Rc<Source>| is_worth_trying(source) && !makes_thunk(source);
+        let Some(source) =
+            fitting.and_then(|function| self.optimiser.simplified(self.module, function)).filter(is_allowed)
+        else {
+            gave_up.push(self.arrival(Vec::new()));
+            return None;
+        };
+        let mut ends = self.inline(&source, &operands[..source.body.params().len()], Manner::Tentatively);
+        gave_up.append(&mut ends.gave_up);
+        self.merge(ends.returned, |_| false).map(|values| values[0])
+    }
+
     fn give_up(&mut self, mut gave_up: Vec<Arrival>) -> Option<Vec<Atom>> {
         gave_up.iter_mut().for_each(|arrival| arrival.values.clear());
         self.merge(gave_up, |_| false)
@@ -151,10 +175,8 @@ impl Simplifier<'_> {
             .filter(|_| !is_visible && !captures.contains(&Atom::HOLE))
             .and_then(|function| self.optimiser.simplified(self.module, function));
         // A thunk that a delay makes is new at each use.
-        let shares =
-            |inst: &Inst| tag.kind == Kind::Delay && matches!(inst.op, Op::Alloc(Tag { kind: Kind::Thunk, .. }));
         let Some(source) =
-            source.filter(|source| is_worth_trying(source) && !source.cheap_insts().into_iter().flatten().any(shares))
+            source.filter(|source| is_worth_trying(source) && !(tag.kind == Kind::Delay && makes_thunk(source)))
         else {
             return self.emit(Op::Alloc(tag), captures);
         };
@@ -193,6 +215,7 @@ impl Simplifier<'_> {
                 Shape::Closure(self.module.functions[f].base)
             }
             Shape::Cell { .. } | Shape::Constant(Atom::NOTHING) => shape,
+            Shape::Int | Shape::Constant(Atom::Int(_)) if self.module.mode.checks_kinds => Shape::Int,
             _ if is_useful && depth < DEEPEST_ASSUMPTION => shape,
             _ if self.module.mode.has_indirections()
                 && self.is_ready(&shape)
@@ -224,6 +247,10 @@ impl Simplifier<'_> {
         let arguments = arguments.iter().map(|&value| self.assumption(value, 0)).collect();
         self.optimiser.callee(self.module, carrier, arguments)
     }
+}
+
+fn makes_thunk(source: &Source) -> bool {
+    source.cheap_insts().into_iter().flatten().any(|inst| matches!(inst.op, Op::Alloc(Tag { kind: Kind::Thunk, .. })))
 }
 
 fn is_worth_trying(source: &Source) -> bool {

@@ -3,6 +3,7 @@
 use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier};
 use crate::*;
+use smallvec::SmallVec;
 
 impl Simplifier<'_> {
     /// The result, if it takes no code.
@@ -107,6 +108,27 @@ impl Simplifier<'_> {
                     Err(_) => Atom::NOTHING,
                 })
             }
+            (Prim::Nearest, &[link, Atom::Int(key)]) => {
+                let mut link = link;
+                loop {
+                    let record = self.instruction(Op::Field(0), &[link]);
+                    match self.tag(self.best(record)).and_then(Tag::layout) {
+                        Some(layout) if self.module.layouts[layout].binary_search(&key).is_ok() => return Some(link),
+                        Some(_) => link = self.instruction(Op::Field(1), &[link]),
+                        None => {
+                            return (link != operands[0])
+                                .then(|| self.emit(Op::Prim(prim, Site::NONE), &[link, operands[1]]));
+                        }
+                    }
+                    link = self.best(link);
+                }
+            }
+            (Prim::MakeType, &[Atom::Int(template), Atom::Static(_)]) => {
+                let arguments =
+                    self.fields(operands[1])?.iter().map(|&atom| if let Atom::Int(n) = atom { Some(n) } else { None });
+                let key: Option<SmallVec<_>> = [Some(template)].into_iter().chain(arguments).collect();
+                self.module.type_instances.get(&key?).map(|ty| Atom::id(ty.0))
+            }
             (Prim::Single, &[Atom::Int(key), value]) => {
                 let layout = self.module.layouts.intern([key].into());
                 Some(self.instruction(Op::Alloc(Tag::record(layout)), &[value]))
@@ -130,6 +152,9 @@ impl Simplifier<'_> {
     pub(super) fn tentatively(&mut self, op: Op, operands: &[Atom], gave_up: &mut Vec<Arrival>) -> Option<Atom> {
         if let Some(result) = self.fold(op, operands) {
             return Some(result);
+        }
+        if op == Op::Call(Callee::Closure) {
+            return self.apply_tentatively(operands, gave_up);
         }
         let mut require = |this: &mut Self, test, operands: &[Atom]| {
             let [holds, fails] = this.branch(test, operands);

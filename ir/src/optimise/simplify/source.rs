@@ -11,7 +11,8 @@ pub(in crate::optimise) struct Source {
     pub liveness: Liveness,
     /// Whether a variable is needed whole, rather than only taken apart.
     pub escapes: Table<Var, bool>,
-    /// Whether a block starts some path to a result that can be tried out and abandoned unseen.
+    /// Whether a block starts some path to a result that can be tried out and abandoned unseen, if
+    /// the closures that it applies turn out to be cheap too.
     pub is_cheap: Table<BlockId, bool>,
     pub is_recursive: bool,
     pub forced_first: Vec<usize>,
@@ -41,11 +42,11 @@ impl Source {
                         | Op::Field(_)
                         | Op::Postponed(_)
                         | Op::Alloc(_)
-                        | Op::Call(Callee::Force)
+                        | Op::Call(Callee::Force | Callee::Closure)
                 )
             };
             is_cheap[id] = block.insts.iter().all(|inst| is_unseen(inst.op))
-                && (matches!(block.exit, Exit::Return | Exit::TailCall(Callee::Force))
+                && (matches!(block.exit, Exit::Return | Exit::TailCall(Callee::Force | Callee::Closure))
                     || block.exit.targets().iter().any(|&target| is_cheap[target]));
         }
         let is_recursive = body.calls().any(|(callee, ..)| callee == Callee::Direct(function));
