@@ -182,6 +182,7 @@ impl Vm<'_> {
         })
     }
 
+    #[inline]
     fn resume(&mut self, coroutine: &mut Running) -> CoroutineResult<*mut (), Fallible<Option<Value>>> {
         cleat_frontend::stack::on_coroutine(self.thread.native_space.clone(), || coroutine.resume(()))
     }
@@ -191,6 +192,7 @@ impl Vm<'_> {
         [registers.stack_limit, registers.handlers, registers.exit_frame, registers.landing] = saved;
     }
 
+    #[inline]
     fn park(&mut self) {
         let registers = &self.registers;
         self.thread.saved = [registers.stack_limit, registers.handlers, registers.exit_frame, registers.landing];
@@ -201,6 +203,7 @@ impl Vm<'_> {
         self.touch(id);
     }
 
+    #[inline]
     fn unpark(&mut self, id: ThreadId) {
         let thread = self.scheduler.parked[id].take().expect("a started thread that is not running is parked");
         self.scheduler.spare = Some(std::mem::replace(&mut self.thread, thread));
@@ -208,6 +211,7 @@ impl Vm<'_> {
     }
 
     /// A parked thread, which the next collection will scan.
+    #[inline]
     fn touch(&mut self, id: ThreadId) -> &mut Thread {
         let thread = self.scheduler.parked[id].as_mut().expect("a waiting thread is parked");
         if !std::mem::replace(&mut thread.is_dirty, true) {
@@ -223,10 +227,14 @@ impl Vm<'_> {
     }
 
     /// The thread to run, and whether only ahead of its turn.
+    #[inline]
     fn next_thread(&mut self) -> Option<(ThreadId, bool)> {
         loop {
             if let Some(id) = self.scheduler.ahead.pop() {
                 return Some((id, true));
+            }
+            if self.scheduler.contested.is_empty() {
+                return self.scheduler.ready.pop().map(|Reverse(id)| (id, false));
             }
             let first_ready = self.scheduler.ready.peek().map(|first| first.0);
             match self.scheduler.first_contested() {
@@ -245,6 +253,7 @@ impl Vm<'_> {
     }
 
     /// Ends a thread's wait with `result`, and gives what it was holding.
+    #[inline]
     fn release(&mut self, id: ThreadId, result: Word) -> Word {
         let thread = self.touch(id);
         let has_sent = matches!(thread.waits_for.take(), Some((Direction::Send, _)));
@@ -266,11 +275,15 @@ impl Vm<'_> {
         let (me, side) = (self.thread.id, usize::from(direction == Direction::Recv));
         let queues = self.scheduler.waiting.cover(channel, Default::default());
         self.thread.held = packet;
-        // The thread whose turn it is goes straight on, if the meeting leaves it the first that can step.
+        // If it is this thread's turn, no step can come before a meeting with a partner that waits.
         let is_first = !self.thread.runs_ahead && self.lowering.run_ahead != RunAhead::AtStartAndAfterSend;
-        if let Some(&Reverse(partner)) = queues[1 - side].peek().filter(|partner| is_first && me < partner.0) {
+        if let Some(&Reverse(partner)) = queues[1 - side].peek().filter(|_| is_first) {
             queues[1 - side].pop();
             self.thread.held = self.release(partner, packet);
+            if partner < me {
+                self.scheduler.wake(me, false);
+                self.suspend();
+            }
         } else {
             queues[side].push(Reverse(me));
             if !queues[1 - side].is_empty() && !self.scheduler.contested.contains(&channel) {

@@ -6,6 +6,9 @@ use crate::*;
 
 /// The longest block that is copied for a path on which its exit is decided.
 const LONGEST_COPIED: usize = 5;
+/// The same, for a path that knows a closure which the block applies, and the cost at which that stops.
+const LONGEST_COPIED_FOR_CALL: usize = 12;
+const MOST_COST_FOR_CALL: usize = 120;
 /// The widest object that crosses a join in parts.
 const WIDEST_UNBOXED: usize = 8;
 /// How many cases a path remembers having ruled out at one switch.
@@ -158,6 +161,10 @@ impl Simplifier<'_> {
     pub(super) fn is_worth_copying(&mut self, walk: &mut Walk<'_>, id: BlockId, arrival: &Arrival) -> bool {
         let block = &walk.source.body.blocks[id];
         match block.exit {
+            _ if self.knows_applied_closure(block, arrival) => {
+                self.cost += block.insts.len() / 2;
+                return true;
+            }
             _ if block.insts.len() > LONGEST_COPIED => return false,
             Exit::Jump(_) | Exit::Raise(_) => return block.insts.is_empty(),
             Exit::Return => return block.insts.len() <= 1 && block.insts.iter().all(|inst| inst.op.is_pure()),
@@ -198,6 +205,19 @@ impl Simplifier<'_> {
             }
             _ => false,
         }
+    }
+
+    /// Whether a short block that does not branch applies a parameter whose code this path knows.
+    fn knows_applied_closure(&mut self, block: &Block, arrival: &Arrival) -> bool {
+        let is_straight = !matches!(block.exit, Exit::Branch(..) | Exit::Switch(_));
+        let is_affordable = block.insts.len() <= LONGEST_COPIED_FOR_CALL && self.cost < MOST_COST_FOR_CALL;
+        self.facts = arrival.facts;
+        let is_known = |closure: Atom| {
+            let passed = block.params.iter().position(|&param| Atom::Var(param) == closure);
+            passed.and_then(|index| self.tag(arrival.values[index])).is_some_and(|tag| tag.kind == Kind::Closure)
+        };
+        let mut applications = block.calls().filter(|&(callee, ..)| callee == Callee::Closure);
+        is_straight && is_affordable && applications.any(|(_, operands, _)| is_known(operands[operands.len() - 1]))
     }
 
     /// Goes on where the arrivals meet, and gives their values there; None if there is none.
