@@ -20,8 +20,8 @@ pub struct Source {
 
 impl Source {
     /// Text whose imports are relative to the working directory.
-    pub fn text(name: impl Into<String>, text: impl Into<Vec<u8>>) -> Self {
-        Self { name: name.into(), directory: PathBuf::new(), bytes: text.into() }
+    pub fn text(name: impl Into<String>, text: impl AsRef<[u8]>) -> Self {
+        Self { name: name.into(), directory: PathBuf::new(), bytes: text.as_ref().into() }
     }
 
     /// Reads a file. It fails with `io`, or with `size` for more than 256 MiB.
@@ -38,7 +38,7 @@ impl Source {
 
     fn read(name: String, file: io::Result<File>) -> Result<Self, Report> {
         match file.and_then(cleat_host::read_source) {
-            Ok(bytes) => Ok(Self::text(name, bytes)),
+            Ok(bytes) => Ok(Self { name, directory: PathBuf::new(), bytes }),
             Err(error) => {
                 let kind = if error.kind() == io::ErrorKind::FileTooLarge { ErrorKind::Size } else { ErrorKind::Io };
                 Err(Report::new(kind, format!("cannot read {name}: {error}")))

@@ -17,7 +17,7 @@ mod trace;
 mod workers;
 
 use clap::Parser;
-use cleat::{ErrorKind, Report};
+use cleat::{Diagnostic, ErrorKind, Report, Store};
 use std::process::ExitCode;
 use terminal::{Style, Terminal};
 
@@ -98,9 +98,22 @@ fn refuse(error: &clap::Error) -> ExitCode {
     let terminal = &mut Terminal::new(Style::guess());
     let text = error.render().to_string();
     let exit = if error.use_stderr() {
-        Err(Report::new(ErrorKind::Usage, text.trim_start_matches("error: ").trim_end()))
+        Err(usage_error(error, &text))
     } else {
         terminal.write(text).map(|()| ExitCode::SUCCESS)
     };
     terminal.finish(exit)
+}
+
+/// Clap's first paragraph becomes the message, and each later line a hint.
+fn usage_error(error: &clap::Error, text: &str) -> Report {
+    let (first, rest) = match error.kind() {
+        clap::error::ErrorKind::MissingSubcommand => {
+            ("no command", "try `cleat run FILE`, `cleat repl` or `cleat --help`")
+        }
+        _ => text.trim_start_matches("error: ").split_once("\n\n").unwrap_or((text, "")),
+    };
+    let message = first.lines().map(str::trim).collect::<Vec<_>>().join(" ");
+    let hints = rest.lines().map(|line| line.trim().trim_start_matches("tip: ")).filter(|line| !line.is_empty());
+    Report::error(&Store::default(), &hints.fold(Diagnostic::new(ErrorKind::Usage, message), Diagnostic::hint))
 }

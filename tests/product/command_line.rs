@@ -36,8 +36,10 @@ fn wrong_calls_are_usage_errors() {
         &["check", "a.cleat", "b.cleat"],
     ];
     for call in calls {
-        assert!(run(call).failure("usage").starts_with("error[usage]"));
+        let ended = run(call);
+        assert!(ended.failure("usage").starts_with("error[usage]") && ended.errors.is_ascii(), "{}", ended.errors);
     }
+    assert!(run(["run", "--engin", "jit"]).errors.contains("hint: a similar argument exists: '--engine'"));
 }
 
 #[test]

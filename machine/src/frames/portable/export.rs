@@ -11,6 +11,7 @@ use cleat_frontend::{
 use cleat_host::packet::{self, Binding, Capture, Codes, Inspect, Parts};
 use cleat_ir::{Captured, Helper, Kind, LayoutId, Module, Origin};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
 
 define_id!(GroupId);
 define_id!(LinkId);
@@ -190,8 +191,8 @@ impl<'a> Exporter<'a> {
         let (group, mut members) = (self.groups.next_id(), Vec::new());
         let place = |cell: Cell| self.module.groups.get(&cell.binder()).map(|it| cell.binder().0 - it.position);
         while let Some(cell) = cells.pop() {
-            if !self.members.contains_key(&cell.0) {
-                self.members.insert(cell.0, (group, 0));
+            if let Entry::Vacant(unseen) = self.members.entry(cell.0) {
+                unseen.insert((group, 0));
                 members.push(cell);
                 let is_sibling = |other: &Cell| other.home() == cell.home() && place(*other) == place(cell);
                 cells.extend(cell.value().object().fields().filter_map(Cell::of).filter(is_sibling));
