@@ -16,7 +16,7 @@ pub(crate) struct Arena {
 
 impl Arena {
     pub fn new() -> Result<Self, String> {
-        let region = Region::executable(ARENA_SIZE).map_err(|error| error.message)?;
+        let region = Region::executable_up_to(ARENA_SIZE).map_err(|error| error.message)?;
         Ok(Self { next: region.start(), region })
     }
 }

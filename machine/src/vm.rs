@@ -2,7 +2,7 @@
 
 use crate::code::{Code, Tiers};
 use crate::frames::{Frames, Patches};
-use crate::heap::Heap;
+use crate::heap::{Heap, address_limit};
 use crate::native::{Meters, Registers};
 use crate::prims::Caches;
 use crate::threads::{Scheduler, Thread};
@@ -81,6 +81,10 @@ impl<'a> Vm<'a> {
         tiers: Tiers,
         tuning: Tuning,
     ) -> Result<Box<Self>, Diagnostic> {
+        // Under `ulimit -v`, the heap may take five eighths of the addresses, and the stacks one.
+        let (eighth, limits) = (address_limit() / 8, &mut host.limits);
+        limits.max_heap = limits.max_heap.min(Heap::largest_within(5 * eighth));
+        limits.max_stack = limits.max_stack.min((eighth / 2 / program.threads.len().max(1)) as u64);
         let meters = Arc::new(Meters::default());
         if let Some(updates) = &host.outside.updates {
             let meters = Arc::clone(&meters);

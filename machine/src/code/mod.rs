@@ -70,11 +70,11 @@ pub(crate) struct Code {
 
 impl Code {
     pub fn new(module: &Module, tiers: Tiers, tuning: Tuning) -> Result<Self, Diagnostic> {
-        let static_space = Region::reserve(STATIC_SPACE)?;
+        let static_space = Region::reserve_up_to(STATIC_SPACE)?;
         let mut optimiser = Optimiser::default();
         (optimiser.verifies, optimiser.counts_thunks) = (tuning.low_thresholds, tuning.count && module.mode.thunks);
         Ok(Self {
-            entries: Region::reserve(MOST_FUNCTIONS * size_of::<Entry>())?,
+            entries: Region::reserve_up_to(MOST_FUNCTIONS * size_of::<Entry>())?,
             progress: Table::default(),
             static_top: static_space.start(),
             static_space,
@@ -147,7 +147,7 @@ pub(crate) fn too_large() -> Diagnostic {
 impl Vm<'_> {
     /// Makes the functions and statics that have been added to the module ready for use.
     pub fn publish(&mut self) -> Fallible<()> {
-        if self.module.functions.len() > MOST_FUNCTIONS {
+        if self.module.functions.len() * size_of::<Entry>() > self.code.entries.end() - self.code.entries.start() {
             return Err(self.fail(too_large()));
         }
         while let Some(function) = self.module.functions.get(self.code.progress.next_id()) {

@@ -10,7 +10,7 @@ mod region;
 
 pub(crate) use evacuate::Roots;
 pub use region::Region;
-pub(crate) use region::{HUGE_PAGE, PAGE};
+pub(crate) use region::{HUGE_PAGE, PAGE, address_limit};
 
 use crate::vm::Vm;
 use crate::word::{Header, Object, Word};
@@ -21,6 +21,8 @@ use cleat_ir::{Bug, Kind, Tag, planted};
 /// Fits the second-level cache.
 const SMALLEST_NURSERY: usize = 256 << 10;
 const LARGEST_NURSERY: usize = 16 << 20;
+/// What each space has beyond twice the limit.
+const OVERRUN_SLACK: usize = 8 * LARGEST_NURSERY;
 const SURVIVOR_SPACE: usize = LARGEST_NURSERY / 2;
 /// No more than this is ever reserved, whatever the limit.
 const LARGEST_HEAP: u64 = 1 << 40;
@@ -49,10 +51,15 @@ pub(crate) struct Heap {
 }
 
 impl Heap {
+    /// The largest limit whose spaces fit in so much address space.
+    pub fn largest_within(addresses: usize) -> u64 {
+        ((addresses / 6).saturating_sub(OVERRUN_SLACK) / 2).max(HUGE_PAGE) as u64
+    }
+
     pub fn new(max_heap: u64, tuning: Tuning) -> Result<Self, Diagnostic> {
         let max_bytes = max_heap.min(LARGEST_HEAP) as usize;
         // One helper may copy all that is live, and all of that may survive.
-        let overrun = 2 * max_bytes.next_multiple_of(HUGE_PAGE) + 8 * LARGEST_NURSERY;
+        let overrun = 2 * max_bytes.next_multiple_of(HUGE_PAGE) + OVERRUN_SLACK;
         let young = Region::reserve(2 * SURVIVOR_SPACE + overrun)?;
         let old = [Region::reserve(2 * overrun)?, Region::reserve(2 * overrun)?];
         let nursery_size = if tuning.low_thresholds { 1 << 10 } else { SMALLEST_NURSERY.min(max_bytes / 4).max(PAGE) };

@@ -4,6 +4,15 @@ use cleat_frontend::{Diagnostic, ErrorKind};
 
 pub const PAGE: usize = 4 << 10;
 pub const HUGE_PAGE: usize = 2 << 20;
+const TABLE_SHARE: usize = 64;
+
+/// How much address space the process may have, which `ulimit -v` sets.
+pub fn address_limit() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: it only fills in `limit`.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
+    limit.rlim_cur as usize
+}
 
 /// Zeroed, and unmapped when dropped.
 pub struct Region {
@@ -19,8 +28,14 @@ impl Region {
         Self::map(size, libc::PROT_READ | libc::PROT_WRITE)
     }
 
-    pub fn executable(size: usize) -> Result<Self, Diagnostic> {
-        Self::map(size, libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC)
+    /// For a table that is seldom full: it is smaller where address space is limited.
+    pub fn reserve_up_to(size: usize) -> Result<Self, Diagnostic> {
+        Self::reserve(size.min(address_limit() / TABLE_SHARE))
+    }
+
+    /// The same, for code.
+    pub fn executable_up_to(size: usize) -> Result<Self, Diagnostic> {
+        Self::map(size.min(address_limit() / TABLE_SHARE), libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC)
     }
 
     fn map(size: usize, protection: i32) -> Result<Self, Diagnostic> {

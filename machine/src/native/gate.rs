@@ -27,7 +27,7 @@ pub(crate) struct Gates {
 
 impl Gates {
     pub fn new(registers: usize) -> Result<Self, Diagnostic> {
-        let region = Region::executable(ROOM)?;
+        let region = Region::executable_up_to(ROOM)?;
         let mut gates = Self { next: region.start(), region, registers, apply: [0; _], barrier: 0 };
         gates.apply = std::array::from_fn(|count| gates.write(Some(APPLY | count as u32), stubs::cleat_gate));
         gates.barrier = gates.write(None, stubs::cleat_barrier);
