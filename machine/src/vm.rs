@@ -138,6 +138,7 @@ impl<'a> Vm<'a> {
     }
 
     #[cold]
+    #[inline(always)]
     pub fn raise(&mut self, failure: Failure) -> Failed {
         self.registers.is_catchable = match &failure {
             Failure::Fault(fault) => !matches!(self.module.faults[*fault].0, Fault::Stuck(_)),

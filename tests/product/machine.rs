@@ -1,7 +1,7 @@
 //! What the machine promises of space, depth and limits. A small limit shows that a program stays within it.
 
-use crate::process::{Ended, Running, cleat, run};
-use std::process::Command;
+use crate::process::{Ended, Running, run};
+use std::process::{Command, Stdio};
 
 const ENGINES: [&[&str]; 4] = [&["--engine", "auto"], &["--engine", "jit"], &["--engine", "interp"], &["-O0"]];
 const TIGHT: [&str; 4] = ["--max-heap", "2M", "--max-stack", "256K"];
@@ -130,7 +130,9 @@ fn each_limit_ends_in_its_own_error() {
 fn the_limits_shrink_to_fit_a_limited_address_space() {
     let run_limited = |program| {
         let script = "ulimit -v 3000000; exec \"$0\" run --engine jit -e \"$1\"";
-        Running::start(Command::new("sh").args(["-c", script]).arg(cleat([""; 0]).get_program()).arg(program)).end()
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_cleat"), program]);
+        Running::start(shell.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped())).end()
     };
     assert_eq!(run_limited("let rec f n = if n == 0 then 0 else 1 + f (n - 1) in f 100000").success(), "100000\n");
     run_limited("let rec f n = 1 + f n in f 0").failure("stack");

@@ -126,7 +126,9 @@ std::arch::global_asm!(
     3:  cmp byte ptr [r10 + {is_catchable}], 0
         je .Lcleat_unwind
         mov eax, {nothing}
-        ret
+        // The processor expects a return from one of the frames that were skipped, so `ret` would be mispredicted.
+        pop r11
+        jmp r11
 
     .Lcleat_unwind:
         mov rsp, [r10 + {landing}]
