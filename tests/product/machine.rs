@@ -136,7 +136,7 @@ fn the_limits_shrink_to_fit_a_limited_address_space() {
     };
     assert_eq!(run_limited("let rec f n = if n == 0 then 0 else 1 + f (n - 1) in f 100000").success(), "100000\n");
     run_limited("let rec f n = 1 + f n in f 0").failure("stack");
-    run_limited("let rec f (xs : list int) : int = f (1 :: xs) in f []").failure("heap");
+    run_limited("let rec f n xs = if n < 0 then xs else f (n + 1) (n :: xs) in f 0 []").failure("heap");
 }
 
 #[test]
