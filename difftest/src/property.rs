@@ -67,7 +67,8 @@ fn agreement(case: &Case) -> Verdict {
 fn preservation(case: &Case, steps: u64) -> Option<Verdict> {
     let (mut checked, mut console) = (case.check().ok()?, Recorder::new(&case.input));
     let ty = show_type(&checked.store, checked.program.ty);
-    let (program, host) = checked.host(case, &mut console);
+    let (program, mut host) = checked.host(case, &mut console);
+    host.limits.max_heap = host.limits.max_heap.min(Reduction::MAX_HEAP);
     let mut reducer = Reducer::new(program, host).observed();
     for step in 1..=steps.min(LAST_STEP_CHECKED) {
         let rule = reducer.step()?;

@@ -36,6 +36,23 @@ pub fn live() -> u64 {
     ALLOCATED.get() - FREED.get()
 }
 
+/// Lets one step give up when the heap passes its limit. What that step has made is then incomplete.
+pub struct Ceiling {
+    most_live: u64,
+    pub was_hit: bool,
+}
+
+impl Ceiling {
+    pub fn new(max_heap: u64) -> Self {
+        Self { most_live: live().saturating_add(max_heap), was_hit: false }
+    }
+
+    pub fn has_room(&mut self) -> bool {
+        self.was_hit |= live() > self.most_live;
+        !self.was_hit
+    }
+}
+
 /// Drops the contents of a node. Past a certain depth they wait for the outermost drop to finish.
 pub fn release<T: 'static>(contents: T) {
     let depth = DROP_DEPTH.get();

@@ -59,6 +59,7 @@ pub struct Reducer<'a> {
     /// The books of the heap when the run began.
     live_before: u64,
     allocated_before: u64,
+    pub(crate) ceiling: heap::Ceiling,
     pub(crate) end: Option<Result<Term, Diagnostic>>,
 }
 
@@ -68,6 +69,7 @@ impl<'a> Reducer<'a> {
         let bodies: Vec<Term> =
             program.threads.iter().map(|thread| translate(&mut host, &mut levels, &[], thread.body)).collect();
         let mut reducer = Self {
+            ceiling: heap::Ceiling::new(host.limits.max_heap),
             program: program.clone(),
             strategy: program.strategy,
             update_points: UpdatePoints::new(std::mem::take(&mut host.patches)),
@@ -144,7 +146,8 @@ impl<'a> Reducer<'a> {
 
     /// Moves a thread on to its next redex, and gives its context back.
     pub(crate) fn settle(&mut self, index: usize, focus: Focus) {
-        match self.decompose(focus) {
+        let out_of_heap = self.ceiling.was_hit.then(|| Box::new(messages::out_of_heap(&self.host.limits)));
+        match out_of_heap.map_or_else(|| self.decompose(focus), Err) {
             Ok(focus) => {
                 self.schedule.note(index, &focus, &self.host.outside);
                 self.threads[index].focus = Some(focus);

@@ -86,6 +86,16 @@ fn a_limit_is_inconclusive() {
 }
 
 #[test]
+fn one_step_of_the_reducer_cannot_outgrow_the_heap() {
+    // By the rules each level doubles the frames round the result, and the application copies them all.
+    let program = "pragma strategy redex
+        let rec f n (g : int -> int) : int -> int = if n == 0 then g else let h = f (n - 1) g in h
+        in update; f 60 (fun x => x) 1";
+    run(["run", "--engine", "reference", "--max-heap", "8M", "-e", program]).failure("heap");
+    assert_eq!(run(["run", "-e", program]).success(), "1\n");
+}
+
+#[test]
 fn every_term_of_a_trace_runs_to_the_same_result() {
     let source = "type t = A | B(int, t)
         let rec sum (v : t) : int = match v with A => 0 | B(x, rest) => x + sum rest end

@@ -53,6 +53,9 @@ pub(crate) struct Reduction {
 }
 
 impl Reduction {
+    /// Stops a single step that runs away, since the other bounds are checked only between steps.
+    pub const MAX_HEAP: u64 = 2 * MOST_BYTES;
+
     pub fn of(case: &Case) -> Self {
         let mut reduction =
             Self { program: None, observation: Observation::only(End::Value), rules: vec![0; Rule::ALL.len()] };
@@ -68,7 +71,8 @@ impl Reduction {
             Err(error) => return Observation::refused(error),
         };
         let mut console = Recorder::new(&case.input);
-        let (program, host) = checked.host(case, &mut console);
+        let (program, mut host) = checked.host(case, &mut console);
+        host.limits.max_heap = host.limits.max_heap.min(Self::MAX_HEAP);
         self.program = Some(program.clone());
         let mut reducer = Reducer::new(program, host);
         let within_bounds = |counters: Counters| counters.steps < MOST_STEPS && counters.allocated_bytes < MOST_BYTES;

@@ -5,6 +5,7 @@
 
 use super::frames::{Cell, Cells, Frame, Frames, Serial, variable};
 use super::marshal::Outside;
+use crate::heap::Ceiling;
 use crate::reducer::Reducer;
 use crate::term::{Node, Op, Term};
 use cleat_frontend::{Strategy, stack};
@@ -14,15 +15,16 @@ use std::rc::Rc;
 impl Reducer<'_> {
     /// Gives fresh tags to `frames`, both in themselves and in the term inside them.
     pub(crate) fn retag(&mut self, frames: impl Iterator<Item = Frame>, inside: &Term) -> (Vec<Frame>, Term) {
-        let mut renaming = Renaming::new(&mut self.cells, None);
-        let frames = frames.map(|frame| renaming.outer_frame(&frame)).collect();
+        let mut renaming = Renaming::new(&mut self.cells, &mut self.ceiling, None);
+        let frames =
+            frames.map_while(|frame| renaming.ceiling.has_room().then(|| renaming.outer_frame(&frame))).collect();
         (frames, renaming.term(inside, false))
     }
 
     /// `S(u)`, where `S` sends each free variable to the nearest binder of its name in `outside`.
     pub(crate) fn rebind_free_variables(&mut self, value: &Term, outside: &Outside) -> Term {
         let target = Target { outside, instantiate: self.strategy == Strategy::Redex };
-        Renaming::new(&mut self.cells, Some(target)).term(value, false)
+        Renaming::new(&mut self.cells, &mut self.ceiling, Some(target)).term(value, false)
     }
 }
 
@@ -39,6 +41,8 @@ struct Target<'a> {
 
 struct Renaming<'a> {
     cells: &'a mut Cells,
+    /// Values share frames that their copies cannot, so one copy may be exponentially large.
+    ceiling: &'a mut Ceiling,
     target: Option<Target<'a>>,
     /// The oldest variable that is replaced.
     oldest: Serial,
@@ -50,10 +54,11 @@ struct Renaming<'a> {
 }
 
 impl<'a> Renaming<'a> {
-    fn new(cells: &'a mut Cells, target: Option<Target<'a>>) -> Self {
+    fn new(cells: &'a mut Cells, ceiling: &'a mut Ceiling, target: Option<Target<'a>>) -> Self {
         let oldest = if target.is_some() { Serial::LIBRARY } else { Serial::NEVER };
         Self {
             cells,
+            ceiling,
             target,
             oldest,
             outer: FxHashMap::default(),
@@ -96,7 +101,7 @@ impl<'a> Renaming<'a> {
     }
 
     fn term(&mut self, term: &Term, suspended: bool) -> Term {
-        if term.newest < self.oldest {
+        if term.newest < self.oldest || !self.ceiling.has_room() {
             return term.clone();
         }
         let suspended = self.target.is_some_and(|target| target.instantiate) && (suspended || term.op.suspends());
@@ -122,7 +127,8 @@ impl<'a> Renaming<'a> {
         }
         let new = stack::guard(|| match term.frames() {
             Some(frames) => {
-                let frames = frames.iter().map(|frame| self.inner_frame(frame)).collect();
+                let frames =
+                    frames.iter().map_while(|frame| self.ceiling.has_room().then(|| self.inner_frame(frame))).collect();
                 under(frames, self.term(term.bare(), suspended))
             }
             None => term.map_parts(|part| self.term(part, suspended)),
