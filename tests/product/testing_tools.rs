@@ -87,10 +87,10 @@ fn a_limit_is_inconclusive() {
 
 #[test]
 fn one_step_of_the_reducer_cannot_outgrow_the_heap() {
-    // By the rules each level doubles the frames round the result, and the application copies them all.
+    // Each level of the result shares the frames of the next, and the last application copies them all.
     let program = "pragma strategy redex
-        let rec f n (g : int -> int) : int -> int = if n == 0 then g else let h = f (n - 1) g in h
-        in update; f 60 (fun x => x) 1";
+        let rec f n (g : int -> int) : int -> int = if n == 0 then g else let h = f (n - 1) (fun x => x) in h
+        in update; f 1500 (fun x => x) 1";
     run(["run", "--engine", "reference", "--max-heap", "8M", "-e", program]).failure("heap");
     assert_eq!(run(["run", "-e", program]).success(), "1\n");
 }

@@ -41,7 +41,7 @@ struct Target<'a> {
 
 struct Renaming<'a> {
     cells: &'a mut Cells,
-    /// Values share frames that their copies cannot, so one copy may be exponentially large.
+    /// Values share frames that their copies cannot, so a copy may be far larger than its value.
     ceiling: &'a mut Ceiling,
     target: Option<Target<'a>>,
     /// The oldest variable that is replaced.
