@@ -1,7 +1,8 @@
 //! Typed indices, and the tables that they index.
 
-use rustc_hash::FxHashMap;
-use std::hash::Hash;
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 
@@ -126,29 +127,49 @@ impl<I: Id, T> IndexMut<I> for Table<I, T> {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct ShortHash(u32);
+
+impl ShortHash {
+    fn of(key: &(impl Hash + ?Sized)) -> Self {
+        Self(FxBuildHasher.hash_one(key) as u32)
+    }
+
+    /// The table looks at both ends of a hash.
+    fn widened(self) -> u64 {
+        u64::from(self.0) << 32 | u64::from(self.0)
+    }
+}
+
 /// A table that gives equal items one id.
 #[derive(Clone, Debug)]
 pub struct Interner<I, T> {
     items: Table<I, T>,
-    ids: FxHashMap<T, I>,
+    /// Each with the hash of its item. Small entries stay in the cache, and growing reads no item.
+    ids: HashTable<(I, ShortHash)>,
 }
 
 impl<I, T> Default for Interner<I, T> {
     fn default() -> Self {
-        Self { items: Table::default(), ids: FxHashMap::default() }
+        Self { items: Table::default(), ids: HashTable::new() }
     }
 }
 
-impl<I: Id, T: Clone + Eq + Hash> Interner<I, T> {
+impl<I: Id, T: Eq + Hash> Interner<I, T> {
     pub fn intern(&mut self, item: T) -> I {
-        *self.ids.entry(item).or_insert_with_key(|item| self.items.push(item.clone()))
+        let hash = ShortHash::of(&item);
+        let is_it = |&(id, found): &(I, ShortHash)| found == hash && self.items[id] == item;
+        let entry = self.ids.entry(hash.widened(), is_it, |(_, hash)| hash.widened());
+        entry.or_insert_with(|| (self.items.push(item), hash)).get().0
     }
 
     pub fn find<Key: Eq + Hash + ?Sized>(&self, key: &Key) -> Option<I>
     where
         T: std::borrow::Borrow<Key>,
     {
-        self.ids.get(key).copied()
+        let hash = ShortHash::of(key);
+        let found = self.ids.find(hash.widened(), |&(id, found)| found == hash && self.items[id].borrow() == key);
+        found.map(|&(id, _)| id)
     }
 
     pub fn items(&self) -> &Table<I, T> {
