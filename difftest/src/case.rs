@@ -1,5 +1,6 @@
 //! A program with everything that a run of it depends on.
 
+use crate::wire::{WireLimits, strategy_by_name};
 use crate::{End, Observation};
 use cleat_frontend::{
     Builtin, Diagnostic, Loader, Patch, Program, Store, Strategy, Term, add_source, check_program, parse_numbered_patch,
@@ -27,27 +28,6 @@ pub struct Case {
     pub input: Vec<u8>,
     #[serde(with = "WireLimits")]
     pub limits: Limits,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Limits")]
-struct WireLimits {
-    fuel: Option<u64>,
-    max_stack: u64,
-    max_heap: u64,
-}
-
-mod strategy_by_name {
-    use super::{Deserialize, Serialize, Strategy};
-
-    pub fn serialize<S: serde::Serializer>(strategy: &Option<Strategy>, serializer: S) -> Result<S::Ok, S::Error> {
-        strategy.map(Strategy::name).serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Strategy>, D::Error> {
-        let name = Option::<String>::deserialize(deserializer)?;
-        Ok(Strategy::ALL.into_iter().find(|strategy| Some(strategy.name()) == name.as_deref()))
-    }
 }
 
 /// A case that the front end has accepted.

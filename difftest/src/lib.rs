@@ -17,6 +17,7 @@ mod runner;
 mod shrink;
 mod subject;
 pub mod trace;
+mod wire;
 
 pub use case::Case;
 pub use external::External;

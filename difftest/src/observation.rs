@@ -46,24 +46,6 @@ impl fmt::Display for End {
     }
 }
 
-/// The counters of a run, as they cross from a worker.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Measures {
-    /// Whether `beta` is the reducer's count, or must equal it.
-    pub exact: bool,
-    pub beta: u64,
-    pub steps: u64,
-    pub instantiations: u64,
-    pub thunks_made: u64,
-    pub thunks_forced: u64,
-    pub allocated_bytes: u64,
-    pub peak_heap_bytes: u64,
-    pub collections: u64,
-    pub compile_time: Duration,
-    /// Compilation included.
-    pub elapsed: Duration,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Observation {
     /// What `cleat run` would write to standard output: the program's output, and then its result.
@@ -71,7 +53,12 @@ pub struct Observation {
     pub end: End,
     /// An error's message. It is not compared.
     pub message: String,
-    pub measures: Measures,
+    #[serde(with = "crate::wire::WireCounters")]
+    pub counters: Counters,
+    /// Whether the count of betas is the reducer's, or must equal it.
+    pub exact: bool,
+    /// Compilation included.
+    pub elapsed: Duration,
 }
 
 /// How a run compares with the reducer's.
@@ -86,7 +73,8 @@ pub enum Verdict {
 
 impl Observation {
     pub(crate) fn only(end: End) -> Self {
-        Self { output: Vec::new(), end, message: String::new(), measures: Measures::default() }
+        let (counters, elapsed) = (Counters::default(), Duration::ZERO);
+        Self { output: Vec::new(), end, message: String::new(), counters, exact: false, elapsed }
     }
 
     pub(crate) fn refused(error: Diagnostic) -> Self {
@@ -94,31 +82,6 @@ impl Observation {
     }
 
     pub(crate) fn new(mut output: Vec<u8>, outcome: Outcome, exact: bool, elapsed: Duration) -> Self {
-        let Counters {
-            beta,
-            steps,
-            instantiations,
-            thunks_made,
-            thunks_forced,
-            allocated_bytes,
-            peak_heap_bytes,
-            collections,
-            compile_time,
-            ..
-        } = outcome.counters;
-        let measures = Measures {
-            exact,
-            beta,
-            steps,
-            instantiations,
-            thunks_made,
-            thunks_forced,
-            allocated_bytes,
-            peak_heap_bytes,
-            collections,
-            compile_time,
-            elapsed,
-        };
         let (end, message) = match outcome.result {
             Ok(Value::Unit) => (End::Value, String::new()),
             Ok(value) => {
@@ -127,11 +90,11 @@ impl Observation {
             }
             Err(error) => (End::of(error.kind), error.message),
         };
-        Self { output, end, message, measures }
+        Self { output, end, message, counters: outcome.counters, exact, elapsed }
     }
 
     pub fn betas(&self) -> Option<u64> {
-        self.measures.exact.then_some(self.measures.beta)
+        self.exact.then_some(self.counters.beta)
     }
 
     /// The last line of output if the run gave a value, or else how it ended.
@@ -222,8 +185,8 @@ mod tests {
     use super::*;
 
     fn run(output: &str, end: End, betas: Option<u64>) -> Observation {
-        let measures = Measures { exact: betas.is_some(), beta: betas.unwrap_or(0), ..Measures::default() };
-        Observation { output: output.into(), measures, ..Observation::only(end) }
+        let counters = Counters { beta: betas.unwrap_or(0), ..Counters::default() };
+        Observation { output: output.into(), counters, exact: betas.is_some(), ..Observation::only(end) }
     }
 
     fn difference(text: &str) -> Verdict {

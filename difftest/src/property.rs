@@ -43,7 +43,7 @@ impl Property {
                 Some(Verdict::Disagree(format!("a rebind that the static system accepted fails: {}", run.message)))
             }
             Self::Progress => Some(if run.end.is_limit() { Verdict::Inconclusive } else { Verdict::Agree }),
-            Self::Preservation => preservation(case, run.measures.steps),
+            Self::Preservation => preservation(case, run.counters.steps),
             Self::Agreement if features.marks || features.update || features.lazy || features.link => None,
             Self::Agreement => (program.discipline == Discipline::Core).then(|| agreement(case)),
         }

@@ -1,29 +1,12 @@
 //! What is put to the test.
 
 use crate::observation::Recorder;
+use crate::wire::{WireEngine, WireTuning};
 use crate::{Case, External, Observation};
 use cleat_host::{Engine, Tuning};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::time::Instant;
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Engine")]
-enum WireEngine {
-    Auto,
-    Jit,
-    Interp,
-    Reference,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Tuning")]
-struct WireTuning {
-    optimise: bool,
-    count: bool,
-    collect_always: bool,
-    low_thresholds: bool,
-}
 
 /// One of Cleat's engines, and how it is set.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -7,6 +7,7 @@ use crate::{Case, End, Observation, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Strategy;
 use cleat_host::Engine;
 use std::io;
+use std::time::Duration;
 
 /// Without `--fuel`, this is what stops a strategy that diverges.
 pub const DEFAULT_FUEL: u64 = 100_000_000;
@@ -97,10 +98,11 @@ impl Row {
         case.arguments.splice(..0, size.map(|size| size.to_string().into_bytes()));
         let fuel = case.limits.fuel.take().or(Some(DEFAULT_FUEL));
         let outcome = runner.run(&case, &Subject::Own(Setup { fuel, ..Setup::new(timed.engine, false) }))?;
-        let ended = |run: &Observation| matches!(run.end, End::Value | End::Error(_)).then_some(run.measures);
-        let (counts, mut costs, mut reduced) = (ended(&outcome), None, None);
+        let ended = |run: &Observation| matches!(run.end, End::Value | End::Error(_)).then_some(run.counters);
+        let (counts, mut costs, mut reduced, mut elapsed) = (ended(&outcome), None, None, Duration::ZERO);
         if counts.is_some() {
-            costs = ended(&runner.run(&case, &Subject::Own(timed))?);
+            let timed_run = runner.run(&case, &Subject::Own(timed))?;
+            (costs, elapsed) = (ended(&timed_run), timed_run.elapsed);
             // Only the reducer has instantiations to count, and only under the strategies with frames.
             let needs_reducer = strategy.keeps_frames() && timed.engine != Engine::Reference;
             reduced =
@@ -115,7 +117,7 @@ impl Row {
                 Metric::Allocated => costs?.allocated_bytes as f64,
                 Metric::PeakHeap => costs?.peak_heap_bytes as f64,
                 Metric::CompileTime => costs?.compile_time.as_secs_f64(),
-                Metric::RunTime => costs?.elapsed.saturating_sub(costs?.compile_time).as_secs_f64(),
+                Metric::RunTime => elapsed.saturating_sub(costs?.compile_time).as_secs_f64(),
             })
         });
         Ok(Self { strategy, size, outcome, differs: false, figures })
@@ -143,7 +145,7 @@ impl Comparison {
             let mut group = measured.collect::<io::Result<Vec<_>>>()?;
             if let Some(first) = group.iter().find(|row| !row.outcome.end.is_limit()) {
                 let mut first = first.outcome.clone();
-                first.measures.exact = false;
+                first.exact = false;
                 group.iter_mut().for_each(|row| row.differs = first.judge(&row.outcome) != Verdict::Agree);
             }
             rows.extend(group);

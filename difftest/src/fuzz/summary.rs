@@ -54,7 +54,7 @@ impl Summary {
             Some(Verdict::Disagree(_)) => &mut self.failures,
             None => &mut self.not_applicable,
         } += 1;
-        let (end, steps) = (&trial.expected.end, trial.expected.measures.steps);
+        let (end, steps) = (&trial.expected.end, trial.expected.counters.steps);
         self.steps += steps;
         self.values_after_50_steps += u64::from(*end == End::Value && steps >= LONG_RUN);
         let ending = match end {

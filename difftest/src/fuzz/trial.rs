@@ -83,7 +83,7 @@ impl Reduction {
         }
         if reducer.is_running() {
             let mut stopped = Observation::only(End::Limit("steps".into()));
-            stopped.measures.steps = reducer.counters().steps;
+            stopped.counters.steps = reducer.counters().steps;
             return stopped;
         }
         let outcome = reducer.finish();
@@ -121,7 +121,7 @@ impl Test {
         let own = |setup| Check::Subject(Subject::Own(setup));
         match self {
             Self::Engines { all: true } => all_setups().map(own).collect(),
-            Self::Engines { all: false } => some_setups(seed, reduction.observation.measures.beta).map(own).into(),
+            Self::Engines { all: false } => some_setups(seed, reduction.observation.counters.beta).map(own).into(),
             Self::Against(external) => vec![Check::Subject(Subject::External(external.clone()))],
             Self::Properties(properties) => properties.iter().copied().map(Check::Property).collect(),
         }
@@ -150,7 +150,7 @@ impl Check {
             _ if !is_sound => None,
             Self::Property(property) => property.check(case, reduction).map(|verdict| (verdict, Symptom::Difference)),
             Self::Subject(_) if expected.end.is_limit() => Some((Verdict::Inconclusive, Symptom::Difference)),
-            Self::Subject(Subject::Own(Setup { fuel: Some(fuel), .. })) if *fuel < expected.measures.beta => None,
+            Self::Subject(Subject::Own(Setup { fuel: Some(fuel), .. })) if *fuel < expected.counters.beta => None,
             Self::Subject(subject) => {
                 let found = runner.run(case, subject)?;
                 let verdict = match expected.judge(&found) {
