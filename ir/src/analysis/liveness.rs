@@ -66,10 +66,12 @@ impl Liveness {
     }
 
     pub fn before_exit(&self, block: &Block) -> LiveSet {
-        let targets = block.exit.targets().iter();
-        let mut vars: Vec<_> = targets.flat_map(|&target| self.live_in[target].vars()).copied().collect();
+        let targets = block.exit.targets().iter().map(|&target| self.live_in[target].vars());
+        let mut vars = Vec::with_capacity(targets.clone().map(<[_]>::len).sum::<usize>() + block.operands.len());
+        targets.for_each(|live| vars.extend_from_slice(live));
         vars.extend(block.operands.iter().filter_map(|atom| atom.var()));
-        vars.sort_unstable();
+        // A stable sort merges the runs that are sorted already.
+        vars.sort();
         vars.dedup();
         LiveSet(vars)
     }
