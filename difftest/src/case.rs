@@ -121,7 +121,7 @@ impl Case {
         text + &String::from_utf8_lossy(&self.source)
     }
 
-    /// Writes `source` as the program's file, and the files that it links beside it.
+    /// Writes `source` as the program's file, and the other files beside it.
     pub fn write(&self, path: &Path, source: &[u8]) -> io::Result<()> {
         self.files.iter().try_for_each(|(name, text)| std::fs::write(path.with_file_name(name), text))?;
         std::fs::write(path, source)

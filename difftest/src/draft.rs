@@ -27,7 +27,7 @@ pub fn plain(text: &str) -> String {
 #[derive(Clone, Debug, Default)]
 pub struct Draft {
     pub source: String,
-    /// The name and text of each file that is linked.
+    /// The name and text of each file that is linked or imported.
     pub files: Vec<(String, String)>,
     pub patches: Vec<String>,
     /// Whether some type could not be inferred again once the ascriptions are erased.

@@ -34,9 +34,11 @@ fn with_trips(program: &str) -> String {
 
 #[test]
 fn generated_programs_do_not_notice() {
-    let generated = run(["fuzz", "--print", "--only", "core,dynamic,open-code", "--seed", "0", "--count", "40"]);
+    let generated = run(["fuzz", "--print", "--only", "core,dynamic,open-code", "--seed", "0", "--count", "45"]);
     let mut compared = 0;
-    for (seed, case) in generated.success().split("-- Seed ").skip(1).enumerate() {
+    let cases = generated.success().split("-- Seed ").skip(1).enumerate();
+    // The program is given with `-e`, so it cannot have libraries.
+    for (seed, case) in cases.filter(|(_, case)| !case.contains("import ")) {
         let lines = case.lines().skip(1).filter(|line| !line.starts_with("--") && !line.starts_with("pragma"));
         let program = lines.collect::<Vec<_>>().join("\n");
         let strategy = ["destruct", "redex"][seed % 2];

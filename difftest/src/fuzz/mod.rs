@@ -32,7 +32,7 @@ pub struct Campaign {
     pub most_failures: usize,
 }
 
-/// The program of a seed, and then each file that it links, with what the reducer makes of it.
+/// The program of a seed, and then each file that it links or imports, with what the reducer makes of it.
 pub fn conformance_case(seed: u64, profiles: &[Profile]) -> String {
     let (profile, draft) = generate(seed, profiles);
     let (case, comment) = (draft.case(), format!("Seed {seed}: {}", profile.name()));

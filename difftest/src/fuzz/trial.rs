@@ -181,7 +181,7 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// Saves a conformance case in `directory`, with a folder of its own if it links files.
+    /// Saves a conformance case in `directory`, with a folder of its own if it has other files.
     pub fn save(&self, directory: &Path) -> io::Result<PathBuf> {
         let name = format!("{}-{}", self.profile.name(), self.seed);
         let directory = if self.case.files.is_empty() { directory.into() } else { directory.join(&name) };

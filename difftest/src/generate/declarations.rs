@@ -31,6 +31,14 @@ impl Generator {
         self.random.weighted(&choices)(self, size)
     }
 
+    /// Moves a declaration into a library, and gives the import that stands for it.
+    pub fn import(&mut self, declaration: &str) -> String {
+        let name = format!("library{}.cleat", self.libraries.len());
+        self.libraries.push((name.clone(), format!("{}\n", declaration.trim_end_matches(" in"))));
+        let import = format!("import \"{name}\" in");
+        if self.random.percent(25) { self.import(&import) } else { import }
+    }
+
     pub fn let_variable(&mut self, keyword: &str, name: &str, ty: &Ty, size: usize) -> String {
         let (term, cost) = self.costed(|this| this.expression(ty, size));
         let annotation = if self.random.percent(25) { self.annotation(ty) } else { String::new() };

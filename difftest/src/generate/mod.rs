@@ -113,6 +113,7 @@ struct Forms {
     dynamic: bool,
     lazy: bool,
     link: bool,
+    imports: bool,
     open_code: bool,
     marks: bool,
     update: bool,
@@ -143,6 +144,7 @@ impl Forms {
             dynamic: profile == Dynamic || profile == Lazy && random.percent(50) || mobile && random.percent(20),
             lazy: profile == Lazy || profile == Untyped && random.percent(30),
             link: profile == Lazy && random.percent(35),
+            imports: random.percent(12),
             open_code: profile == OpenCode || (mobile || matches!(profile, Lazy | Untyped)) && random.percent(20),
             marks: mobile && (profile != Update || strategy != Strategy::Value && random.percent(40)),
             update: profile == Update && !top_level_updates || mobile && !top_level_updates && random.percent(25),
@@ -187,7 +189,9 @@ struct Generator {
     channels: Vec<Ty>,
     /// The scope at each `update`.
     update_sites: Vec<Scope>,
+    /// The name and text of each file that is linked, and of each that is imported.
     files: Vec<(String, String)>,
+    libraries: Vec<(String, String)>,
     needs_ascriptions: bool,
 }
 
@@ -229,6 +233,7 @@ impl Generator {
             channels: Vec::new(),
             update_sites: Vec::new(),
             files: Vec::new(),
+            libraries: Vec::new(),
             needs_ascriptions: false,
         };
         generator.invent_data_type();
@@ -243,13 +248,14 @@ impl Generator {
         let body = if profile == Profile::Threads { self.threads() } else { self.main() };
         let patches = self.patches();
         let pragma = if self.forms.typed { "" } else { "pragma types untyped\n" };
-        let mentions = [&body].into_iter().chain(&patches).chain(self.files.iter().map(|(_, text)| text));
+        let other_texts = self.files.iter().chain(&self.libraries).map(|(_, text)| text);
+        let mentions = [&body].into_iter().chain(&patches).chain(other_texts);
         let types =
             self.type_declarations(&mentions.map(String::as_str).collect::<String>(), profile == Profile::Threads);
         let files = self.files.iter().map(|(name, text)| (name.clone(), self.type_declarations(text, false) + text));
         Draft {
             source: format!("{pragma}{types}{body}\n"),
-            files: files.collect(),
+            files: files.chain(self.libraries.iter().cloned()).collect(),
             patches,
             needs_ascriptions: self.needs_ascriptions,
         }
@@ -259,20 +265,24 @@ impl Generator {
     fn main(&mut self) -> String {
         let count = self.random.between(2, 6);
         let (looping, marking) = (self.random.between(1, count - 1), self.random.below(count));
-        let mut text = String::new();
+        // A statement ends the outermost chain of declarations, which is the only place for an import.
+        let (mut text, mut may_import) = (String::new(), self.forms.imports);
         for index in 0..count {
             if index == marking && self.forms.marks {
                 text += &optional(self.mark() + "\n");
             }
             if self.forms.update && index > 0 && self.random.percent(30) {
                 text += &optional(self.update() + ";\n");
+                may_import = false;
             }
             let size = self.random.between(3, 12);
             // What is declared here mostly runs under a handler of the result, at least if it is a function or a thunk.
             self.scope.is_handled =
                 self.forms.handlers && self.random.percent(if self.strategy.delays() { 35 } else { 15 });
             let declaration = if index == looping { self.recursion(size + 4) } else { self.declaration(size) };
-            text += &optional(declaration + "\n");
+            may_import &= !declaration.ends_with(';');
+            let is_imported = may_import && self.random.percent(60);
+            text += &optional(if is_imported { self.import(&declaration) } else { declaration } + "\n");
         }
         self.scope.is_handled = false;
         let mut results = Vec::new();
