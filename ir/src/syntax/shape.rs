@@ -15,7 +15,7 @@ pub enum Shape {
     Closure(FuncId),
     /// With the shapes of as many of its first fields as are known.
     Object(Tag, Rc<[Shape]>),
-    /// A cell that holds this as long as the module's `epoch` is the same.
+    /// A cell that holds this as long as the module's `epoch` is the same. If this is a cell too, compaction may skip it.
     Cell {
         contents: Rc<Shape>,
         epoch: u32,

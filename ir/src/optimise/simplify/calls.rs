@@ -1,6 +1,5 @@
 //! Calls: resolved to known functions, inlined, tried out, or given a variant.
 
-use super::knowledge::Made;
 use super::{Arrival, Extra, Manner, Simplifier, Source};
 use crate::*;
 use std::rc::Rc;
@@ -32,7 +31,7 @@ impl Simplifier<'_> {
         let result = match (callee, known) {
             (Callee::Unshared(function), _) => return self.run_in_place(function, last),
             (Callee::Force, _) if let Some(value) = self.fold(Op::Call(callee), operands) => value,
-            (Callee::Force, _) if let Some(contents) = self.cell_contents(last) => {
+            (Callee::Force, _) if let Some(contents) = self.read_cell(Op::Call(callee), last) => {
                 return self.call(callee, &[contents], is_tail);
             }
             (Callee::Force | Callee::Closure, Some(function)) => {
@@ -57,7 +56,7 @@ impl Simplifier<'_> {
         vec![self.arrival(vec![result])]
     }
 
-    fn inline(&mut self, source: &Source, operands: &[Atom], manner: Manner) -> super::Ends {
+    pub(super) fn inline(&mut self, source: &Source, operands: &[Atom], manner: Manner) -> super::Ends {
         self.depth += 1;
         let ends = self.copy(source, operands, manner);
         self.depth -= 1;
@@ -160,35 +159,9 @@ impl Simplifier<'_> {
         self.merge(ends.returned, |_| false).map(|values| values[0])
     }
 
-    fn give_up(&mut self, mut gave_up: Vec<Arrival>) -> Option<Vec<Atom>> {
+    pub(super) fn give_up(&mut self, mut gave_up: Vec<Arrival>) -> Option<Vec<Atom>> {
         gave_up.iter_mut().for_each(|arrival| arrival.values.clear());
         self.merge(gave_up, |_| false)
-    }
-
-    /// A thunk or delay, or its value if that turns out to be at hand.
-    pub(super) fn speculate(&mut self, tag: Tag, captures: &[Atom]) -> Atom {
-        let mode = self.module.mode;
-        // These can tell an evaluated term from an unevaluated one.
-        let is_visible = mode.rebinds || mode.checks_kinds && !mode.strategy.delays();
-        let source = tag
-            .function()
-            .filter(|_| !is_visible && !captures.contains(&Atom::HOLE))
-            .and_then(|function| self.optimiser.simplified(self.module, function));
-        // A thunk that a delay makes is new at each use.
-        let Some(source) =
-            source.filter(|source| is_worth_trying(source) && !(tag.kind == Kind::Delay && makes_thunk(source)))
-        else {
-            return self.emit(Op::Alloc(tag), captures);
-        };
-        // Its code only reads its fields, so this stand-in never reaches the output.
-        let stand_in = Atom::Var(self.code.body.new_var());
-        self.define(stand_in, Shape::Any, Made::Object(captures.into()));
-        let mut ends = self.inline(&source, &[stand_in], Manner::Tentatively);
-        if self.give_up(ends.gave_up).is_some() {
-            let thunk = self.emit(Op::Alloc(tag), captures);
-            ends.returned.push(self.arrival(vec![thunk]));
-        }
-        self.merge(ends.returned, |_| false).expect("every path returns or gives up")[0]
     }
 
     /// The part of what is known of a value that is worth a variant.
@@ -249,10 +222,10 @@ impl Simplifier<'_> {
     }
 }
 
-fn makes_thunk(source: &Source) -> bool {
+pub(super) fn makes_thunk(source: &Source) -> bool {
     source.cheap_insts().into_iter().flatten().any(|inst| matches!(inst.op, Op::Alloc(Tag { kind: Kind::Thunk, .. })))
 }
 
-fn is_worth_trying(source: &Source) -> bool {
+pub(super) fn is_worth_trying(source: &Source) -> bool {
     source.cheap_insts().is_some_and(|insts| insts.count() <= LONGEST_ATTEMPT)
 }

@@ -4,6 +4,7 @@ use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier};
 use crate::*;
 use smallvec::SmallVec;
+use std::rc::Rc;
 
 impl Simplifier<'_> {
     /// The result, if it takes no code.
@@ -43,10 +44,7 @@ impl Simplifier<'_> {
             (Op::Arith(arith, _), &[a @ Atom::Int(_), b @ Atom::Var(_)]) if commutes(arith) => {
                 self.instruction(op, &[b, a])
             }
-            (Op::Alloc(tag), _) if self.extra == Extra::Speculate && tag.kind.is_indirection() && self.depth == 0 => {
-                self.speculate(tag, operands)
-            }
-            (Op::Contents, &[cell]) if let Some(contents) = self.cell_contents(cell) => contents,
+            (Op::Contents, &[cell]) if let Some(contents) = self.read_cell(op, cell) => contents,
             (Op::Prim(prim, _), _) if let Some(result) = self.known_prim(prim, operands) => result,
             _ => self.emit(op, operands),
         }
@@ -84,18 +82,26 @@ impl Simplifier<'_> {
         result
     }
 
-    /// Reads a cell whose contents have a known shape.
-    pub(super) fn cell_contents(&mut self, cell: Atom) -> Option<Atom> {
-        let Shape::Cell { contents, epoch } = self.shape(cell) else { return None };
-        if epoch != self.module.epoch || !self.cells_are_fixed() {
+    /// Reads a cell whose contents have a known shape, by `Contents` or `Force`. Compaction shortens chains of
+    /// cells, so only the end of one is known, and only `Force` is sure to reach it.
+    pub(super) fn read_cell(&mut self, op: Op, cell: Atom) -> Option<Atom> {
+        let (mut shape, mut cells) = (self.shape(cell), 0);
+        while let Shape::Cell { contents, epoch } = shape {
+            if epoch != self.module.epoch {
+                return None;
+            }
+            (shape, cells) = (Rc::unwrap_or_clone(contents), cells + 1);
+        }
+        let is_known = cells == 1 || cells > 1 && op != Op::Contents && self.is_ready(&shape);
+        if !is_known || !self.cells_are_fixed() {
             return None;
         }
         self.relies_on_cells = self.module.mode.patchable;
-        if let Shape::Constant(constant) = *contents {
+        if let Shape::Constant(constant) = shape {
             return Some(constant);
         }
-        let value = self.emit(Op::Contents, &[cell]);
-        Some(self.define(value, Shape::clone(&contents), Made::Somehow))
+        let value = self.emit(if cells == 1 { Op::Contents } else { op }, &[cell]);
+        Some(self.define(value, shape, Made::Somehow))
     }
 
     /// A primitive on values whose layouts are known, as loads and allocations.

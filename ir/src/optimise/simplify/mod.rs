@@ -9,6 +9,7 @@ mod calls;
 mod fold;
 mod knowledge;
 mod source;
+mod speculate;
 
 pub(super) use source::Source;
 
@@ -68,6 +69,8 @@ struct Simplifier<'a> {
     root: FuncId,
     root_source: &'a Source,
     extra: Extra,
+    /// The variables of the root whose thunks may be replaced by values. Empty unless that is the extra work.
+    replaceable: Table<Var, bool>,
     code: Builder,
     known: Table<Var, Known>,
     /// Every fact of every path, each with the one before it.
@@ -91,6 +94,11 @@ pub(super) fn simplify(
     extra: Extra,
 ) -> Outcome {
     let mut simplifier = Simplifier {
+        replaceable: if extra == Extra::Speculate {
+            speculate::replaceable(module, &source.body)
+        } else {
+            Table::default()
+        },
         optimiser,
         module,
         root,
@@ -191,6 +199,7 @@ impl Simplifier<'_> {
                     let returned = self.call(callee, &operands, false);
                     self.merge(returned, |_| !walk.source.escapes[inst.result]).map(|values| values[0])
                 }
+                (_, Op::Alloc(tag)) if self.may_speculate(tag, inst.result) => Some(self.speculate(tag, &operands)),
                 (_, op) => Some(self.instruction(op, &operands)),
             };
             let Some(result) = result else { return };
