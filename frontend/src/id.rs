@@ -1,8 +1,9 @@
 //! Typed indices, and the tables that they index.
 
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
-use std::hash::{BuildHasher, Hash};
+use rustc_hash::{FxBuildHasher, FxHasher};
+use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, Hash, Hasher};
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 
@@ -124,6 +125,41 @@ impl<I: Id, T> IndexMut<I> for Table<I, T> {
     #[inline]
     fn index_mut(&mut self, id: I) -> &mut T {
         &mut self.items[id.index()]
+    }
+}
+
+/// A map from ids that may be few or millions. Neighbouring ids are stored side by side, so a walk through a long
+/// program stays in the cache.
+pub type IdMap<K, V> = HashMap<K, V, BuildHasherDefault<NeighbourHasher>>;
+
+/// Scatters runs of ids, and keeps the order within a run. The id must be the last part of the key.
+#[derive(Default)]
+pub struct NeighbourHasher {
+    run: FxHasher,
+    place: u64,
+}
+
+impl NeighbourHasher {
+    /// Half of what the table probes at once, so that a run seldom pushes another far away.
+    const RUN: u32 = 8;
+}
+
+impl Hasher for NeighbourHasher {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) {
+        self.run.write(bytes);
+    }
+
+    #[inline]
+    fn write_u32(&mut self, id: u32) {
+        self.run.write_u32(id / Self::RUN);
+        self.place = u64::from(id % Self::RUN);
+    }
+
+    /// The table takes the position from the low bits, and tells neighbours apart by the highest.
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.run.finish().wrapping_add(self.place | self.place << 57)
     }
 }
 

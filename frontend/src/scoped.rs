@@ -1,12 +1,12 @@
 //! A table of names in which an inner binding hides an outer one until its scope ends.
 
 use crate::Symbol;
-use rustc_hash::FxHashMap;
+use crate::id::IdMap;
 
 pub struct Scoped<T> {
     /// Outermost first, each with the position of the binding that it hides.
     bindings: Vec<(Symbol, T, Option<u32>)>,
-    nearest: FxHashMap<Symbol, u32>,
+    nearest: IdMap<Symbol, u32>,
 }
 
 /// The bindings that existed when a scope began.
@@ -15,7 +15,7 @@ pub struct Depth(u32);
 
 impl<T> Default for Scoped<T> {
     fn default() -> Self {
-        Self { bindings: Vec::new(), nearest: FxHashMap::default() }
+        Self { bindings: Vec::new(), nearest: IdMap::default() }
     }
 }
 

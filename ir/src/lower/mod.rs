@@ -26,10 +26,11 @@ pub use session::{Definitions, LoweredEntry};
 pub use steps::RunAhead;
 
 use crate::*;
+use cleat_frontend::id::IdMap;
 use cleat_frontend::*;
 use erasure::{Erasure, Observation};
 use exposure::{Exposure, Observers};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use scope::{Access, Binding, Scope};
 
 #[derive(Clone, Copy, Debug)]
@@ -198,7 +199,7 @@ impl Lowering {
             exposure,
             scope: Scope::outermost(),
             enclosing: Vec::new(),
-            bindings: FxHashMap::default(),
+            bindings: IdMap::default(),
             parameters: Vec::new(),
             rebinds: None,
             temporaries: 0,
@@ -219,7 +220,7 @@ struct Lowerer<'a> {
     /// The function being written, and those round it.
     scope: Scope,
     enclosing: Vec<Scope>,
-    bindings: FxHashMap<Captured, Binding>,
+    bindings: IdMap<Captured, Binding>,
     /// The type and name variables in scope that exist at run time.
     parameters: Vec<Captured>,
     /// Where the pending rebinds are, if there can be any.
