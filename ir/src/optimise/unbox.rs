@@ -22,6 +22,25 @@ fn tuples(body: &Body) -> Table<Var, Option<Operands>> {
     tuples
 }
 
+/// For each result that is only taken apart, how many of its first fields that needs. One field must be read in the
+/// result's own block: a read after a branch may depend on a `typecase`, and so does not show that it has any.
+fn parts_read(body: &Body) -> Table<Var, Option<u32>> {
+    let (mut needed, mut home) = (body.per_var(0), body.per_var(None));
+    let (mut is_read_at_home, mut is_used_whole) = (body.per_var(false), body.per_var(false));
+    for (id, block) in body.blocks.iter() {
+        for inst in &block.insts {
+            home[inst.result] = Some(id);
+            if let (Op::Field(index), &[Atom::Var(var)]) = (inst.op, &inst.operands[..]) {
+                needed[var] = needed[var].max(index + 1);
+                is_read_at_home[var] |= home[var] == Some(id);
+            }
+        }
+        let stored = block.insts.iter().filter(|inst| !matches!(inst.op, Op::Field(_))).flat_map(|inst| &inst.operands);
+        stored.chain(&block.operands).filter_map(|atom| atom.var()).for_each(|var| is_used_whole[var] = true);
+    }
+    needed.iter().map(|(var, &count)| (is_read_at_home[var] && !is_used_whole[var]).then_some(count)).collect()
+}
+
 /// The length of the tuples that a function returns, if it makes some, and has no tail call that would be lost.
 fn returned_parts(source: &Source, function: FuncId) -> u32 {
     let (tuples, blocks) = (tuples(&source.body), || source.body.blocks.values());
@@ -55,12 +74,7 @@ pub(super) fn spread_parameters(body: &mut Body, spread: &[u32]) {
 impl Job<'_> {
     pub(super) fn unbox(&mut self) {
         let mut code = Builder { body: std::mem::take(&mut self.body), current: Body::ENTRY };
-        let (tuples, mut is_used_whole) = (tuples(&code.body), code.body.per_var(false));
-        for block in code.body.blocks.values() {
-            let stored =
-                block.insts.iter().filter(|inst| !matches!(inst.op, Op::Field(_))).flat_map(|inst| &inst.operands);
-            stored.chain(&block.operands).filter_map(|atom| atom.var()).for_each(|var| is_used_whole[var] = true);
-        }
+        let (tuples, parts_read) = (tuples(&code.body), parts_read(&code.body));
         let own = &self.module.functions[self.id];
         let (own_base, own_parts) = (own.base, own.convention.result_parts);
         let (mut received, mut aliases) = (code.body.per_var(None::<Operands>), code.body.per_var(None));
@@ -70,12 +84,12 @@ impl Job<'_> {
                 if let (Op::Field(index), Some(parts)) =
                     (inst.op, inst.operands.first().and_then(|atom| received[atom.var()?].as_ref()))
                 {
-                    aliases[inst.result] = Some(parts.get(index as usize).copied().unwrap_or(Atom::UNIT));
+                    aliases[inst.result] = Some(parts[index as usize]);
                     continue;
                 }
                 let (result, mut parts) = (inst.result, 0);
                 if let Op::Call(Callee::Direct(callee)) = &mut inst.op {
-                    parts = self.change_convention(callee, &mut inst.operands, &tuples, !is_used_whole[result]);
+                    parts = self.change_convention(callee, &mut inst.operands, &tuples, parts_read[result]);
                 }
                 code.body.blocks[id].insts.push(inst);
                 let others = (1..parts).map(|index| code.emit(Op::GetExtra(index), &[]));
@@ -85,7 +99,8 @@ impl Job<'_> {
             let mut is_in_parts = false;
             if let Exit::TailCall(Callee::Direct(callee)) = &mut block.exit {
                 let is_own = own_parts > 0 && self.module.functions[*callee].base == own_base;
-                is_in_parts = self.change_convention(callee, &mut block.operands, &tuples, is_own) > 0;
+                is_in_parts =
+                    self.change_convention(callee, &mut block.operands, &tuples, is_own.then_some(own_parts)) > 0;
             }
             let is_whole = own_parts > 0 && !is_in_parts && matches!(block.exit, Exit::Return | Exit::TailCall(_));
             let tuple = is_whole.then(|| super::thunks::take_result(&mut code.body, &mut block));
@@ -111,7 +126,7 @@ impl Job<'_> {
         callee: &mut FuncId,
         operands: &mut Operands,
         tuples: &Table<Var, Option<Operands>>,
-        wants_parts: bool,
+        parts_read: Option<u32>,
     ) -> u32 {
         let Function { base, arity, .. } = self.module.functions[*callee];
         let Some(source) = self.optimiser.simplified(self.module, base) else { return 0 };
@@ -135,7 +150,10 @@ impl Job<'_> {
                 .take(arity as usize)
                 .map(|parts| parts.map_or(0, |parts| parts.len() as u32))
                 .collect(),
-            result_parts: if wants_parts { returned_parts(&source, base) } else { 0 },
+            // A function that is untyped or tests types may also return other values than the tuples that it makes.
+            result_parts: parts_read
+                .and_then(|read| Some(returned_parts(&source, base)).filter(|&parts| read <= parts))
+                .unwrap_or(0),
         };
         if convention.is_plain() {
             return 0;
