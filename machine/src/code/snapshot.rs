@@ -26,10 +26,13 @@ impl Vm<'_> {
     pub(super) fn specialise(&mut self, function: FuncId, sample: &[u64]) -> FuncId {
         let Function { arity, mut carrier, role, arguments: assumed, .. } = self.module.functions[function].clone();
         let words: Vec<_> = self.registers.arguments[..sample.len()].iter().map(|&word| Word(word)).collect();
+        // Specialising is right even where it does not pay, and low thresholds are for testing that.
+        let is_eager = self.tuning.low_thresholds;
+        let recurs = |index: usize| is_eager || words[index].0 == sample[index];
         let mut snapshot = Snapshot { vm: self, seen: FxHashMap::default() };
         if let Some(closure) =
             words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure)).filter(|_| role != Role::Thunk)
-            && (closure.word().0 == sample[arity as usize] || snapshot.vm.heap.has_survived(closure))
+            && (recurs(arity as usize) || snapshot.vm.heap.has_survived(closure))
             && snapshot.hides_code(closure, carrier)
         {
             carrier = snapshot.own_carrier(closure);
@@ -42,7 +45,7 @@ impl Vm<'_> {
         let describe = |index: usize| match assumed.get(index).cloned().unwrap_or_default() {
             Shape::Any | Shape::Ready | Shape::Closure(_)
                 if let Some(closure) =
-                    words[index].of_kind(Kind::Closure).filter(|_| loops && words[index].0 == sample[index]) =>
+                    words[index].of_kind(Kind::Closure).filter(|_| (loops || is_eager) && recurs(index)) =>
             {
                 snapshot.closure(closure)
             }
