@@ -2,12 +2,14 @@
 //!
 //! This is substitution for the machine: opening a wrapped value, `marshal` and `unmarshal` differ
 //! only in what they put for each cell.
+//!
+//! What mentions a cell of a wrapped segment was made while that segment was in the context, so its
+//! own segment has a larger id. Copies keep that order, which lets opening a value share all older frames.
 
 use super::{Carried, Cell, Mark};
 use crate::vm::Vm;
 use crate::word::{Header, Object, Word};
 use cleat_ir::{Bug, Kind, planted};
-use rustc_hash::FxHashMap;
 
 /// What a copy has in place of a cell or a library name.
 pub(super) enum Fate {
@@ -36,30 +38,49 @@ pub(super) struct Scratch {
     met: Vec<Met>,
     /// The unfinished ones, by position.
     path: Vec<usize>,
-    segment_ids: FxHashMap<i64, i64>,
+    /// The fields of copies that still hold the original's segment id.
+    to_rename: Vec<(i64, Object, usize)>,
 }
 
 pub(super) struct Copier<'a, 'b, Decide> {
     vm: &'a mut Vm<'b>,
     scratch: Scratch,
     decide: Decide,
-    /// Added to the level of a cell that moves.
+    opening: Option<Opening>,
+}
+
+/// The segment that is put back into the context.
+#[derive(Clone, Copy)]
+pub(super) struct Opening {
+    id: i64,
+    /// Added to the level of each of its cells.
     shift: i64,
 }
 
 impl<'b> Vm<'b> {
     /// Gives the copy of `value`.
-    pub(super) fn copy(&mut self, value: Word, shift: i64, decide: impl FnMut(&mut Vm<'b>, Object) -> Fate) -> Word {
+    pub(super) fn copy(
+        &mut self,
+        value: Word,
+        opening: Option<Opening>,
+        decide: impl FnMut(&mut Vm<'b>, Object) -> Fate,
+    ) -> Word {
         let scratch = std::mem::take(&mut self.frames.copier);
-        let mut copier = Copier { vm: self, scratch, decide, shift };
+        let mut copier = Copier { vm: self, scratch, decide, opening };
         let copy = copier.run(value);
         let mut scratch = copier.scratch;
         for Met { original, header, copy, reaches_cell, .. } in scratch.met.drain(..) {
             original.set_header(header.flagged(!reaches_cell && copy == original));
         }
-        // Clearing a table costs its capacity, which one large value must not charge to every later one.
+        // Two copies of a segment may come to stand one inside the other, so each needs an id of its own.
+        scratch.to_rename.sort_unstable_by_key(|&(id, ..)| id);
+        for segment in scratch.to_rename.chunk_by(|first, second| first.0 == second.0) {
+            let id = Word::int(self.frames.new_segment_id());
+            segment.iter().for_each(|&(_, copy, field)| copy.init(field, id));
+        }
+        // The space that one large value needed is not kept.
         if scratch.met.capacity() <= 1024 {
-            scratch.segment_ids.clear();
+            scratch.to_rename.clear();
             self.frames.copier = scratch;
         }
         copy
@@ -70,12 +91,13 @@ impl<'b> Vm<'b> {
         let carried = wrapped.field(1).object();
         let (id, home) = (carried.field(Carried::ID).as_int(), self.thread.context.segment.id);
         let shift = self.thread.context.level - carried.field(Carried::FIRST_LEVEL).as_int();
-        let revived = self.copy(wrapped.word(), shift, |vm, object| match Cell::of(object.word()) {
-            Some(cell) if cell.home() == id && planted(Bug::OpenSharesCells) => Fate::Becomes(object.word()),
-            Some(cell) if cell.home() == id => Fate::MovesTo(home),
-            Some(cell) if !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
-            _ => Fate::Becomes(object.word()),
-        });
+        let revived =
+            self.copy(wrapped.word(), Some(Opening { id, shift }), |vm, object| match Cell::of(object.word()) {
+                Some(cell) if cell.home() == id && planted(Bug::OpenSharesCells) => Fate::Becomes(object.word()),
+                Some(cell) if cell.home() == id => Fate::MovesTo(home),
+                Some(cell) if cell.home() > id && !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
+                _ => Fate::Becomes(object.word()),
+            });
         let carried = revived.object().field(1).object();
         carried.init(Carried::LAST_LEVEL, Word::int(carried.field(Carried::LAST_LEVEL).as_int() + shift));
         for index in Carried::ENTRIES..carried.header().field_count() {
@@ -126,6 +148,12 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
                 false => (met.copy.word(), met.reaches_cell || met.copy != original),
             });
         }
+        if let Some(opening) = self.opening
+            && header.is(Kind::Wrapped)
+            && original.field(1).object().field(Carried::ID).as_int() < opening.id
+        {
+            return Some((word, true));
+        }
         let fate = (header.is(Kind::Cell) || header.is(Kind::LibraryName)).then(|| (self.decide)(self.vm, original));
         if let Some(Fate::Becomes(other)) = fate {
             return Some((other, true));
@@ -136,9 +164,9 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
         original.set_header(header.visited(position));
         match fate {
             Some(Fate::MovesTo(home)) => {
-                let copy = self.copy_of(position);
+                let (copy, shift) = (self.copy_of(position), self.opening.map_or(0, |opening| opening.shift));
                 copy.init(Cell::HOME, Word::int(home));
-                copy.init(Cell::LEVEL, Word::int(Cell(original).level() + self.shift));
+                copy.init(Cell::LEVEL, Word::int(Cell(original).level() + shift));
             }
             Some(Fate::JoinsCopyOf(id)) => self.rename_segment(position, Cell::HOME, id),
             _ if header.is(Kind::Segment) => {
@@ -149,10 +177,9 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
         None
     }
 
-    /// Two copies of a segment may come to stand one inside the other, so each needs an id of its own.
     fn rename_segment(&mut self, position: usize, field: usize, id: i64) {
-        let id = *self.scratch.segment_ids.entry(id).or_insert_with(|| self.vm.frames.new_segment_id());
-        self.copy_of(position).init(field, Word::int(id));
+        let copy = self.copy_of(position);
+        self.scratch.to_rename.push((id, copy, field));
     }
 
     fn copy_of(&mut self, position: usize) -> Object {

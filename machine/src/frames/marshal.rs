@@ -25,6 +25,9 @@ pub(super) const PACKET_RECORD: usize = 1;
 /// name used as a value under redex, becomes that variable's value.
 pub(super) const FREE_VARIABLE: i64 = -1;
 pub(super) const FREE_VALUE: i64 = -2;
+/// Stands for the frames between the mark and a `marshal`, until the copy gives them an id. All that the value has
+/// may mention them, so it is smaller than any segment's.
+const INSIDE: i64 = -3;
 
 impl Vm<'_> {
     /// The nearest such mark, and its place in the log.
@@ -90,16 +93,16 @@ impl Vm<'_> {
             self.compact();
         }
         let (at, mark) = self.find_mark(name, site)?;
-        let (record, inside) = (self.record(at, mark), self.frames.new_segment_id());
-        let value = if is_hot { self.wrap(value, inside, at + 1, mark.level() + 1) } else { value };
-        let value = self.copy(value, 0, |vm, object| match Cell::of(object.word()) {
+        let record = self.record(at, mark);
+        let value = if is_hot { self.wrap(value, INSIDE, at + 1, mark.level() + 1) } else { value };
+        let value = self.copy(value, None, |vm, object| match Cell::of(object.word()) {
             None => {
                 let library = VarId(object.header().index());
                 let ty = Word::int(vm.host.store.binders[library].ty.0.into());
                 Fate::Becomes(vm.free_cell(library.0, ty, FREE_VALUE))
             }
             Some(cell) if !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
-            Some(cell) if cell.level() > mark.level() || planted(Bug::MarshalCutsNothing) => Fate::JoinsCopyOf(inside),
+            Some(cell) if cell.level() > mark.level() || planted(Bug::MarshalCutsNothing) => Fate::JoinsCopyOf(INSIDE),
             Some(cell) => Fate::Becomes(vm.free_cell(cell.binder().0, cell.ty(), FREE_VARIABLE)),
         });
         Ok(self.make(Tag::plain(Kind::Packet), &[value, record]))
@@ -118,7 +121,7 @@ impl Vm<'_> {
             }
             mark.0.init(Mark::ACCEPTED, record);
         }
-        Ok(self.copy(packet.field(PACKET_VALUE), 0, |vm, object| {
+        Ok(self.copy(packet.field(PACKET_VALUE), None, |vm, object| {
             let cell = Cell(object);
             if !matches!(cell.home(), FREE_VARIABLE | FREE_VALUE) {
                 return Fate::JoinsCopyOf(cell.home());

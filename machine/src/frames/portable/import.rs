@@ -147,7 +147,8 @@ impl Importer<'_, '_> {
 
     fn under(&mut self, parts: &[Word]) -> Result<Word, Diagnostic> {
         let (&value, frames) = parts.split_last().expect("`Under` has a value");
-        let (id, mut level) = (Word::int(self.0.frames.new_segment_id()), 0);
+        // Outer segments are made last, and need the smaller ids. `unmarshal` keeps only their order.
+        let (id, mut level) = (Word::int(FREE_VALUE - self.0.frames.new_segment_id()), 0);
         let mut fields = vec![Word::int(0); Carried::ENTRIES];
         for &frame in frames {
             match frame.of_kind(Kind::Tuple) {
