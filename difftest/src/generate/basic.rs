@@ -191,7 +191,10 @@ impl Generator {
             (when(forms.raises && risky, 12), &|this| {
                 format!("(if {} then error else ())", this.expression(&Ty::Bool, 2))
             }),
-            (1, &|this| format!("(let _ = {} in ())", this.int(size))),
+            (2, &|this| {
+                let ignored = this.any_type();
+                format!("(let _ = {} in ())", this.expression(&ignored, size))
+            }),
         ];
         replaceable(self.random.weighted(&choices)(self))
     }

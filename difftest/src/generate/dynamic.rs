@@ -16,7 +16,9 @@ impl Generator {
                 Some(instance) if self.random.percent(60) => instance,
                 _ => self.any_type(),
             };
-            (actual.clone(), actual.substitute(name, &guess))
+            let guessed = actual.substitute(name, &guess);
+            // The other way round it is a cast, by which polymorphic code makes values of its type variable.
+            if self.random.percent(30) { (guessed, actual) } else { (actual, guessed) }
         } else {
             let actual = self.any_type();
             (actual.clone(), if self.random.percent(60) { actual } else { self.any_type() })
