@@ -67,6 +67,10 @@ impl Simplifier<'_> {
         let simplified = self.optimiser.simplified(self.module, function);
         let source = simplified
             .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)));
+        // The thunk's code has had its own thunks inlined, and so on down, which could grow exponentially.
+        if self.effort + source.size > MOST_EFFORT {
+            return self.call(Callee::Force, &[thunk], false);
+        }
         let returned = self.inline(&source, &[thunk], Manner::Faithfully).returned;
         if self.module.mode.strategy.delays() {
             return returned;
