@@ -30,8 +30,7 @@ pub enum Layer {
     Rest(Box<Rest>),
     /// BHSSW's `A2`, but for marks.
     Frames(Frames),
-    /// With what lies outside the mark, once that has been asked for.
-    Mark(Symbol, Option<Rc<Outside>>),
+    Mark(Symbol),
     /// An entry of Berg's stack: the hole is the thunk's term, and the other term waits for it.
     Forcing(Rc<Thunk>, Term),
     /// The hole is the position of the subject that is being tested.
@@ -59,6 +58,8 @@ impl Layer {
 #[derive(Default)]
 pub struct Context {
     layers: Vec<Layer>,
+    /// What lies outside some of the depths, in their order.
+    outsides: Vec<(usize, Rc<Outside>)>,
     pending: u64,
     patches: u32,
     links: u32,
@@ -74,6 +75,7 @@ impl Context {
 
     pub fn pop(&mut self) -> Option<Layer> {
         let layer = self.layers.pop()?;
+        self.outsides.pop_if(|(depth, _)| *depth > self.layers.len());
         self.pending -= u64::from(layer.takes_stack());
         self.patches -= u32::from(matches!(layer, Layer::Patching(_)));
         self.links -= u32::from(matches!(layer, Layer::Linked));
@@ -95,9 +97,14 @@ impl Context {
         &self.layers
     }
 
-    pub fn remember_outside(&mut self, depth: usize, outside: Rc<Outside>) {
-        if let Layer::Mark(_, known) = &mut self.layers[depth] {
-            *known = Some(outside);
+    /// The greatest depth up to `depth` whose outside has been remembered, and that outside.
+    pub fn nearest_outside(&self, depth: usize) -> Option<(usize, Rc<Outside>)> {
+        self.outsides[..self.outsides.partition_point(|&(known, _)| known <= depth)].last().cloned()
+    }
+
+    pub fn remember_outside(&mut self, depth: usize, outside: &Rc<Outside>) {
+        if let Err(at) = self.outsides.binary_search_by_key(&depth, |&(known, _)| known) {
+            self.outsides.insert(at, (depth, outside.clone()));
         }
     }
 

@@ -135,7 +135,7 @@ impl Reducer<'_> {
             Op::Group(binders) if keeps_frames => self.letrec_frame(binders, &form.parts),
             Op::Mark(mark) => {
                 let rest = self.context.pop_rest();
-                self.context.push(Layer::Mark(*mark, None));
+                self.context.push(Layer::Mark(*mark));
                 Focus::Rest(rest)
             }
             Op::Match | Op::Destructure(_) => self.begin_match(form),
@@ -153,7 +153,7 @@ impl Reducer<'_> {
                 self.advance(form, index)
             }
             Layer::Frames(frames) => Focus::Value(frames.around(value)),
-            Layer::Mark(mark, _) => Focus::Value(Frames::one(Frame::Mark(mark)).around(value)),
+            Layer::Mark(mark) => Focus::Value(Frames::one(Frame::Mark(mark)).around(value)),
             Layer::Forcing(thunk, waiting) => Focus::Redex(Redex::Forced { thunk, value, waiting }),
             Layer::Matching(matching) => self.resume_match(matching, value),
             Layer::InFull => Focus::InFull(value),

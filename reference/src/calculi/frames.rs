@@ -178,7 +178,7 @@ impl Layer {
     pub fn frames(&self) -> impl Iterator<Item = Frame> {
         let (frames, mark) = match self {
             Self::Frames(frames) => (Some(frames), None),
-            Self::Mark(mark, _) => (None, Some(Frame::Mark(*mark))),
+            Self::Mark(mark) => (None, Some(Frame::Mark(*mark))),
             _ => (None, None),
         };
         frames.into_iter().flat_map(Frames::iter).cloned().chain(mark)
@@ -208,7 +208,7 @@ impl Term {
 impl Reducer<'_> {
     pub(crate) fn push_frame(&mut self, frame: Frame) {
         self.context.push(match frame {
-            Frame::Mark(mark) => Layer::Mark(mark, None),
+            Frame::Mark(mark) => Layer::Mark(mark),
             _ => Layer::Frames(Frames::one(frame)),
         });
     }

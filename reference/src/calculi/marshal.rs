@@ -104,23 +104,26 @@ impl Reducer<'_> {
     fn nearest_mark(&self, mark: Symbol, missing: Rule, span: Span) -> Result<usize, Failure> {
         let layers = self.context.layers().iter().enumerate().rev();
         let mut visible = layers.take_while(|(_, layer)| !matches!(layer, Layer::Patching(_)));
-        let found = visible.find(|(_, layer)| matches!(layer, Layer::Mark(name, _) if *name == mark));
+        let found = visible.find(|(_, layer)| matches!(layer, Layer::Mark(name) if *name == mark));
         found
             .map(|(depth, _)| depth)
             .ok_or_else(|| Failure::by(missing, messages::missing_mark(self.host.store, mark), span))
     }
 
-    /// What lies outside the mark at `depth`. It starts from the nearest mark that already knows.
+    /// What lies outside the mark at `depth`. It starts from the nearest depth at which that is known.
     fn outside(&mut self, depth: usize) -> Rc<Outside> {
-        let known = self.context.layers()[..=depth].iter().enumerate().rev().find_map(|(at, layer)| match layer {
-            Layer::Mark(_, Some(outside)) => Some((at, outside.clone())),
-            _ => None,
-        });
-        let (start, mut outside) = known.unwrap_or_else(|| (0, self.library_scope()));
-        for frame in self.context.layers()[start..depth].iter().flat_map(Layer::frames) {
-            frame.cells().iter().for_each(|cell| Rc::make_mut(&mut outside).add(cell));
+        const LEAST_SAVING: usize = 64;
+        let (start, mut outside) = self.context.nearest_outside(depth).unwrap_or_else(|| (0, self.library_scope()));
+        for at in start..depth {
+            // A loop pops its mark and the layers near it on each turn, so some further out are remembered too.
+            if at - start >= LEAST_SAVING && depth - at >= 8 && (depth - at).is_power_of_two() {
+                self.context.remember_outside(at, &outside);
+            }
+            for frame in self.context.layers()[at].frames() {
+                frame.cells().iter().for_each(|cell| Rc::make_mut(&mut outside).add(cell));
+            }
         }
-        self.context.remember_outside(depth, outside.clone());
+        self.context.remember_outside(depth, &outside);
         outside
     }
 

@@ -66,7 +66,7 @@ impl Reducer<'_> {
             Layer::Operand(form, index) | Layer::PartInFull(form, index) => with_part(form, *index, inside),
             Layer::Rest(rest) => self.plug_declaration(rest, inside),
             Layer::Frames(frames) => frames.clone().around(inside),
-            Layer::Mark(mark, _) => Frames::one(Frame::Mark(*mark)).around(inside),
+            Layer::Mark(mark) => Frames::one(Frame::Mark(*mark)).around(inside),
             Layer::Forcing(thunk, waiting) => {
                 forcing.insert(Rc::as_ptr(thunk), inside);
                 waiting.clone()
