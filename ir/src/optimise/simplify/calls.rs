@@ -1,6 +1,7 @@
 //! Calls: resolved to known functions, inlined, tried out, or given a variant.
 
 use super::{Arrival, Extra, Manner, Simplifier, Source};
+use crate::optimise::LARGEST_CALLEE;
 use crate::*;
 use std::rc::Rc;
 
@@ -68,7 +69,7 @@ impl Simplifier<'_> {
         let source = simplified
             .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)));
         // The thunk's code has had its own thunks inlined, and so on down, which could grow exponentially.
-        if self.effort + source.size > MOST_EFFORT {
+        if self.effort > MOST_EFFORT || source.size > LARGEST_CALLEE {
             return self.call(Callee::Force, &[thunk], false);
         }
         let returned = self.inline(&source, &[thunk], Manner::Faithfully).returned;
