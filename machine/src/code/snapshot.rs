@@ -12,12 +12,15 @@ use std::rc::Rc;
 
 /// How many objects one shape describes.
 const MOST_OBJECTS: usize = 400;
+/// How large it may be as a tree, in which a shared part counts each time. Comparing or hashing it costs that.
+const MOST_NODES: usize = 10_000;
 const WIDEST_OBJECT: usize = 32;
 
 struct Snapshot<'a, 'b> {
     vm: &'a mut Vm<'b>,
-    /// None for an object whose description is under way.
-    seen: FxHashMap<Object, Option<Shape>>,
+    /// Each with its number of nodes. None for an object whose description is under way.
+    seen: FxHashMap<Object, Option<(Shape, usize)>>,
+    nodes: usize,
 }
 
 impl Vm<'_> {
@@ -29,7 +32,7 @@ impl Vm<'_> {
         // Specialising is right even where it does not pay, and low thresholds are for testing that.
         let is_eager = self.tuning.low_thresholds;
         let recurs = |index: usize| is_eager || words[index].0 == sample[index];
-        let mut snapshot = Snapshot { vm: self, seen: FxHashMap::default() };
+        let mut snapshot = Snapshot { vm: self, seen: FxHashMap::default(), nodes: 0 };
         if let Some(closure) =
             words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure)).filter(|_| role != Role::Thunk)
             && (recurs(arity as usize) || snapshot.vm.heap.has_survived(closure))
@@ -95,8 +98,9 @@ impl Snapshot<'_, '_> {
     }
 
     fn closure(&mut self, closure: Object) -> Shape {
+        let start = self.nodes;
         match self.seen.get(&closure) {
-            Some(Some(shape)) => return shape.clone(),
+            Some(Some(_)) => return self.again(closure).unwrap_or(Shape::Closure(closure.header().function())),
             Some(None) => {
                 let carrier = self.own_carrier(closure);
                 self.vm.module.functions[carrier].is_on_cycle = true;
@@ -119,8 +123,16 @@ impl Snapshot<'_, '_> {
         } else {
             Shape::Object(Tag::closure(function), captures)
         };
-        self.seen.insert(closure, Some(shape.clone()));
+        let nodes = if let Shape::Closure(_) = shape { 0 } else { self.nodes - start };
+        self.seen.insert(closure, Some((shape.clone(), nodes)));
         shape
+    }
+
+    /// The shape of an object that has been described, unless there is no room to repeat it.
+    fn again(&mut self, object: Object) -> Option<Shape> {
+        let (shape, nodes) = self.seen.get(&object)?.as_ref().filter(|(_, nodes)| self.nodes + nodes <= MOST_NODES)?;
+        self.nodes += nodes;
+        Some(shape.clone())
     }
 
     fn is_beyond_reach(&self, object: Object) -> bool {
@@ -128,12 +140,15 @@ impl Snapshot<'_, '_> {
     }
 
     fn shape(&mut self, word: Word) -> Shape {
+        self.nodes += 1;
+        let start = self.nodes;
         let Some(object) = word.as_object() else {
             return Shape::Constant(word.as_immediate().map_or(Atom::Int(word.as_int()), Atom::Immediate));
         };
+        let vague = if object.header().kind().is_indirection() { Shape::Any } else { Shape::Ready };
         let shape = match object.header().kind() {
             Kind::Closure => return self.closure(object),
-            _ if let Some(Some(shape)) = self.seen.get(&object) => return shape.clone(),
+            _ if let Some(Some(_)) = self.seen.get(&object) => return self.again(object).unwrap_or(vague),
             Kind::Cell if !self.is_beyond_reach(object) => {
                 self.seen.insert(object, None);
                 Shape::Cell { contents: Rc::new(self.shape(object.field(0))), epoch: self.vm.module.epoch }
@@ -142,9 +157,9 @@ impl Snapshot<'_, '_> {
                 self.seen.insert(object, None);
                 Shape::Object(object.header().tag(), object.fields().map(|field| self.shape(field)).collect())
             }
-            kind => return if kind.is_indirection() { Shape::Any } else { Shape::Ready },
+            _ => return vague,
         };
-        self.seen.insert(object, Some(shape.clone()));
+        self.seen.insert(object, Some((shape.clone(), self.nodes - start)));
         shape
     }
 }
