@@ -23,6 +23,7 @@ impl Lowerer<'_> {
     pub(super) fn declare_abstraction(&mut self, term: TermId, name: Option<VarId>) -> Abstraction {
         let most = if self.run.options.uncurry && !self.run.options.portable { MAX_ARITY - 1 } else { 1 };
         let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
+        let mut is_hot = false;
         while parameters.len() < most && role == Role::Function {
             let (parameter, own_role, inner) = match self.store.terms[body] {
                 Term::TypeFun(var, inner) if !self.erasure.is_kept(var) => {
@@ -37,7 +38,9 @@ impl Lowerer<'_> {
                 Term::Fun(var, inner) => (Captured::Var(var), Role::Function, inner),
                 _ => break,
             };
-            if own_role == Role::TypeFunction && !parameters.is_empty() {
+            // The frames of all parameters are made at the last call, and only a hot call ends them afterwards.
+            let turns_cold = std::mem::replace(&mut is_hot, self.is_hot(body)) && !is_hot;
+            if turns_cold || own_role == Role::TypeFunction && !parameters.is_empty() {
                 break;
             }
             parameters.push(parameter);
