@@ -23,7 +23,7 @@ impl Lowerer<'_> {
     pub(super) fn declare_abstraction(&mut self, term: TermId, name: Option<VarId>) -> Abstraction {
         let most = if self.run.options.uncurry && !self.run.options.portable { MAX_ARITY - 1 } else { 1 };
         let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
-        let mut is_hot = false;
+        let mut was_hot = false;
         while parameters.len() < most && role == Role::Function {
             let (parameter, own_role, inner) = match self.store.terms[body] {
                 Term::TypeFun(var, inner) if !self.erasure.is_kept(var) => {
@@ -39,12 +39,12 @@ impl Lowerer<'_> {
                 _ => break,
             };
             // The frames of all parameters are made at the last call, and only a hot call ends them afterwards.
-            let turns_cold = std::mem::replace(&mut is_hot, self.is_hot(body)) && !is_hot;
-            if turns_cold || own_role == Role::TypeFunction && !parameters.is_empty() {
+            let is_hot = self.is_hot(body);
+            if was_hot && !is_hot || own_role == Role::TypeFunction && !parameters.is_empty() {
                 break;
             }
             parameters.push(parameter);
-            (role, body) = (own_role, inner);
+            (role, body, was_hot) = (own_role, inner, is_hot);
         }
         let id =
             self.module.declare(role, Origin::Term(term, [].into()), parameters.len() + usize::from(self.mode.rebinds));
