@@ -4,7 +4,7 @@ use crate::fuzz::Reduction;
 use crate::observation::Recorder;
 use crate::{Case, End, Verdict};
 use cleat_frontend::{Discipline, ErrorKind, Strategy, show_type};
-use cleat_reference::{Annotations, Reducer};
+use cleat_reference::Annotations;
 
 /// Preservation is checked after each of this many steps, and then after ever fewer of them.
 const STEPS_CHECKED_IN_FULL: u64 = 64;
@@ -67,9 +67,8 @@ fn agreement(case: &Case) -> Verdict {
 fn preservation(case: &Case, steps: u64) -> Option<Verdict> {
     let (mut checked, mut console) = (case.check().ok()?, Recorder::new(&case.input));
     let ty = show_type(&checked.store, checked.program.ty);
-    let (program, mut host) = checked.host(case, &mut console);
-    host.limits.max_heap = host.limits.max_heap.min(Reduction::MAX_HEAP);
-    let mut reducer = Reducer::new(program, host).observed();
+    let (program, host) = checked.host(case, &mut console);
+    let mut reducer = Reduction::bounded_reducer(program, host).observed();
     for step in 1..=steps.min(LAST_STEP_CHECKED) {
         let rule = reducer.step()?;
         if step > STEPS_CHECKED_IN_FULL && step % (step.next_power_of_two() / 8 + 1) != 0 && step != steps {

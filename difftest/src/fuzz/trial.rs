@@ -7,7 +7,7 @@ use crate::observation::Recorder;
 use crate::shrink::shrink;
 use crate::{Case, End, External, Observation, Profile, Property, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Program;
-use cleat_host::{Counters, Engine, Tuning};
+use cleat_host::{Counters, Engine, Host, Tuning};
 use cleat_reference::{Reducer, Rule};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -53,8 +53,11 @@ pub(crate) struct Reduction {
 }
 
 impl Reduction {
-    /// Stops a single step that runs away, since the other bounds are checked only between steps.
-    pub const MAX_HEAP: u64 = 2 * MOST_BYTES;
+    /// Its heap limit stops a single step that runs away, since the other bounds are checked only between steps.
+    pub fn bounded_reducer<'a>(program: &'a Program, mut host: Host<'a>) -> Reducer<'a> {
+        host.limits.max_heap = host.limits.max_heap.min(2 * MOST_BYTES);
+        Reducer::new(program, host)
+    }
 
     pub fn of(case: &Case) -> Self {
         let mut reduction =
@@ -71,10 +74,9 @@ impl Reduction {
             Err(error) => return Observation::refused(error),
         };
         let mut console = Recorder::new(&case.input);
-        let (program, mut host) = checked.host(case, &mut console);
-        host.limits.max_heap = host.limits.max_heap.min(Self::MAX_HEAP);
+        let (program, host) = checked.host(case, &mut console);
         self.program = Some(program.clone());
-        let mut reducer = Reducer::new(program, host);
+        let mut reducer = Self::bounded_reducer(program, host);
         let within_bounds = |counters: Counters| counters.steps < MOST_STEPS && counters.allocated_bytes < MOST_BYTES;
         while within_bounds(reducer.counters())
             && let Some(rule) = reducer.step()
