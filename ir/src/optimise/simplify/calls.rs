@@ -65,13 +65,15 @@ impl Simplifier<'_> {
     }
 
     fn run_in_place(&mut self, function: FuncId, thunk: Atom) -> Vec<Arrival> {
-        let simplified = self.optimiser.simplified(self.module, function);
-        let source = simplified
-            .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)));
         // The thunk's code has had its own thunks inlined, and so on down, which could grow exponentially.
-        if self.effort > MOST_EFFORT || source.size > LARGEST_CALLEE {
+        let source = (self.effort <= MOST_EFFORT).then(|| {
+            let simplified = self.optimiser.simplified(self.module, function);
+            simplified
+                .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)))
+        });
+        let Some(source) = source.filter(|source| source.size <= LARGEST_CALLEE) else {
             return self.call(Callee::Force, &[thunk], false);
-        }
+        };
         let returned = self.inline(&source, &[thunk], Manner::Faithfully).returned;
         if self.module.mode.strategy.delays() {
             return returned;
