@@ -124,7 +124,9 @@ impl Prim {
                 | Size
                 | GetPart
                 | PutPart
+                | Leave
                 | Depth
+                | Unwind
                 | Bind
         )
     }

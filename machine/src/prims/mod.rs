@@ -21,7 +21,7 @@ pub(crate) struct Caches {
 }
 
 impl Vm<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn leaf_prim(&mut self, prim: Prim, [a, b, c]: [Word; 3]) -> Word {
         match prim {
             Prim::ArgCount => Word::int(self.host.arguments.len() as i64),
@@ -40,7 +40,15 @@ impl Vm<'_> {
                 self.bind(a.object(), b == Word::TRUE);
                 Word::UNIT
             }
+            Prim::Leave => {
+                self.thread.context.leave();
+                Word::UNIT
+            }
             Prim::Depth => Word::int(self.thread.context.depth() as i64),
+            Prim::Unwind => {
+                self.thread.context.unwind(a.as_int() as usize);
+                Word::UNIT
+            }
             _ => unreachable!("{prim:?} is no leaf"),
         }
     }
@@ -55,7 +63,7 @@ impl Vm<'_> {
             Print | ReadLine | ShowInt | ParseInt | Arg | StringOfByte | StringSlice | Concat => {
                 self.library(prim, site, operands)?
             }
-            Exhaust | Enter | Leave | Unwind | Mark | Step | Update => self.effect(prim, a).map(|()| Word::UNIT)?,
+            Exhaust | Enter | Mark | Step | Update => self.effect(prim, a).map(|()| Word::UNIT)?,
             MakeType => self.make_type(a, b.object()),
             NewType => self.new_type(a),
             Link => self.link(site, a)?,
@@ -71,7 +79,7 @@ impl Vm<'_> {
             Send => self.exchange(Direction::Send, channel(), b, site)?,
             Recv => self.exchange(Direction::Recv, channel(), Word::UNIT, site)?,
             ArgCount | StringLength | StringByte | StringEqual | Lookup | Nearest | Size | GetPart | PutPart
-            | Depth | Bind => self.leaf_prim(prim, operands),
+            | Leave | Depth | Unwind | Bind => self.leaf_prim(prim, operands),
         };
         self.poll(result)
     }
@@ -81,8 +89,6 @@ impl Vm<'_> {
         match prim {
             Prim::Exhaust => _ = self.evaluate_in_full(operand)?,
             Prim::Enter => self.enter_operand()?,
-            Prim::Leave => self.thread.context.leave(),
-            Prim::Unwind => self.thread.context.unwind(operand.as_int() as usize),
             Prim::Mark => self.mark(Symbol(operand.as_id())),
             Prim::Step => self.take_turn(),
             Prim::Update => self.update()?,
