@@ -28,6 +28,7 @@ bugs! {
     NameMatchForgets,
     RebindsReversed,
     HotValueNotExposed,
+    InnerFramesIgnored,
     TypeArgumentDropped,
     // The optimiser.
     DeadArithmeticDropped,

@@ -166,3 +166,13 @@ fn only_binders_that_can_be_observed_are_exposed() {
     let lines: Vec<_> = dumped.success().lines().collect();
     assert!(matches!(lines[..], [only] if only.contains("`outside : int` is exposed: `mark M`")), "{lines:?}");
 }
+
+#[test]
+fn operands_get_segments_only_if_a_frame_can_be_made_inside_one() {
+    let program = "let rate = 2 let charge amount = (update; rate * amount) in charge 10 + charge 20";
+    for (patch, has_segments, value) in [("2: rate := 3", false, "80\n"), ("2: amount := 3", true, "26\n")] {
+        let lowered = run(["dump", "lowered", "--patch", patch, "-e", program]);
+        assert_eq!(lowered.success().contains("enter"), has_segments, "{patch}");
+        assert_eq!(run(["run", "--patch", patch, "-e", program]).success(), value);
+    }
+}

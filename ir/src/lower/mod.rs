@@ -297,6 +297,10 @@ impl Lowerer<'_> {
         self.exposure.is_some_and(|exposure| exposure.is_active(term))
     }
 
+    fn adds_frames(&self, term: TermId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.adds_frames(term))
+    }
+
     fn is_hot(&self, term: TermId) -> bool {
         self.exposure.is_some_and(|exposure| exposure.is_hot(term))
     }

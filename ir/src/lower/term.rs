@@ -12,7 +12,7 @@ impl Lowerer<'_> {
     /// Evaluates an operand. Frames that it adds leave the context with its value.
     pub(super) fn eval(&mut self, term: TermId) -> Atom {
         use Term::*;
-        let adds_frames = self.is_active(term)
+        let adds_frames = self.adds_frames(term)
             && match &self.store.terms[term] {
                 Var(var) => self.bindings[&Captured::Var(*var)].access == Access::Entry,
                 Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
@@ -259,7 +259,7 @@ impl Lowerer<'_> {
         self.module.functions[id].reaches_update = self.is_active(body);
         let captures = self.write_function(id, |this, _| this.eval(body));
         let closure = self.close(Kind::Closure, id, &captures);
-        let depth = self.is_active(body).then(|| self.prim(Prim::Depth, body, &[]));
+        let depth = self.adds_frames(body).then(|| self.prim(Prim::Depth, body, &[]));
         let result = self.emit(Op::Try, &[closure]);
         let handle = |this: &mut Self| {
             if let Some(depth) = depth {

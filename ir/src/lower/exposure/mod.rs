@@ -52,6 +52,8 @@ pub(super) struct Exposure {
     visible: Option<FxHashSet<Symbol>>,
     /// If `visible` is known: the names that the patches replace.
     targets: FxHashSet<Symbol>,
+    /// Whether a frame can be made inside a call or an operand. If not, none ever leaves the context with a value.
+    has_inner_frames: bool,
     /// Free variables that are known to be cold, even in an open world.
     trusted: FxHashSet<VarId>,
     causes: Table<Node, Option<Cause>>,
@@ -72,6 +74,7 @@ impl Exposure {
             hot_patches: false,
             visible: None,
             targets: FxHashSet::default(),
+            has_inner_frames: true,
             trusted: FxHashSet::default(),
             causes: Table::default(),
             is_indirect: Table::default(),
@@ -103,6 +106,11 @@ impl Exposure {
         }
         if !exposure.open_world {
             exposure.find_indirections(store);
+        }
+        if exposure.visible.is_some() && !exposure.expects_hot_patches() {
+            let outermost = outermost_binders(store, roots);
+            exposure.has_inner_frames = !planted(Bug::InnerFramesIgnored)
+                && exposure.exposed(store).iter().any(|(var, _)| !outermost.contains(var));
         }
         exposure
     }
@@ -315,8 +323,13 @@ impl Exposure {
         self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.evaluation].is_some())
     }
 
+    /// Whether evaluating `term` may leave frames in the context that must end with it.
+    pub fn adds_frames(&self, term: TermId) -> bool {
+        self.has_inner_frames && self.is_active(term)
+    }
+
     pub fn is_hot(&self, term: TermId) -> bool {
-        self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.value].is_some())
+        self.has_inner_frames && self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.value].is_some())
     }
 
     /// Whether the value of `term` must keep the frames that it was made under.
@@ -328,4 +341,16 @@ impl Exposure {
     pub fn open_code_is_hot(&self) -> bool {
         self.causes[self.flow.open_code].is_some()
     }
+}
+
+/// The binders in the outermost chain of declarations of each thread.
+fn outermost_binders(store: &Store, roots: &[TermId]) -> FxHashSet<VarId> {
+    let mut binders = FxHashSet::default();
+    for mut term in roots.iter().copied() {
+        while let Term::Block(decls, body) = &store.terms[term] {
+            decls.iter().for_each(|decl| decl.for_each_binder(|var| _ = binders.insert(var)));
+            term = *body;
+        }
+    }
+    binders
 }
