@@ -56,11 +56,15 @@ impl Setup {
 impl fmt::Display for Setup {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "--engine {}", self.engine.name())?;
-        let Tuning { optimise, collect_always, low_thresholds, .. } = self.tuning;
+        let Tuning { optimise, collect_always, low_thresholds, live_code, portable_code, .. } = self.tuning;
         let unoptimised = !optimise && self.engine != Engine::Reference;
-        for (is_set, flag) in
-            [(unoptimised, "-O0"), (low_thresholds, "--low-thresholds"), (collect_always, "--collect-always")]
-        {
+        for (is_set, flag) in [
+            (unoptimised, "-O0"),
+            (low_thresholds, "--low-thresholds"),
+            (collect_always, "--collect-always"),
+            (live_code, "--live-code"),
+            (portable_code, "--portable-code"),
+        ] {
             if is_set {
                 write!(out, " {flag}")?;
             }

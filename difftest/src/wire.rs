@@ -21,6 +21,8 @@ pub(crate) struct WireTuning {
     count: bool,
     collect_always: bool,
     low_thresholds: bool,
+    live_code: bool,
+    portable_code: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -65,10 +65,21 @@ pub struct Tuning {
     /// Lower every threshold (tiers, nursery, frame compaction, function size) so that small
     /// programs cross them, and verify the IR after each pass.
     pub low_thresholds: bool,
+    /// Compile as if there were an update socket, so that any binder may be patched.
+    pub live_code: bool,
+    /// Compile a program with marks as if a channel were bound, so that any closure may leave the process.
+    pub portable_code: bool,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { optimise: true, count: false, collect_always: false, low_thresholds: false }
+        Self {
+            optimise: true,
+            count: false,
+            collect_always: false,
+            low_thresholds: false,
+            live_code: false,
+            portable_code: false,
+        }
     }
 }

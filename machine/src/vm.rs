@@ -47,12 +47,12 @@ pub(crate) struct Vm<'a> {
     failure: Option<Failure>,
 }
 
-pub(crate) fn lowering_options(host: &Host<'_>, tuning: Tuning) -> Options {
+pub(crate) fn lowering_options(program: &Program, host: &Host<'_>, tuning: Tuning) -> Options {
     Options {
         uncurry: tuning.optimise,
         count_betas: tuning.count || host.limits.fuel.is_some(),
-        live_patches: host.outside.updates.is_some(),
-        portable: host.outside.has_channels(),
+        live_patches: tuning.live_code || host.outside.updates.is_some(),
+        portable: tuning.portable_code && program.features.marks || host.outside.has_channels(),
         piece_size: if tuning.low_thresholds { 48 } else { 1500 },
     }
 }
@@ -68,7 +68,7 @@ impl<'a> Vm<'a> {
         let started = Instant::now();
         let patches: Vec<_> = host.patches.iter().map(|(_, patch)| patch).collect();
         let (lowering, module, threads) =
-            Lowering::start(host.store, program, &patches, lowering_options(&host, tuning));
+            Lowering::start(host.store, program, &patches, lowering_options(program, &host, tuning));
         let mut vm = Self::new(program, host, (lowering, module), tiers, tuning)?;
         vm.code.compile_time += started.elapsed();
         Ok((vm, threads))

@@ -37,9 +37,9 @@ fn own_subjects(options: &Options) -> Vec<Subject> {
     let is_chosen = |setup: &Setup| {
         [Engine::Auto, setup.engine].contains(&options.engine) && setup.tuning.optimise <= options.tuning.optimise
     };
-    let Tuning { collect_always, low_thresholds, .. } = options.tuning;
     let stressed = |setup: Setup| {
-        Subject::Own(Setup { tuning: Tuning { collect_always, low_thresholds, ..setup.tuning }, ..setup })
+        let Tuning { optimise, count, .. } = setup.tuning;
+        Subject::Own(Setup { tuning: Tuning { optimise, count, ..options.tuning }, ..setup })
     };
     Setup::all_but_reference().filter(is_chosen).map(stressed).collect()
 }

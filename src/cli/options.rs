@@ -80,6 +80,12 @@ pub struct RunOptions {
     /// Lower every threshold so that small programs cross it, and verify the IR after each pass
     #[arg(long, hide = true)]
     low_thresholds: bool,
+    /// Compile as for --update-socket
+    #[arg(long, hide = true)]
+    live_code: bool,
+    /// Compile as for --send and --recv
+    #[arg(long, hide = true)]
+    portable_code: bool,
 }
 
 impl RunOptions {
@@ -88,6 +94,8 @@ impl RunOptions {
             optimise: self.level != "0",
             collect_always: self.collect_always,
             low_thresholds: self.low_thresholds,
+            live_code: self.live_code,
+            portable_code: self.portable_code,
             ..Tuning::default()
         };
         let patches = self.patches.read()?;

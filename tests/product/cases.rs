@@ -12,7 +12,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The flags under which the machine must still give the same answers.
-const STRESSES: [&[&str]; 3] = [&[], &["--collect-always"], &["--low-thresholds"]];
+const STRESSES: [&[&str]; 4] = [&[], &["--collect-always"], &["--low-thresholds"], &["--live-code", "--portable-code"]];
 
 #[derive(Default)]
 struct Case {

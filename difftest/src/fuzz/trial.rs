@@ -102,19 +102,27 @@ fn some_setups(seed: u64, betas: u64) -> [Setup; 2] {
         let plain = Setup::new(engine, optimise);
         // `auto` compiles none of a small program unless its thresholds are low.
         let low_thresholds = random.percent(if engine == Engine::Auto { 90 } else { 50 });
-        let tuning = Tuning { low_thresholds, collect_always: random.percent(25), ..plain.tuning };
+        let tuning = Tuning {
+            low_thresholds,
+            collect_always: random.percent(25),
+            live_code: random.percent(20),
+            portable_code: random.percent(20),
+            ..plain.tuning
+        };
         let fuel = if optimise { betas * 4 + 1000 } else { betas };
         Setup { tuning, fuel: random.percent(15).then_some(fuel), ..plain }
     })
 }
 
 fn all_setups() -> impl Iterator<Item = Setup> {
-    let stresses = [(false, false), (true, false), (true, true)];
-    Setup::all_but_reference().flat_map(move |plain| {
-        stresses.map(|(low_thresholds, collect_always)| Setup {
-            tuning: Tuning { low_thresholds, collect_always, ..plain.tuning },
-            ..plain
-        })
+    Setup::all_but_reference().flat_map(|plain| {
+        let low = Tuning { low_thresholds: true, ..plain.tuning };
+        let stresses = [
+            Tuning { collect_always: true, ..low },
+            Tuning { live_code: true, ..low },
+            Tuning { portable_code: true, ..low },
+        ];
+        [plain.tuning, low].into_iter().chain(stresses).map(move |tuning| Setup { tuning, ..plain })
     })
 }
 

@@ -33,9 +33,10 @@ impl Interrupter {
 impl<'a> Session<'a> {
     pub fn new(host: Host<'a>, strategy: Strategy, tiers: Tiers, tuning: Tuning) -> Result<Self, Diagnostic> {
         let file = add_source(host.store, "the library", "".as_ref(), Vec::new())?;
-        let options = cleat_ir::lower::Options { count_betas: true, ..lowering_options(&host, tuning) };
+        let program = Program::empty(strategy);
+        let options = cleat_ir::lower::Options { count_betas: true, ..lowering_options(&program, &host, tuning) };
         let lowered = Lowering::for_session(host.store, strategy, Span { file, start: 0, end: 0 }, options);
-        let vm = Vm::new(&Program::empty(strategy), host, lowered, tiers, tuning)?;
+        let vm = Vm::new(&program, host, lowered, tiers, tuning)?;
         Ok(Self { vm, definitions: Definitions::default(), positions: FxHashMap::default() })
     }
 
