@@ -2,6 +2,7 @@
 //!
 //! It compiles one function when the machine asks, and knows nothing of strategies or calculi.
 
+mod epilogue;
 mod memory;
 mod translate;
 
@@ -78,6 +79,7 @@ impl Jit {
         let defined = |function| if function == unit.id { Some(own) } else { self.permanent.get(&function).copied() };
         let linker = translate::Linker { module: &mut self.module, defined: &defined };
         translate::function(unit, &self.target, linker, &mut self.context.func, &mut self.builder_context);
+        epilogue::mark_exits(&mut self.context.func);
         Ok(own)
     }
 
@@ -92,12 +94,12 @@ impl Jit {
 impl Compiler for Jit {
     fn compile(&mut self, unit: &Unit) -> Result<Compiled, String> {
         let own = self.translate(unit)?;
-        self.generate(unit)?;
+        let bytes = epilogue::trimmed(self.generate(unit)?);
         let code = &self.context.compiled_code().expect("it has just been generated").buffer;
         let relocations: Vec<_> =
             code.relocs().iter().map(|it| ModuleReloc::from_mach_reloc(it, &self.context.func, own)).collect();
         self.module
-            .define_function_bytes(own, code.alignment.into(), code.data(), &relocations)
+            .define_function_bytes(own, code.alignment.into(), &bytes, &relocations)
             .map_err(|error| error.to_string())?;
         self.module.finalize_definitions().map_err(|error| error.to_string())?;
         let entry = self.module.get_finalized_function(own) as usize;
@@ -120,6 +122,6 @@ impl Compiler for Jit {
             return Ok(self.context.func.display().to_string());
         }
         self.context.set_disasm(true);
-        Ok(self.generate(unit)?.vcode.clone().unwrap_or_default())
+        Ok(epilogue::trimmed_listing(self.generate(unit)?.vcode.as_deref().unwrap_or_default()))
     }
 }
