@@ -131,26 +131,26 @@ impl Translator<'_> {
     }
 
     pub(super) fn prim(&mut self, prim: Prim, site: Site, operands: &[Atom], live: &LiveSet) -> Value {
-        let mut arguments = self.values(operands);
-        let untagged = match prim {
-            Prim::StringLength => self.builder.ins().uload32(MEMORY, arguments[0], INDEX_OFFSET - OBJECT as i32),
-            Prim::StringByte => {
-                let position = self.builder.ins().sshr_imm_u(arguments[1], 1);
-                let address = self.builder.ins().iadd(arguments[0], position);
-                self.builder.ins().uload8(I64, MEMORY, address, 8 - OBJECT as i32)
-            }
+        let operands = self.values(operands);
+        match prim {
+            Prim::StringLength => self.string_length(operands[0]),
+            Prim::StringByte => self.string_byte(operands[0], operands[1]),
+            Prim::StringEqual => self.string_equal(operands[0], operands[1]),
+            _ if prim.is_leaf() => self.call_leaf(prim, &operands),
             _ => {
-                arguments.insert(0, self.constant(encode_prim(prim, site)));
-                let call = match prim.is_leaf() {
-                    true => self.call_machine(CallConv::SystemV, self.target.leaf_prim, &arguments, 1),
-                    false => self.safepoint(live.vars(), |this| {
-                        this.call_machine(CallConv::SystemV, this.target.prim, &arguments, 1)
-                    }),
-                };
-                return self.builder.inst_results(call)[0];
+                let arguments = [&[self.constant(encode_prim(prim, site))], &operands[..]].concat();
+                let call = self.safepoint(live.vars(), |this| {
+                    this.call_machine(CallConv::SystemV, this.target.prim, &arguments, 1)
+                });
+                self.builder.inst_results(call)[0]
             }
-        };
-        self.builder.ins().iadd(untagged, untagged)
+        }
+    }
+
+    pub(super) fn call_leaf(&mut self, prim: Prim, operands: &[Value]) -> Value {
+        let arguments = [&[self.constant(encode_prim(prim, Site::NONE))], operands].concat();
+        let call = self.call_machine(CallConv::SystemV, self.target.leaf_prim, &arguments, 1);
+        self.builder.inst_results(call)[0]
     }
 
     pub(super) fn trap(&mut self, trap: Trap) -> clif::Block {

@@ -5,6 +5,7 @@ mod calls;
 mod control;
 mod memory;
 mod places;
+mod strings;
 
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};

@@ -1,0 +1,56 @@
+//! The operations on strings that are done in place.
+
+use super::{MEMORY, Translator};
+use cleat_ir::Prim;
+use cleat_machine::word::{INDEX_OFFSET, OBJECT, Word};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
+
+/// From a string's word to its first byte.
+const BYTES_OFFSET: i32 = 8 - OBJECT as i32;
+
+impl Translator<'_> {
+    fn byte_count(&mut self, string: Value) -> Value {
+        self.builder.ins().uload32(MEMORY, string, INDEX_OFFSET - OBJECT as i32)
+    }
+
+    pub(super) fn string_length(&mut self, string: Value) -> Value {
+        let count = self.byte_count(string);
+        self.builder.ins().iadd(count, count)
+    }
+
+    pub(super) fn string_byte(&mut self, string: Value, position: Value) -> Value {
+        let position = self.builder.ins().sshr_imm_u(position, 1);
+        let address = self.builder.ins().iadd(string, position);
+        let byte = self.builder.ins().uload8(I64, MEMORY, address, BYTES_OFFSET);
+        self.builder.ins().iadd(byte, byte)
+    }
+
+    /// The machine is called only for two strings of one length that are not a single word each.
+    pub(super) fn string_equal(&mut self, left: Value, right: Value) -> Value {
+        let (other_size, done) = (self.builder.create_block(), self.builder.create_block());
+        let (count, right_count) = (self.byte_count(left), self.byte_count(right));
+        let (is_as_long, no) =
+            (self.builder.ins().icmp(IntCC::Equal, count, right_count), self.constant(Word::FALSE.0));
+        self.proceed_if(is_as_long, done, &[BlockArg::Value(no)]);
+        let last = self.builder.ins().iadd_imm_s(count, -1);
+        let is_one_word = self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, last, 8);
+        self.proceed_if(is_one_word, other_size, &[]);
+
+        // The bytes past the end are arbitrary, and are shifted out. A shift counts modulo 64.
+        let words = [left, right].map(|string| self.load(string, BYTES_OFFSET));
+        let difference = self.builder.ins().bxor(words[0], words[1]);
+        let spare_bits = self.builder.ins().imul_imm_s(count, -8);
+        let difference = self.builder.ins().ishl(difference, spare_bits);
+        let is_equal = self.builder.ins().icmp_imm_s(IntCC::Equal, difference, 0);
+        let answer = self.boolean(is_equal);
+        self.builder.ins().jump(done, &[BlockArg::Value(answer)]);
+
+        self.builder.switch_to_block(other_size);
+        let answer = self.call_leaf(Prim::StringEqual, &[left, right]);
+        self.builder.ins().jump(done, &[BlockArg::Value(answer)]);
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, I64)
+    }
+}
