@@ -189,15 +189,26 @@ impl Job<'_> {
         }
     }
 
-    /// Saves calls in a function that recurses more than once, by inlining it into itself.
+    /// Saves calls and frames in a recursive function, by inlining it into itself.
     fn unroll(&mut self) {
         const LARGEST_UNROLLED: usize = 24;
         let itself = Callee::Direct(self.module.functions[self.id].base);
-        let inner_calls = self.body.calls().filter(|&(callee, _, is_tail)| callee == itself && !is_tail).count();
-        if inner_calls > 1 {
-            if self.body.size() <= LARGEST_UNROLLED {
-                self.simplify(Extra::Unroll);
+        let inner_calls =
+            |body: &Body| body.calls().filter(|&(callee, _, is_tail)| callee == itself && !is_tail).count();
+        let is_worthwhile = match inner_calls(&self.body) {
+            0 => false,
+            // A single call under a constructor does better as a loop.
+            1 => !modulo_cons::stores_result(&self.body, itself),
+            _ => true,
+        };
+        if is_worthwhile && self.body.size() <= LARGEST_UNROLLED {
+            self.simplify(Extra::Unroll);
+            // The inlined copy was simplified before the function was known to force its arguments.
+            if self.module.mode.thunks {
+                self.simplify_fully();
             }
+        }
+        if inner_calls(&self.body) > 1 {
             self.simplify(Extra::InlineBaseCases);
         }
     }

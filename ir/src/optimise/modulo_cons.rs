@@ -45,6 +45,14 @@ pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     body.reorder();
 }
 
+/// Whether the result of some recursive call goes into an object, so that [`make_loop`] may apply later.
+pub(super) fn stores_result(body: &Body, itself: Callee) -> bool {
+    let insts = || body.blocks.values().flat_map(|block| &block.insts);
+    let is_stored =
+        |var| insts().any(|inst| matches!(inst.op, Op::Alloc(_)) && inst.operands.contains(&Atom::Var(var)));
+    insts().any(|inst| inst.op == Op::Call(itself) && is_stored(inst.result))
+}
+
 /// If the block ends by returning an object that holds the result of recursion: that field and result.
 fn hole_of(block: &Block, itself: Callee) -> Option<(usize, Var)> {
     let [.., call, alloc] = &block.insts[..] else { return None };
