@@ -44,7 +44,7 @@ pub(super) struct Scratch {
 
 pub(super) struct Copier<'a, 'b, Decide> {
     vm: &'a mut Vm<'b>,
-    scratch: Scratch,
+    scratch: Box<Scratch>,
     decide: Decide,
     opening: Option<Opening>,
 }
@@ -65,7 +65,7 @@ impl<'b> Vm<'b> {
         opening: Option<Opening>,
         decide: impl FnMut(&mut Vm<'b>, Object) -> Fate,
     ) -> Word {
-        let scratch = std::mem::take(&mut self.frames.copier);
+        let scratch = self.frames.copier.take().unwrap_or_default();
         let mut copier = Copier { vm: self, scratch, decide, opening };
         let copy = copier.run(value);
         let mut scratch = copier.scratch;
@@ -81,7 +81,7 @@ impl<'b> Vm<'b> {
         // The space that one large value needed is not kept.
         if scratch.met.capacity() <= 1024 {
             scratch.to_rename.clear();
-            self.frames.copier = scratch;
+            self.frames.copier = Some(scratch);
         }
         copy
     }
@@ -121,9 +121,11 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
                 }
             }
             let met = &mut self.scratch.met[innermost];
-            met.next_field += 1;
-            finished = if next_field < met.header.field_count() {
-                self.begin(original.field(next_field))
+            let count = met.header.field_count();
+            let next_pointer = (next_field..count).find(|&index| original.field(index).is_pointer());
+            met.next_field = next_pointer.unwrap_or(count) + 1;
+            finished = if let Some(index) = next_pointer {
+                self.begin(original.field(index))
             } else {
                 self.scratch.path.pop();
                 Some((met.copy.word(), met.reaches_cell || met.copy != original))
@@ -133,7 +135,7 @@ impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
     }
 
     /// Gives the copy and whether it reaches a cell, or None if its fields must be visited first.
-    #[inline]
+    #[inline(always)]
     fn begin(&mut self, word: Word) -> Option<(Word, bool)> {
         let Some(original) = word.as_object() else { return Some((word, false)) };
         let header = original.header();

@@ -5,7 +5,7 @@
 
 use super::copy::Fate;
 use super::{Cell, Mark};
-use crate::vm::{Fallible, Vm};
+use crate::vm::{Failed, Fallible, Vm};
 use crate::word::{Object, Word};
 use cleat_frontend::id::Interner;
 use cleat_frontend::{Symbol, VarId, define_id};
@@ -31,12 +31,18 @@ const INSIDE: i64 = -3;
 
 impl Vm<'_> {
     /// The nearest such mark, and its place in the log.
+    #[inline]
     fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark)> {
         let context = &self.thread.context;
         let visible = context.log.iter().enumerate().skip(context.mark_floor);
         let found =
             visible.rev().find_map(|(at, &entry)| Some((at, Mark::of(entry).filter(|mark| mark.name() == name)?)));
-        found.ok_or_else(|| self.fail_at(messages::missing_mark(self.host.store, name), site))
+        found.ok_or_else(|| self.missing_mark(name, site))
+    }
+
+    #[cold]
+    fn missing_mark(&mut self, name: Symbol, site: Site) -> Failed {
+        self.fail_at(messages::missing_mark(self.host.store, name), site)
     }
 
     /// The cells before a place in the log, nearest first, each with its place and name.

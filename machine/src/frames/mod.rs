@@ -159,7 +159,8 @@ pub(crate) struct Frames {
     /// Each is a packet's record, and that of a mark where it fits.
     fitting: rustc_hash::FxHashSet<[marshal::RecordId; 2]>,
     compactor: compact::Compactor,
-    copier: copy::Scratch,
+    /// Boxed, since each copy takes it out and puts it back.
+    copier: Option<Box<copy::Scratch>>,
     arrivals: portable::Arrivals,
 }
 
