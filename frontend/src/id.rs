@@ -95,14 +95,24 @@ impl<I: Id, T> Table<I, T> {
     }
 
     /// Makes sure that `id` is in the table, adding copies of `filler` up to it.
+    #[inline]
     pub fn cover(&mut self, id: I, filler: T) -> &mut T
     where
         T: Clone,
     {
         if self.items.len() <= id.index() {
-            self.items.resize(id.index() + 1, filler);
+            self.grow_to(id, filler);
         }
         &mut self.items[id.index()]
+    }
+
+    /// Out of line, so that a caller of [`cover`](Self::cover) builds its filler only when it is needed.
+    #[inline(never)]
+    fn grow_to(&mut self, id: I, filler: T)
+    where
+        T: Clone,
+    {
+        self.items.resize(id.index() + 1, filler);
     }
 }
 

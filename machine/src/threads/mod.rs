@@ -273,11 +273,7 @@ impl Vm<'_> {
     /// Waits at a `send` of `packet` or at a `recv` until a partner comes, and gives the form's result.
     fn communicate(&mut self, direction: Direction, channel: ChannelId, packet: Word) -> Word {
         let (me, side) = (self.thread.id, usize::from(direction == Direction::Recv));
-        // `cover` alone would build and drop its filler at every exchange.
-        let queues = match self.scheduler.waiting.get(channel) {
-            Some(_) => &mut self.scheduler.waiting[channel],
-            None => self.scheduler.waiting.cover(channel, Default::default()),
-        };
+        let queues = self.scheduler.waiting.cover(channel, Default::default());
         self.thread.held = packet;
         // If it is this thread's turn, no step can come before a meeting with a partner that waits.
         let is_first = !self.thread.runs_ahead && self.lowering.run_ahead != RunAhead::AtStartAndAfterSend;
