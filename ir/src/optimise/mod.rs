@@ -193,9 +193,7 @@ impl Job<'_> {
     fn unroll(&mut self) {
         const LARGEST_UNROLLED: usize = 24;
         let itself = Callee::Direct(self.module.functions[self.id].base);
-        let inner_calls =
-            |body: &Body| body.calls().filter(|&(callee, _, is_tail)| callee == itself && !is_tail).count();
-        let is_worthwhile = match inner_calls(&self.body) {
+        let is_worthwhile = match self.body.inner_calls(itself) {
             0 => false,
             // A single call under a constructor does better as a loop.
             1 => !modulo_cons::stores_result(&self.body, itself),
@@ -208,7 +206,7 @@ impl Job<'_> {
                 self.simplify_fully();
             }
         }
-        if inner_calls(&self.body) > 1 {
+        if self.body.inner_calls(itself) > 1 {
             self.simplify(Extra::InlineBaseCases);
         }
     }

@@ -8,8 +8,7 @@ pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     let holes: Vec<_> =
         body.blocks.values().map(|block| hole_of(block, itself).filter(|&(_, r)| uses[r] == 1)).collect();
     let Some(&(field, _)) = holes.iter().flatten().next() else { return };
-    let inner_calls = body.calls().filter(|&(callee, _, is_tail)| callee == itself && !is_tail).count();
-    if holes.iter().flatten().filter(|&&(other, _)| other == field).count() != inner_calls {
+    if holes.iter().flatten().filter(|&&(other, _)| other == field).count() != body.inner_calls(itself) {
         return;
     }
 

@@ -299,6 +299,11 @@ impl Body {
         self.blocks.values().flat_map(Block::calls)
     }
 
+    /// How many calls of `callee` are not tail calls.
+    pub(crate) fn inner_calls(&self, callee: Callee) -> usize {
+        self.calls().filter(|&(called, _, is_tail)| called == callee && !is_tail).count()
+    }
+
     pub(crate) fn replace_uses(&mut self, replacement: impl Fn(Atom) -> Atom) {
         for block in self.blocks.values_mut() {
             let operands = block.insts.iter_mut().flat_map(|inst| &mut inst.operands).chain(&mut block.operands);
