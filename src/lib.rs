@@ -28,13 +28,18 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod console;
+mod error_kind;
 mod program;
 mod report;
 mod source;
 
-pub use cleat_frontend::{Diagnostic, ErrorKind, Store, Strategy};
-pub use cleat_host::{Address, Captured, Connections, Console, Counters, Engine, Limits, Tuning, Value};
-pub use program::{Options, Program, Run};
+pub use cleat_frontend::{ErrorKind as Cause, Store, Strategy};
+pub use cleat_host::{Counters, Engine, Limits, Tuning, Value};
+pub use cleat_transport::{Address, Connections};
+pub use console::{Captured, Console};
+pub use error_kind::{Diagnostic, ErrorKind};
+pub use program::{Extras, Options, Program, Run};
 pub use report::{Place, Report};
 pub use source::Source;
 

@@ -1,8 +1,11 @@
 //! Checking a source and running it.
 
+use crate::console::Embedded;
 use crate::{Connections, Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
 use cleat_frontend::{Discipline, check_program, parse_numbered_patch, show_type};
-use cleat_host::{Files, Host, Outside};
+use cleat_host::{Deadline, Files, Host};
+use cleat_transport::Outside;
+use std::time::Duration;
 
 /// How to run a program. The default is what `cleat run` does without options.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +22,16 @@ pub struct Options {
     pub patches: Vec<String>,
     /// Channels that lead to other processes, and the socket for live patches.
     pub connections: Connections,
+}
+
+/// Settings beside [`Options`]. Later releases may add fields, so start from the default, which sets nothing.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Extras {
+    /// How long the run may take, waits included. It then ends with [`Cause::Time`](crate::Cause::Time).
+    pub timeout: Option<Duration>,
+    /// Whether code from outside may use only the bindings that the program's own `unmarshal` gives it.
+    pub confine: bool,
 }
 
 /// How a run ended.
@@ -65,7 +78,18 @@ impl Program {
 
     /// Runs the program to its end, with `console` as its input and output.
     pub fn run(&mut self, options: &Options, console: &mut dyn Console) -> Run {
-        let outcome = self.with_host(options, console, |program, host| {
+        self.run_with(options, &Extras::default(), console)
+    }
+
+    /// As [`run`](Self::run), with further settings.
+    pub fn run_with(&mut self, options: &Options, extras: &Extras, console: &mut dyn Console) -> Run {
+        self.run_on(options, extras, &mut Embedded(console))
+    }
+
+    /// As [`run_with`](Self::run_with), on a console of the inner crates' own kind.
+    #[doc(hidden)]
+    pub fn run_on(&mut self, options: &Options, extras: &Extras, console: &mut dyn cleat_host::Console) -> Run {
+        let outcome = self.with_host(options, extras, console, |program, host| {
             cleat_driver::run(program, host, options.engine, options.tuning)
         });
         match outcome {
@@ -82,7 +106,8 @@ impl Program {
     pub fn with_host<R>(
         &mut self,
         options: &Options,
-        console: &mut dyn Console,
+        extras: &Extras,
+        console: &mut dyn cleat_host::Console,
         work: impl FnOnce(&cleat_frontend::Program, Host<'_>) -> R,
     ) -> Result<R, Report> {
         let store = &mut self.store;
@@ -91,7 +116,8 @@ impl Program {
         let outside = Outside::open(store, &self.checked, &options.connections);
         let outside = outside.map_err(|error| Report::error(store, &error))?;
         let (arguments, limits) = (&options.arguments, options.limits);
-        let host = Host { store, loader: &Files, console, arguments, limits, patches, outside };
+        let (deadline, confine) = (Deadline::after(extras.timeout), extras.confine);
+        let host = Host { store, loader: &Files, console, arguments, limits, deadline, confine, patches, outside };
         Ok(work(&self.checked, host))
     }
 

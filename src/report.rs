@@ -1,7 +1,7 @@
 //! Errors and warnings that stand on their own, without the store that they came from.
 
-use crate::{Diagnostic, ErrorKind, Store};
-use cleat_frontend::{Label, Position, Severity, position, render};
+use crate::{Cause, ErrorKind, Store};
+use cleat_frontend::{Diagnostic, Label, Position, Severity, position, render};
 use std::fmt;
 
 /// An error or warning. It displays as the command line shows it, source lines included.
@@ -10,7 +10,7 @@ pub struct Report(Box<Details>);
 
 #[derive(Clone, PartialEq, Eq)]
 struct Details {
-    kind: ErrorKind,
+    cause: Cause,
     is_warning: bool,
     message: String,
     places: Vec<Place>,
@@ -41,23 +41,24 @@ impl Place {
 
 impl Report {
     /// An error that has no place in a source.
-    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self::error(&Store::default(), &Diagnostic::new(kind, message))
+    pub fn new(kind: impl Into<Cause>, message: impl Into<String>) -> Self {
+        Self::error(&Store::default(), &Diagnostic::<Cause>::new(kind.into(), message))
     }
 
     /// An error whose spans point into `store`.
-    pub fn error(store: &Store, diagnostic: &Diagnostic) -> Self {
+    pub fn error<Kind: Copy + Into<Cause>>(store: &Store, diagnostic: &Diagnostic<Kind>) -> Self {
         Self::resolve(store, diagnostic, Severity::Error)
     }
 
     /// A warning, as [`Console::warn`](crate::Console::warn) receives it.
-    pub fn warning(store: &Store, diagnostic: &Diagnostic) -> Self {
+    pub fn warning<Kind: Copy + Into<Cause>>(store: &Store, diagnostic: &Diagnostic<Kind>) -> Self {
         Self::resolve(store, diagnostic, Severity::Warning)
     }
 
-    fn resolve(store: &Store, diagnostic: &Diagnostic, severity: Severity) -> Self {
+    fn resolve<Kind: Copy + Into<Cause>>(store: &Store, diagnostic: &Diagnostic<Kind>, severity: Severity) -> Self {
+        let diagnostic = &diagnostic.clone().convert();
         Self(Box::new(Details {
-            kind: diagnostic.kind,
+            cause: diagnostic.kind,
             is_warning: severity == Severity::Warning,
             message: diagnostic.message.clone(),
             places: diagnostic.labels.iter().map(|label| Place::new(store, label)).collect(),
@@ -68,8 +69,13 @@ impl Report {
     }
 
     /// The `KIND` of `error[KIND]`.
+    pub fn cause(&self) -> Cause {
+        self.0.cause
+    }
+
+    /// The same, or the nearest to it in a set that never grows.
     pub fn kind(&self) -> ErrorKind {
-        self.0.kind
+        self.0.cause.into()
     }
 
     /// Whether the program goes on.

@@ -31,7 +31,7 @@ pub struct Case {
 }
 
 /// A case that the front end has accepted.
-pub(crate) struct Checked {
+pub struct Checked {
     pub store: Store,
     pub program: Program,
     patches: Vec<(u64, Patch)>,
@@ -42,15 +42,7 @@ impl Checked {
         let (store, patches) = (&mut self.store, self.patches.clone());
         (
             &self.program,
-            Host {
-                store,
-                loader: case,
-                console,
-                arguments: &case.arguments,
-                limits: case.limits,
-                patches,
-                outside: Default::default(),
-            },
+            Host { arguments: &case.arguments, limits: case.limits, patches, ..Host::new(store, case, console) },
         )
     }
 }
@@ -80,7 +72,7 @@ impl Case {
         }
     }
 
-    pub(crate) fn check(&self) -> Result<Checked, Diagnostic> {
+    pub fn check(&self) -> Result<Checked, Diagnostic> {
         let (mut store, directory) = (Store::default(), PathBuf::from(self.directory.clone().unwrap_or_default()));
         let file = add_source(&mut store, &self.name, &directory, self.source.clone())?;
         let program = check_program(&mut store, self, file, self.strategy)?;

@@ -1,12 +1,10 @@
-//! Cleat as a testing and measuring tool: engines against the reducer, on given or generated programs;
-//! traces of the reducer's steps; and strategies side by side.
+//! Cleat as a testing tool: engines against the reducer, on given or generated programs.
 //!
 //! Engines run in worker processes ([`Runner`]), so one that crashes or hangs is a finding and not the end.
 
 #![forbid(unsafe_code)]
 
 mod case;
-pub mod compare;
 mod draft;
 mod external;
 pub mod fuzz;
@@ -16,7 +14,6 @@ mod property;
 mod runner;
 mod shrink;
 mod subject;
-pub mod trace;
 mod wire;
 
 pub use case::Case;

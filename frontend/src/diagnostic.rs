@@ -2,9 +2,10 @@
 
 use crate::Span;
 
-/// The `KIND` of `error[KIND]`.
+/// The `KIND` of `error[KIND]`. Later releases may add kinds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[repr(u8)]
+#[non_exhaustive]
 pub enum ErrorKind {
     Error,
     Match,
@@ -28,6 +29,9 @@ pub enum ErrorKind {
     Stack,
     Heap,
     Size,
+    Time,
+    /// A fault in Cleat itself.
+    Internal,
 }
 
 impl ErrorKind {
@@ -55,6 +59,8 @@ impl ErrorKind {
             Self::Stack => "stack",
             Self::Heap => "heap",
             Self::Size => "size",
+            Self::Time => "time",
+            Self::Internal => "internal",
         }
     }
 
@@ -62,8 +68,20 @@ impl ErrorKind {
         match self {
             Self::Usage | Self::Io => 2,
             Self::Syntax | Self::Scope | Self::Type | Self::Feature => 3,
-            Self::Fuel | Self::Stack | Self::Heap | Self::Size => 4,
-            _ => 1,
+            Self::Fuel | Self::Stack | Self::Heap | Self::Size | Self::Time => 4,
+            Self::Internal => 70,
+            Self::Error
+            | Self::Match
+            | Self::Divide
+            | Self::Overflow
+            | Self::Argument
+            | Self::Rebind
+            | Self::Mark
+            | Self::Unmarshal
+            | Self::Link
+            | Self::Channel
+            | Self::Deadlock
+            | Self::Stuck => 1,
         }
     }
 
@@ -84,9 +102,11 @@ pub struct Label {
 }
 
 /// An error, or a warning that an error of its kind may follow.
+///
+/// The `cleat` crate exports it, with its own closed set of kinds, so it can gain no field.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Diagnostic {
-    pub kind: ErrorKind,
+pub struct Diagnostic<Kind = ErrorKind> {
+    pub kind: Kind,
     pub message: String,
     /// The places that matter, the main one first.
     pub labels: Vec<Label>,
@@ -120,13 +140,22 @@ pub(crate) fn excerpt(text: &str) -> String {
     if text.len() <= LONGEST { text.into() } else { format!("{}…", &text[..text.floor_char_boundary(LONGEST)]) }
 }
 
-impl Diagnostic {
+impl<Kind: Copy + Into<ErrorKind>> Diagnostic<Kind> {
     /// Whether the parser ran out of input, so that more text could mend the error.
     pub fn ended_early(&self) -> bool {
-        self.kind == ErrorKind::Syntax && matches!(&self.labels[..], [first, ..] if first.span.start == first.span.end)
+        Into::<ErrorKind>::into(self.kind) == ErrorKind::Syntax
+            && matches!(&self.labels[..], [first, ..] if first.span.start == first.span.end)
     }
 
-    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+    /// The same diagnostic, with another type of kind.
+    pub fn convert<Other>(self) -> Diagnostic<Other>
+    where
+        Kind: Into<Other>,
+    {
+        Diagnostic { kind: self.kind.into(), message: self.message, labels: self.labels, hints: self.hints }
+    }
+
+    pub fn new(kind: Kind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), labels: Vec::new(), hints: Vec::new() }
     }
 

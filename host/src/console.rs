@@ -10,32 +10,25 @@ pub trait Console {
     fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic>;
 
     /// Shows what has been printed so far, before the program waits for the outside.
-    fn flush(&mut self) {}
+    fn flush(&mut self) -> Result<(), Diagnostic> {
+        Ok(())
+    }
 
     /// Reports something that does not stop the program, such as a refused patch.
     fn warn(&mut self, store: &Store, warning: &Diagnostic);
 }
 
-/// A console in memory.
-#[derive(Clone, Debug, Default)]
-pub struct Captured {
-    pub input: std::collections::VecDeque<u8>,
-    pub output: Vec<u8>,
-    pub warnings: Vec<Diagnostic>,
-}
+/// A console that has no input, and drops its output.
+pub struct Silent;
 
-impl Console for Captured {
-    fn print(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
-        self.output.extend_from_slice(bytes);
+impl Console for Silent {
+    fn print(&mut self, _: &[u8]) -> Result<(), Diagnostic> {
         Ok(())
     }
 
     fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic> {
-        let end = self.input.iter().position(|&byte| byte == b'\n').map_or(self.input.len(), |at| at + 1);
-        Ok(self.input.drain(..end).collect())
+        Ok(Vec::new())
     }
 
-    fn warn(&mut self, _: &Store, warning: &Diagnostic) {
-        self.warnings.push(warning.clone());
-    }
+    fn warn(&mut self, _: &Store, _: &Diagnostic) {}
 }

@@ -1,25 +1,27 @@
-//! What every engine shares with the outside: settings, the console, results, packets and patches.
+//! What every engine shares with the outside: settings, the console, results and the wording of errors.
 //!
 //! Nothing here evaluates a term, so engines that agree have not merely shared a mistake.
 
-mod bytes;
+#![forbid(unsafe_code)]
+
 mod console;
+mod deadline;
+mod exchanges;
 mod files;
 pub mod messages;
 mod outcome;
-mod outside;
-pub mod packet;
 mod settings;
 mod value;
 
 pub use console::*;
+pub use deadline::Deadline;
 pub use files::*;
 pub use outcome::*;
-pub use outside::*;
 pub use settings::*;
 pub use value::*;
 
 use cleat_frontend::{Diagnostic, Loader, Patch, Store, Symbol};
+use cleat_transport::{Client, Outside};
 
 /// All that a run needs besides the program.
 pub struct Host<'a> {
@@ -28,12 +30,30 @@ pub struct Host<'a> {
     pub console: &'a mut dyn Console,
     pub arguments: &'a [Vec<u8>],
     pub limits: Limits,
+    pub deadline: Deadline,
+    /// Whether code from outside may use only the bindings that the program's own `unmarshal` gives it.
+    pub confine: bool,
     /// Each with the number of its update point, in the order given.
     pub patches: Vec<(u64, Patch)>,
     pub outside: Outside,
 }
 
-impl Host<'_> {
+impl<'a> Host<'a> {
+    /// A host with the default limits, and no arguments, patches or connections.
+    pub fn new(store: &'a mut Store, loader: &'a dyn Loader, console: &'a mut dyn Console) -> Self {
+        Self {
+            store,
+            loader,
+            console,
+            arguments: &[],
+            limits: Limits::default(),
+            deadline: Deadline::default(),
+            confine: false,
+            patches: Vec::new(),
+            outside: Outside::default(),
+        }
+    }
+
     /// Warns of a patch that was not applied, and gives the verdict to its client if it has one.
     pub fn patch_ended(&mut self, target: Symbol, client: Option<Client>, verdict: Result<(), Diagnostic>) {
         let refusal = verdict.err().map(|cause| messages::patch_dropped(self.store, target, cause));

@@ -4,6 +4,8 @@
 
 use crate::Limits;
 use cleat_frontend::{Builtin, ChannelId, Diagnostic, ErrorKind, Store, Symbol, TypeId, show_type};
+use cleat_transport::Direction;
+use std::time::Duration;
 
 pub fn raised() -> Diagnostic {
     Diagnostic::new(ErrorKind::Error, "the program raised `error`")
@@ -87,12 +89,6 @@ pub fn unmarshal_failed(
         .hint("a packet records every binder outside the mark that it was made at, used or not")
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Direction {
-    Send,
-    Recv,
-}
-
 /// Takes each waiting thread's name, in source order, with what it waits for.
 pub fn deadlock(
     store: &Store,
@@ -143,4 +139,9 @@ pub fn unbinder_not_supplied(store: &Store, unbinder: cleat_frontend::Binder) ->
     let ty =
         if unbinder.ty == TypeId::UNTYPED { String::new() } else { format!(" : {}", show_type(store, unbinder.ty)) };
     Diagnostic::new(ErrorKind::Rebind, format!("the code needs `{name}{ty}`, which this rebind does not give"))
+}
+
+pub fn out_of_time(allowed: Duration) -> Diagnostic {
+    let message = format!("the program ran for longer than its limit of {} s", allowed.as_secs_f64());
+    Diagnostic::new(ErrorKind::Time, message).hint("raise the limit with `--timeout`")
 }

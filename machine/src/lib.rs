@@ -34,7 +34,10 @@ use vm::Vm;
 /// Runs a program to its end.
 pub fn run(program: &Program, host: Host<'_>, tiers: Tiers, tuning: Tuning) -> Outcome {
     match Vm::load(program, host, tiers, tuning) {
-        Ok((mut vm, threads)) => Outcome { result: threads::run(&mut vm, &threads), counters: vm.counters() },
+        Ok((mut vm, threads)) => {
+            let result = threads::run(&mut vm, &threads);
+            Outcome { result: vm.host.finish(result), counters: vm.counters() }
+        }
         Err(error) => Outcome { result: Err(error), counters: Counters::default() },
     }
 }

@@ -111,6 +111,10 @@ impl<'a> Reducer<'a> {
         if !self.is_running() {
             return None;
         }
+        if let Err(error) = self.host.deadline.check() {
+            self.end = Some(Err(error));
+            return None;
+        }
         let rule = match self.schedule.meeting() {
             Some((sender, receiver)) => Some(self.comm(sender, receiver)),
             None => self.step_thread(self.schedule.current()?),
@@ -125,7 +129,7 @@ impl<'a> Reducer<'a> {
         while self.step().is_some() {}
         let end = self.end.take().expect("steps stop only at the end");
         let result = end.and_then(|value| result::read_back(self.host.store, &value));
-        Outcome { result, counters: self.counters() }
+        Outcome { result: self.host.finish(result), counters: self.counters() }
     }
 
     pub fn counters(&self) -> Counters {

@@ -7,7 +7,7 @@ use crate::term::{
 use cleat_frontend as source;
 use cleat_frontend::{Builtin, CtorId, Decl, Literal, Parameter, Span, Store, TermId, TypeId, VarId, stack};
 use cleat_host::Host;
-use cleat_host::packet::{Capture, Codes};
+use cleat_packet::{Capture, Codes};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

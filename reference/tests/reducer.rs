@@ -3,7 +3,7 @@
 
 use cleat_frontend::Strategy::{self, *};
 use cleat_frontend::{ErrorKind, Store, add_source, check_program, parse_numbered_patch};
-use cleat_host::{Captured, Files, Host, Limits, Outcome};
+use cleat_host::{Files, Host, Limits, Outcome, Silent};
 use cleat_reference::{Annotations, Reducer, Rule};
 use std::path::Path;
 
@@ -14,14 +14,11 @@ fn with_reducer<R>(
     limits: Limits,
     work: impl FnOnce(Reducer) -> R,
 ) -> R {
-    let (store, console) = (&mut Store::default(), &mut Captured::default());
+    let (store, console) = (&mut Store::default(), &mut Silent);
     let file = add_source(store, "test", Path::new(""), source.into()).unwrap();
     let program = check_program(store, &Files, file, Some(strategy)).unwrap();
     let patches = patches.iter().map(|patch| parse_numbered_patch(store, patch).unwrap()).collect();
-    work(Reducer::new(
-        &program,
-        Host { store, loader: &Files, console, arguments: &[], limits, patches, outside: Default::default() },
-    ))
+    work(Reducer::new(&program, Host { limits, patches, ..Host::new(store, &Files, console) }))
 }
 
 fn run(source: &str, strategy: Strategy, limits: Limits) -> Outcome {

@@ -3,8 +3,8 @@
 use super::options::{Input, RunOptions};
 use super::workers::{self, trouble};
 use super::{Exit, Terminal};
-use cleat_difftest::compare::{Comparison, DEFAULT_FUEL};
 use cleat_difftest::{Runner, Setup};
+use cleat_study::compare::{Comparison, DEFAULT_FUEL};
 use std::process::ExitCode;
 use std::time::Duration;
 

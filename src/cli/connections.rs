@@ -1,7 +1,7 @@
 //! The options that connect a run to other processes.
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use cleat::{Address, Connections};
+use cleat::{Address, Connections, Extras, Options};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -21,11 +21,16 @@ pub struct ConnectionOptions {
     /// Take patches from `cleat patch` while running
     #[arg(long, value_name = "PATH")]
     update_socket: Option<PathBuf>,
+    /// Let code from outside use only the bindings that the program's own unmarshal gives it
+    #[arg(long)]
+    confine: bool,
 }
 
-impl From<ConnectionOptions> for Connections {
-    fn from(ConnectionOptions { send, recv, connect_timeout, update_socket }: ConnectionOptions) -> Self {
-        Self { send, recv, connect_timeout, update_socket }
+impl ConnectionOptions {
+    pub fn apply(self, options: &mut Options, extras: &mut Extras) {
+        let Self { send, recv, connect_timeout, update_socket, confine } = self;
+        options.connections = Connections { send, recv, connect_timeout, update_socket };
+        extras.confine = confine;
     }
 }
 

@@ -48,7 +48,7 @@ pub struct Arguments {
 pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
     let program = arguments.input.check(arguments.options.strategy)?;
     let options = arguments.options.options(Vec::new())?;
-    let listing = program.with_host(&options, terminal, |program, host| {
+    let listing = program.with_host(&options, &cleat::Extras::default(), terminal, |program, host| {
         cleat_driver::dump(program, host, arguments.stage, options.tuning)
     })?;
     terminal.write(listing.map_err(|error| Report::error(program.store(), &error))?)?;

@@ -3,9 +3,10 @@
 use super::options::one_of;
 use super::workers::{self, DISAGREEMENT, trouble};
 use super::{Exit, Terminal};
-use cleat::{Console, ErrorKind, Report};
+use cleat::{ErrorKind, Report};
 use cleat_difftest::fuzz::{self, Campaign, Summary, Test};
 use cleat_difftest::{External, Profile, Property};
+use cleat_host::Console;
 use std::io::{self, IsTerminal};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -146,8 +147,7 @@ fn planted(campaign: &Campaign, terminal: &mut Terminal) -> Exit {
         terminal
             .write_line(format!("{:<26}{result}", hunt.bug))
             .map_err(|report| io::Error::other(report.message().to_string()))?;
-        terminal.flush();
-        Ok(())
+        terminal.flush().map_err(|error| io::Error::other(error.message))
     });
     hunted.map_err(trouble)?;
     terminal.write_line(format!("Caught {caught} of {} planted bugs, each within {most} programs.", bugs.len()))?;

@@ -27,7 +27,7 @@ pub struct Arguments {
 
 pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
     let mut store = Store::default();
-    let verdict = cleat_host::send_patch(&mut store, &arguments.path, &arguments.patch, arguments.connect_timeout);
+    let verdict = cleat_transport::send_patch(&mut store, &arguments.path, &arguments.patch, arguments.connect_timeout);
     let point = verdict.map_err(|refusal| Report::error(&store, &refusal))?;
     terminal.write_line(format!("applied at update point {point}"))?;
     Ok(ExitCode::SUCCESS)

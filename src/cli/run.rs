@@ -1,11 +1,12 @@
 //! `cleat run`
 
-use super::connections::ConnectionOptions;
+use super::connections::{ConnectionOptions, parse_seconds};
 use super::options::{Input, RunOptions};
 use super::{Exit, Terminal};
-use cleat::{Counters, Value};
+use cleat::{Counters, Extras, Value};
 use serde_json::json;
 use std::process::ExitCode;
+use std::time::Duration;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,6 +24,9 @@ pub struct Arguments {
     options: RunOptions,
     #[command(flatten)]
     connections: ConnectionOptions,
+    /// End the run with error[time] after this long
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    timeout: Option<Duration>,
     /// Print counters as one JSON object, on the last line of standard error
     #[arg(long)]
     stats: bool,
@@ -35,12 +39,14 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let mut options = arguments.options.options(arguments.input.arguments())?;
     options.tuning.count = arguments.stats;
     terminal.limits = options.limits;
-    options.connections = arguments.connections.into();
+    let mut extras = Extras::default();
+    extras.timeout = arguments.timeout;
+    arguments.connections.apply(&mut options, &mut extras);
     if options.connections.update_socket.is_some() {
         terminal.stop_buffering();
     }
     terminal.report_warnings(program);
-    let run = program.run(&options, terminal);
+    let run = program.run_on(&options, &extras, terminal);
     let shown = run.result.and_then(|value| {
         if !matches!(value, Value::Unit) {
             terminal.write_line(value.to_bytes())?;

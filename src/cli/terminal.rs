@@ -2,8 +2,9 @@
 
 use super::Exit;
 use clap::ValueEnum;
-use cleat::{Console, Diagnostic, ErrorKind, Limits, Program, Report, Store};
-use cleat_host::messages;
+use cleat::{Limits, Program, Report, Store};
+use cleat_frontend::{Diagnostic, ErrorKind};
+use cleat_host::{Console, messages};
 use serde_json::json;
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Stdin, Write};
 use std::process::ExitCode;
@@ -66,6 +67,8 @@ pub struct Terminal {
     watched: bool,
     /// The reader of standard output has gone, which ends the command quietly.
     pipe_closed: bool,
+    /// Why output was lost. Every later write fails with it, so it cannot be overlooked.
+    failure: Option<Diagnostic>,
     input: Option<BufReader<Stdin>>,
     /// A line of input must fit the heap.
     pub limits: Limits,
@@ -78,6 +81,7 @@ impl Terminal {
             pending: Vec::new(),
             watched: io::stdout().is_terminal(),
             pipe_closed: false,
+            failure: None,
             input: None,
             limits: Limits::default(),
         }
@@ -104,7 +108,8 @@ impl Terminal {
 
     /// Writes a line to standard error, after all the output so far.
     pub fn note(&mut self, line: &str) {
-        self.flush();
+        // The failure is kept for the next `print`, or the end.
+        let _ = self.drain();
         // There is nowhere left to say that standard error is broken.
         let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
     }
@@ -130,25 +135,26 @@ impl Terminal {
         let written = self.drain().map_err(|error| Report::new(error.kind, error.message));
         match exit.and_then(|code| written.map(|()| code)) {
             Ok(code) => code,
-            Err(error) if self.pipe_closed && error.kind() == ErrorKind::Io => ExitCode::SUCCESS,
+            Err(error) if self.pipe_closed && error.cause() == ErrorKind::Io => ExitCode::SUCCESS,
             Err(error) => {
                 self.report(&error);
-                error.kind().exit_code().into()
+                error.cause().exit_code().into()
             }
         }
     }
 
     fn drain(&mut self) -> Result<(), Diagnostic> {
-        if self.pending.is_empty() {
-            return Ok(());
+        if self.failure.is_none() && !self.pending.is_empty() {
+            let mut stdout = io::stdout().lock();
+            if let Err(error) = stdout.write_all(&self.pending).and_then(|()| stdout.flush()) {
+                self.pipe_closed = error.kind() == io::ErrorKind::BrokenPipe;
+                self.failure =
+                    Some(Diagnostic::new(ErrorKind::Io, format!("cannot write to standard output: {error}")));
+                self.watched = true;
+            }
         }
-        let mut stdout = io::stdout().lock();
-        let written = stdout.write_all(&self.pending).and_then(|()| stdout.flush());
         self.pending.clear();
-        written.map_err(|error| {
-            self.pipe_closed |= error.kind() == io::ErrorKind::BrokenPipe;
-            Diagnostic::new(ErrorKind::Io, format!("cannot write to standard output: {error}"))
-        })
+        self.failure.clone().map_or(Ok(()), Err)
     }
 }
 
@@ -172,9 +178,8 @@ impl Console for Terminal {
         }
     }
 
-    fn flush(&mut self) {
-        // The next `print` meets the same failure and reports it.
-        self.watched |= self.drain().is_err();
+    fn flush(&mut self) -> Result<(), Diagnostic> {
+        self.drain()
     }
 
     fn warn(&mut self, store: &Store, warning: &Diagnostic) {
@@ -189,7 +194,7 @@ fn to_json(report: &Report) -> String {
     let main = report.places().first();
     json!({
         "severity": if report.is_warning() { "warning" } else { "error" },
-        "kind": report.kind().name(),
+        "kind": report.cause().name(),
         "message": report.message(),
         "file": main.map(|place| &place.file),
         "line": main.map(|place| place.line),

@@ -3,7 +3,7 @@
 use super::options::{Input, RunOptions};
 use super::{Exit, Terminal};
 use cleat::Report;
-use cleat_difftest::trace::{Annotations, Trace};
+use cleat_study::trace::{Annotations, Trace};
 use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
@@ -38,8 +38,9 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let program = arguments.input.check(arguments.options.strategy)?;
     let options = arguments.options.options(arguments.input.arguments())?;
     let annotations = if arguments.types { Annotations::All } else { Annotations::Few };
-    let trace = program
-        .with_host(&options, terminal, |program, host| Trace::record(program, host, arguments.steps, annotations))?;
+    let trace = program.with_host(&options, &cleat::Extras::default(), terminal, |program, host| {
+        Trace::record(program, host, arguments.steps, annotations)
+    })?;
     terminal.write(match (arguments.json, arguments.html) {
         (true, _) => trace.to_json() + "\n",
         (_, true) => trace.to_html(),

@@ -34,7 +34,7 @@ pub fn parse_seconds(word: &str) -> Result<Duration, &'static str> {
 pub fn case(input: &Input, run_options: &RunOptions) -> Result<(Case, Options), Report> {
     let (source, options) = (input.source()?, run_options.options(input.arguments())?);
     let mut program = Program::check(source.clone(), run_options.strategy)?;
-    program.with_host(&options, &mut cleat::Captured::default(), |_, _| ())?;
+    program.with_host(&options, &cleat::Extras::default(), &mut cleat_host::Silent, |_, _| ())?;
     let mut case = Case {
         directory: Some(source.directory.into()),
         strategy: run_options.strategy,

@@ -2,7 +2,7 @@
 
 use crate::process::in_repository;
 use cleat::{Address, Captured, Engine, ErrorKind, Limits, Options, Program, Source};
-use cleat_host::{HEADER_SIZE, seal};
+use cleat_transport::{HEADER_SIZE, seal};
 use std::collections::BTreeMap;
 use std::fs;
 

@@ -67,7 +67,7 @@ fn each_fault_of_a_file_is_named() {
         (b"just some text".to_vec(), "not a Cleat packet"),
         (with_header(&packet, 6, &[2, 0]), "newer format"),
         (with_header(&packet, 8, &[0xff; 4]), "oversized"),
-        (cleat_host::seal(&[0, 0, 0, 0, 1, 99, 0]), "malformed"),
+        (cleat_transport::seal(&[0, 0, 0, 0, 1, 99, 0]), "malformed"),
     ];
     for (bytes, cause) in faults {
         for engine in ENGINES {

@@ -4,8 +4,9 @@ use super::Cell;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
 use cleat_frontend::{Builtin, Diagnostic, Patch, PatchSite, check_patch};
-use cleat_host::{UpdateSocket, messages};
+use cleat_host::messages;
 use cleat_ir::{Counter, FuncId, Tag};
+use cleat_transport::UpdateSocket;
 use std::collections::VecDeque;
 
 pub(crate) struct Patches {

@@ -8,8 +8,8 @@ mod types;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
 use cleat_frontend::Symbol;
-use cleat_host::messages::Direction;
 use cleat_ir::{Prim, Site};
+use cleat_transport::Direction;
 
 /// What the primitives remember between calls.
 #[derive(Default)]

@@ -7,9 +7,9 @@ use super::ThreadId;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
 use cleat_frontend::{ChannelId, Diagnostic};
-use cleat_host::Exchanged;
-use cleat_host::messages::Direction;
 use cleat_ir::Site;
+use cleat_transport::Direction;
+use cleat_transport::Exchanged;
 use std::cmp::Reverse;
 
 impl Vm<'_> {
@@ -29,20 +29,17 @@ impl Vm<'_> {
     /// Starts the exchange of the thread that has just parked, and readies the threads whose
     /// exchanges have ended. It waits for one if no other thread can run.
     #[inline]
-    pub(super) fn attend_to_outside(&mut self) {
+    pub(super) fn attend_to_outside(&mut self) -> Result<(), Diagnostic> {
         if let Some((thread, direction, channel)) = self.scheduler.leaving.take() {
             self.start_exchange(thread, direction, channel);
         }
-        while self.host.outside.is_awaited() {
-            match self.host.outside.poll(self.host.store, self.host.console) {
-                Some(Exchanged { thread, result }) => {
-                    let value = result.and_then(|packet| packet.map_or(Ok(Word::UNIT), |it| self.receive_outside(&it)));
-                    self.wake(ThreadId(thread as u32), value);
-                }
-                None if self.scheduler.ready.is_empty() => self.host.outside.wait(self.host.console),
-                None => return,
-            }
+        while self.host.outside.is_awaited()
+            && let Some(Exchanged { thread, result }) = self.host.next_exchange(self.scheduler.ready.is_empty())?
+        {
+            let value = result.and_then(|packet| packet.map_or(Ok(Word::UNIT), |it| self.receive_outside(&it)));
+            self.wake(ThreadId(thread as u32), value);
         }
+        Ok(())
     }
 
     fn start_exchange(&mut self, thread: ThreadId, direction: Direction, channel: ChannelId) {

@@ -15,9 +15,10 @@ use crate::word::Word;
 use cleat_frontend::id::Table;
 use cleat_frontend::{ChannelId, Diagnostic, define_id};
 use cleat_host::Value;
-use cleat_host::messages::{self, Direction};
+use cleat_host::messages;
 use cleat_ir::FuncId;
 use cleat_ir::lower::RunAhead;
+use cleat_transport::Direction;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 use stack::Stack;
 use std::cmp::Reverse;
@@ -157,7 +158,7 @@ pub(crate) fn run(vm: &mut Vm<'_>, functions: &[FuncId]) -> Result<Value, Diagno
                 coroutines.spare_stacks.extend(coroutines.started[id].take().map(Coroutine::into_stack));
             }
         }
-        vm.attend_to_outside();
+        vm.attend_to_outside()?;
     }
     result.ok_or_else(|| {
         let waits = vm.scheduler.parked.values().zip(&vm.program.threads).filter_map(|(thread, source)| {

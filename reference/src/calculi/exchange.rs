@@ -13,7 +13,7 @@ use crate::portable::{Exporter, Importer, Item};
 use crate::reducer::{Failure, Reducer, Step};
 use crate::term::{Form, Op, Term};
 use cleat_frontend::Literal;
-use cleat_host::Exchanged;
+use cleat_transport::Exchanged;
 
 impl Reducer<'_> {
     pub(crate) fn start_exchange(&mut self, form: Form) -> Step {
@@ -33,10 +33,10 @@ impl Reducer<'_> {
     /// Brings back the threads whose exchanges have ended, and waits for one if nobody else can step.
     pub(crate) fn end_exchanges(&mut self) {
         while self.host.outside.is_awaited() && self.is_running() {
-            match self.host.outside.poll(self.host.store, self.host.console) {
-                Some(exchanged) => self.end_exchange(exchanged),
-                None if self.schedule.is_idle() => self.host.outside.wait(self.host.console),
-                None => return,
+            match self.host.next_exchange(self.schedule.is_idle()) {
+                Ok(Some(exchanged)) => self.end_exchange(exchanged),
+                Ok(None) => return,
+                Err(error) => self.end = Some(Err(error)),
             }
         }
     }

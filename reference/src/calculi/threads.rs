@@ -12,8 +12,9 @@ use crate::context::{Focus, Redex};
 use crate::reducer::Reducer;
 use crate::term::{Form, Op, Term};
 use cleat_frontend::{ChannelId, Literal};
-use cleat_host::Outside;
-use cleat_host::messages::{self, Direction};
+use cleat_host::messages;
+use cleat_transport::Direction;
+use cleat_transport::Outside;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 

@@ -4,7 +4,7 @@ use crate::calculi::frames::{Cell, Frame, Serial};
 use crate::calculi::marshal::Packet;
 use crate::term::{Node, Op, Term};
 use cleat_frontend::{Argument, Name, Store, Symbol, TypeId};
-use cleat_host::packet::{Binding, Codes, Inspect, Kind, Parts};
+use cleat_packet::{Binding, Codes, Inspect, Kind, Parts};
 use rustc_hash::FxHashMap;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -144,7 +144,7 @@ fn captured(
     store: &mut Store,
     codes: &mut Codes,
     source: &Term,
-    kind: fn(cleat_host::packet::CodeId, Rc<[Argument]>) -> Kind,
+    kind: fn(cleat_packet::CodeId, Rc<[Argument]>) -> Kind,
 ) -> (Kind, Parts<What>) {
     let Op::Source(term) = source.op else { unreachable!("every body has its source where closures may leave") };
     let (mut arguments, mut parts) = (Vec::new(), Parts::new());

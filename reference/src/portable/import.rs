@@ -8,7 +8,7 @@ use crate::term::{Interface, Level, Op, Term, Ty};
 use crate::translate::translate_received;
 use cleat_frontend as source;
 use cleat_frontend::{Diagnostic, Span, Store, TypeId};
-use cleat_host::packet::{Assemble, CodeId, Codes, Kind};
+use cleat_packet::{Assemble, CodeId, Codes, Kind};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

@@ -1,11 +1,11 @@
 //! Checks and runs entries, each in the scope of the declarations before it.
 
 use super::screen::Screen;
-use cleat::{Diagnostic, ErrorKind, Report, Source, Store, Strategy, Value};
-use cleat_difftest::trace::{Annotations, Trace};
+use cleat::{Report, Source, Store, Strategy, Value};
 use cleat_driver::{Interrupter, Session};
 use cleat_frontend::*;
-use cleat_host::{Files, Host, Outside};
+use cleat_host::{Files, Host};
+use cleat_study::trace::{Annotations, Trace};
 use signal_hook::consts::SIGINT;
 use signal_hook::iterator::Signals;
 use std::collections::HashSet;
@@ -80,7 +80,7 @@ impl<'a, 't> Evaluator<'a, 't> {
             if let Err(error) = entry.and_then(|entry| evaluator.declare(&entry)) {
                 let start = String::from_utf8_lossy(&source.bytes).lines().next().unwrap_or_default().to_owned();
                 let message = format!("`{start}` is left out under {}: {}", strategy.name(), error.message());
-                screen.report(&Report::warning(evaluator.store(), &Diagnostic::new(error.kind(), message)));
+                screen.report(&Report::warning(evaluator.store(), &Diagnostic::new(error.cause(), message)));
             }
         }
         screen.is_muted.set(false);
@@ -215,8 +215,7 @@ impl<'a, 't> Evaluator<'a, 't> {
         program.declarations = fragment.declarations.clone();
         self.require_strategy(fragment)?;
         let Host { store, console, limits, .. } = self.session.host();
-        let (limits, patches, outside) = (*limits, Vec::new(), Outside::default());
-        let host = Host { store, loader: &Files, console: *console, arguments: &[], limits, patches, outside };
+        let host = Host { limits: *limits, ..Host::new(store, &Files, *console) };
         let trace = Trace::record(&program, host, TRACE_STEPS, Annotations::Few);
         self.screen.say(trace.to_string().trim_end())?;
         trace.error.map_or(Ok(()), |error| Err(Report::error(self.store(), &error)))

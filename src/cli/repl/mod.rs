@@ -7,7 +7,7 @@ mod screen;
 use super::options::{LimitOptions, strategies};
 use super::{Exit, Terminal};
 use cleat::{ErrorKind, Report, Source, Store, Strategy, Tuning};
-use cleat_host::{Files, Host, Outside};
+use cleat_host::{Files, Host};
 use evaluator::{Entry, Evaluator, Interrupts};
 use lines::Lines;
 use screen::Screen;
@@ -52,8 +52,7 @@ pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
     // Values of one strategy mean nothing to another, so each gets a machine of its own.
     loop {
         let (store, console, limits) = (&mut Store::default(), &mut &screen, arguments.limits.limits());
-        let (patches, outside) = (Vec::new(), Outside::default());
-        let host = Host { store, loader: &Files, console, arguments: &[], limits, patches, outside };
+        let host = Host { limits, ..Host::new(store, &Files, console) };
         let session = cleat_driver::session(host, strategy, Tuning::default());
         let session = session.map_err(|error| Report::new(error.kind, error.message))?;
         let mut evaluator = Evaluator::new(session, strategy, &screen, &interrupts, definitions);

@@ -1,7 +1,9 @@
 //! The terminal, shared by the loop and the programs that it runs.
 
 use crate::cli::Terminal;
-use cleat::{Console, Diagnostic, ErrorKind, Report, Store};
+use cleat::{Report, Store};
+use cleat_frontend::{Diagnostic, ErrorKind};
+use cleat_host::Console;
 use std::cell::{Cell, RefCell};
 use std::io::{self, BufRead};
 

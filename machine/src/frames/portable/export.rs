@@ -8,8 +8,8 @@ use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{
     Argument, Builtin, ChannelId, CtorId, Diagnostic, Literal, Name, Parameter, Store, Symbol, Term, TypeId, define_id,
 };
-use cleat_host::packet::{self, Binding, Capture, Codes, Inspect, Parts};
 use cleat_ir::{Captured, Helper, Kind, LayoutId, Module, Origin};
+use cleat_packet::{self as packet, Binding, Capture, Codes, Inspect, Parts};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::hash_map::Entry;
 

@@ -10,8 +10,8 @@ use cleat_frontend::{
     Argument, Binder, Diagnostic, FileId, Literal, Name, Parameter, Span, Strategy, Symbol, TypeId, VarId,
 };
 use cleat_host::messages;
-use cleat_host::packet::{self, Assemble, Binding, CodeId, Packet, Parts, Received};
 use cleat_ir::{Captured, FuncId, GroupMember, Helper, Immediate, Kind, Tag};
+use cleat_packet::{self as packet, Assemble, Binding, CodeId, Packet, Parts, Received};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use std::time::Instant;

@@ -2,10 +2,10 @@
 //!
 //! A client sends `x := e` in a packet's envelope, and gets the verdict back in another.
 
-use super::envelope::{Next, Splitter, seal};
-use super::socket::{self, Listener};
-use crate::bytes::{Malformed, Reader, Writer};
+use crate::envelope::{Next, Splitter, seal};
+use crate::socket::{self, Listener};
 use cleat_frontend::{Diagnostic, ErrorKind, FileId, Patch, Span, Store, parse_patch};
+use cleat_packet::bytes::{Malformed, Reader, Writer};
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::net::Shutdown;
@@ -62,7 +62,7 @@ impl UpdateSocket {
     }
 
     /// Patches that do not parse are refused here.
-    pub(super) fn take(&self, store: &mut Store, point: u64) -> Option<(Patch, Client)> {
+    pub(crate) fn take(&self, store: &mut Store, point: u64) -> Option<(Patch, Client)> {
         while self.has_patch() {
             let (text, stream) = self.queue.change(VecDeque::pop_front)?;
             let client = Client { stream, file: store.files.next_id(), point };
@@ -126,7 +126,7 @@ const KINDS: [ErrorKind; 21] = {
 
 impl Client {
     /// A client that has gone, or does not read, is not waited for.
-    pub(crate) fn answer(mut self, refusal: Option<&Diagnostic>) {
+    pub fn answer(mut self, refusal: Option<&Diagnostic>) {
         let mut body = Writer::default();
         body.number(if refusal.is_some() { 0 } else { self.point });
         if let Some(refusal) = refusal {

@@ -1,11 +1,11 @@
 //! Bytes from anywhere as a graph in which every node has the number and sorts of parts that its
 //! kind asks for. Types are left to `check`.
 
-use super::encode::tag;
-use super::graph::{Binding, Graph, Kind, Node, NodeId, Parts};
-use super::types::{Groups, Origin, TypeTable, read_symbol};
-use super::{CodeId, Codec, Codes, Refusal};
 use crate::bytes::{Malformed, Reader};
+use crate::encode::tag;
+use crate::graph::{Binding, Graph, Kind, Node, NodeId, Parts};
+use crate::types::{Groups, Origin, TypeTable, read_symbol};
+use crate::{CodeId, Codec, Codes, Refusal};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Argument, Literal, MAX_INT, MIN_INT, Name, Store, TypeId, quote_type};
 use rustc_hash::FxHashSet;
@@ -32,7 +32,7 @@ impl From<Malformed> for Failure {
     }
 }
 
-pub(super) fn decode(store: &mut Store, codec: &mut Codec, carries: TypeId, body: &[u8]) -> Result<Graph, Refusal> {
+pub(crate) fn decode(store: &mut Store, codec: &mut Codec, carries: TypeId, body: &[u8]) -> Result<Graph, Refusal> {
     read(store, codec, carries, &mut Reader(body)).map_err(|failure| match failure {
         Failure::Malformed(cause) => format!("the packet is malformed: {cause}"),
         Failure::Refused(cause) => cause,

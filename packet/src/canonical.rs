@@ -3,9 +3,9 @@
 //! Equal nodes are merged. A variable whose frame nothing can find by name becomes the frame's
 //! value, and frames that are then not needed are left out.
 
-use super::free::FreeFrames;
-use super::gather::Gathered;
-use super::graph::{Graph, Kind, Node, NodeId, Parts, root};
+use crate::free::FreeFrames;
+use crate::gather::Gathered;
+use crate::graph::{Graph, Kind, Node, NodeId, Parts, root};
 use cleat_frontend::Store;
 use cleat_frontend::id::Table;
 use rustc_hash::FxHashMap;
@@ -19,7 +19,7 @@ struct Merged {
 }
 
 /// The graph and its root. It may hold nodes that the root does not reach, in any order.
-pub(super) fn canonical(store: &Store, raw: &Gathered) -> (Graph, NodeId) {
+pub(crate) fn canonical(store: &Store, raw: &Gathered) -> (Graph, NodeId) {
     let (mut merged, mut new) = (Merged::default(), Table::<NodeId, NodeId>::default());
     merged.ids.reserve(raw.graph.len());
     for (id, node) in raw.graph.iter() {

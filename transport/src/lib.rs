@@ -3,6 +3,8 @@
 //! No call here blocks, except [`Outside::wait`]. An engine starts a thread's `send` or `recv`, runs
 //! its other threads, and asks which exchanges have ended whenever it chooses a thread.
 
+#![forbid(unsafe_code)]
+
 mod envelope;
 mod inlet;
 mod outlet;
@@ -12,10 +14,8 @@ mod update;
 pub use envelope::{HEADER_SIZE, seal};
 pub use update::{Client, UpdateSocket, send_patch};
 
-use crate::Console;
-use crate::messages::Direction;
-use crate::packet::{Codec, Codes, Inspect, Packet};
 use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store};
+use cleat_packet::{Codec, Codes, Inspect, Packet};
 use inlet::Inlet;
 use outlet::Outlet;
 use std::collections::{BTreeMap, VecDeque};
@@ -23,6 +23,12 @@ use std::fmt;
 use std::path::PathBuf;
 use std::task::Poll;
 use std::time::Duration;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Direction {
+    Send,
+    Recv,
+}
 
 /// The other end of a channel.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -156,15 +162,19 @@ impl Outside {
         self.waiting += 1;
     }
 
-    /// An exchange that can end now. What was printed before a `send` is shown before its effects.
-    pub fn poll(&mut self, store: &mut Store, console: &mut dyn Console) -> Option<Exchanged> {
+    /// Whether the next [`poll`](Self::poll) may have an effect that other processes see.
+    pub fn is_sending(&self) -> bool {
+        self.outlets.values().any(|port| !port.waiting.is_empty())
+    }
+
+    /// An exchange that can end now.
+    pub fn poll(&mut self, store: &mut Store) -> Option<Exchanged> {
         let failure = |store: &Store, action: &str, channel: ChannelId, address: &Address, cause: String| {
             let name = store.text(store.channels[channel].name);
             Diagnostic::new(ErrorKind::Channel, format!("cannot {action} on `{name}` ({address}): {cause}"))
         };
         for (&channel, port) in &mut self.outlets {
             let Some(&(thread, ref packet)) = port.waiting.front() else { continue };
-            console.flush();
             let Poll::Ready(sent) = port.end.poll(packet) else { continue };
             port.waiting.pop_front();
             self.waiting -= 1;
@@ -183,19 +193,18 @@ impl Outside {
         None
     }
 
-    /// Sleeps until [`poll`](Self::poll), which has just given nothing, is worth another call.
-    pub fn wait(&self, console: &mut dyn Console) {
-        console.flush();
-        let (mut watched, mut timeout) = (Vec::new(), None);
+    /// Sleeps until [`poll`](Self::poll), which has just given nothing, is worth another call, or for `longest`.
+    pub fn wait(&self, longest: Option<Duration>) {
+        let (mut watched, mut timeout) = (Vec::new(), longest);
         for port in self.outlets.values().filter(|port| !port.waiting.is_empty()) {
             match port.end.watch() {
                 Some(stream) => watched.push(stream),
-                None => timeout = socket::RETRY.try_into().ok(),
+                None => timeout = Some(socket::RETRY),
             }
         }
         self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(&mut watched));
         // Whatever ends the sleep, the caller just polls again.
-        let _ = rustix::event::poll(&mut watched, timeout.as_ref());
+        let _ = rustix::event::poll(&mut watched, timeout.and_then(|timeout| timeout.try_into().ok()).as_ref());
     }
 }
 

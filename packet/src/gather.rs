@@ -1,7 +1,7 @@
 //! Copies what a value reaches out of an engine, and decides which frames can still be observed.
 
-use super::Codes;
-use super::graph::{Graph, Kind, Node, NodeId, Parts};
+use crate::Codes;
+use crate::graph::{Graph, Kind, Node, NodeId, Parts};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Store, Symbol, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -18,7 +18,7 @@ pub trait Inspect {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Facts {
+pub(crate) struct Facts {
     /// Code may run under the frames round this value. If not, nothing can observe them.
     pub runs: bool,
     /// A mark is written in it.
@@ -28,7 +28,7 @@ pub(super) struct Facts {
 }
 
 #[derive(Default)]
-pub(super) struct Gathered {
+pub(crate) struct Gathered {
     /// The last node is the value. An `Under` lists all that it needs, and maybe more.
     pub graph: Graph,
     pub facts: Table<NodeId, Facts>,
@@ -71,7 +71,7 @@ struct Gatherer<'a, I: Inspect> {
     result: Gathered,
 }
 
-pub(super) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &mut I, value: I::Value) -> Gathered {
+pub(crate) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &mut I, value: I::Value) -> Gathered {
     /// Enough for a small closure, so that the tables need not grow.
     const ROOM: usize = 14;
     let (done, tasks) = (FxHashMap::with_capacity_and_hasher(ROOM, Default::default()), Vec::with_capacity(ROOM / 2));

@@ -1,10 +1,10 @@
 //! The primitives of the packet format and the patch protocol: numbers and counted bytes.
 
 /// Why some bytes are not what they should be. It completes "the packet is malformed: …".
-pub(crate) type Malformed = &'static str;
+pub type Malformed = &'static str;
 
 #[derive(Default)]
-pub(crate) struct Writer(pub Vec<u8>);
+pub struct Writer(pub Vec<u8>);
 
 impl Writer {
     /// LEB128: seven bits a byte, lowest first.
@@ -32,7 +32,7 @@ impl Writer {
     }
 }
 
-pub(crate) struct Reader<'a>(pub &'a [u8]);
+pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
     const SHORT: Malformed = "it ends in the middle of an item";

@@ -1,8 +1,8 @@
 //! The receiving end of a bound channel.
 
-use super::Address;
-use super::envelope::{Next, Splitter};
-use super::socket::Listener;
+use crate::Address;
+use crate::envelope::{Next, Splitter};
+use crate::socket::Listener;
 use rustix::event::{PollFd, PollFlags};
 use rustix::fs::{Mode, OFlags};
 use std::fs::File;

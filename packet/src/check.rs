@@ -3,9 +3,9 @@
 //! As for the checker, a name that `new` made counts as its representation. A supply is checked
 //! against a code type, which says what it may need and what it must give.
 
-use super::code::Signature;
-use super::graph::{Binding, Budget, Graph, Kind, NodeId, root};
-use super::{CodeId, Codes, Refusal};
+use crate::code::Signature;
+use crate::graph::{Binding, Budget, Graph, Kind, NodeId, root};
+use crate::{CodeId, Codes, Refusal};
 use cleat_frontend::{Argument, CtorId, Literal, Name, NameContext, Store, Type, TypeId, is_subtype, quote_type};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -22,7 +22,7 @@ struct Checker<'a> {
     subtypes: FxHashSet<(TypeId, TypeId)>,
 }
 
-pub(super) fn check(store: &mut Store, codes: &Codes, graph: &Graph, carries: TypeId) -> Result<(), Refusal> {
+pub(crate) fn check(store: &mut Store, codes: &Codes, graph: &Graph, carries: TypeId) -> Result<(), Refusal> {
     let pending = vec![(root(graph), store.types.intern(Type::Marsh(carries)))];
     let (fields, subtypes) = Default::default();
     let mut checker = Checker { store, codes, graph, pending, fields, subtypes };

@@ -29,7 +29,7 @@ type Identity = [u64; 3];
 
 /// The types made by `new` that have left or entered this run.
 #[derive(Default)]
-pub(super) struct FreshTypes {
+pub(crate) struct FreshTypes {
     this_run: Option<[u64; 2]>,
     identities: FxHashMap<TypeId, Identity>,
     /// The representation is part of the key, so that a sender cannot give a known type another one.
@@ -62,7 +62,7 @@ cleat_frontend::define_id!(
 
 /// The declarations of the data types that a packet mentions.
 #[derive(Default)]
-pub(super) struct GroupWriter {
+pub(crate) struct GroupWriter {
     indices: Interner<GroupIndex, DataId>,
     bytes: Writer,
 }
@@ -107,7 +107,7 @@ impl GroupWriter {
 }
 
 #[derive(Default)]
-pub(super) struct TypeWriter {
+pub(crate) struct TypeWriter {
     own: Option<DataId>,
     indices: FxHashMap<TypeId, usize>,
     bytes: Writer,
@@ -221,7 +221,7 @@ fn bit(index: u32) -> Result<u128, Malformed> {
     1u128.checked_shl(index).ok_or("a type has more than 128 variables in scope")
 }
 
-pub(super) fn read_symbol(store: &mut Store, input: &mut Reader<'_>) -> Result<Symbol, Malformed> {
+pub(crate) fn read_symbol(store: &mut Store, input: &mut Reader<'_>) -> Result<Symbol, Malformed> {
     Ok(store.symbol(input.text()?))
 }
 
@@ -229,7 +229,7 @@ pub(super) fn read_symbol(store: &mut Store, input: &mut Reader<'_>) -> Result<S
 type Group = (DataId, Vec<u32>);
 
 /// The data types that a packet has declared so far. Number 0 is the group being read.
-pub(super) struct Groups(Vec<Group>);
+pub(crate) struct Groups(Vec<Group>);
 
 impl Groups {
     pub fn read(store: &mut Store, input: &mut Reader<'_>) -> Result<Self, Malformed> {
@@ -286,13 +286,13 @@ impl Groups {
 }
 
 /// Whose table is being read.
-pub(super) enum Origin<'a> {
+pub(crate) enum Origin<'a> {
     /// With the ids of the group's own members.
     Group(&'a dyn Fn(u32) -> DataId),
     Packet(&'a mut FreshTypes),
 }
 
-pub(super) struct TypeTable(Vec<(TypeId, Loose)>);
+pub(crate) struct TypeTable(Vec<(TypeId, Loose)>);
 
 impl TypeTable {
     pub fn read(
@@ -397,6 +397,6 @@ fn context(store: &mut Store, names: &[Name], types: &[TypeId]) -> Result<NameCo
 }
 
 /// A type or name argument with each `new` name replaced by its representation.
-pub(super) fn revealed(store: &mut Store, argument: Argument) -> Argument {
+pub(crate) fn revealed(store: &mut Store, argument: Argument) -> Argument {
     if let Argument::Type(ty) = argument { Argument::Type(store.types.reveal(ty)) } else { argument }
 }

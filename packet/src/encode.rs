@@ -1,14 +1,14 @@
 //! A canonical graph as bytes. Everything is numbered in the order of one walk from the root.
 
-use super::graph::{Binding, Graph, Kind, Node, NodeId};
-use super::types::{GroupWriter, TypeWriter};
-use super::{CodeId, Codec};
 use crate::bytes::Writer;
+use crate::graph::{Binding, Graph, Kind, Node, NodeId};
+use crate::types::{GroupWriter, TypeWriter};
+use crate::{CodeId, Codec};
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{Argument, Literal, Name, Store, Symbol, TypeId};
 
 /// The first number of each node.
-pub(super) mod tag {
+pub(crate) mod tag {
     pub const INT: u32 = 0;
     pub const FALSE: u32 = 1;
     pub const TRUE: u32 = 2;
@@ -43,7 +43,7 @@ struct Encoder<'a> {
     nodes: Writer,
 }
 
-pub(super) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, graph: &Graph, root: NodeId) -> Vec<u8> {
+pub(crate) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, graph: &Graph, root: NodeId) -> Vec<u8> {
     let ((groups, types, codes), nodes) = (Default::default(), Writer(Vec::with_capacity(16 * graph.len())));
     let mut encoder = Encoder { store, codec, groups, types, codes, nodes };
     let carries = encoder.types.index(encoder.store, &mut encoder.groups, &mut encoder.codec.fresh_types, carries);

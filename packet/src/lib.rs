@@ -9,7 +9,10 @@
 //! levels again ([`Assemble`]). All that decides which bytes a value gets, or whether bytes are
 //! safe to run, is here.
 
+#![forbid(unsafe_code)]
+
 mod assemble;
+pub mod bytes;
 mod canonical;
 mod check;
 mod code;
@@ -29,11 +32,11 @@ use cleat_frontend::{Program, Store, TypeId};
 use graph::Graph;
 
 /// Why a packet is refused. It completes "cannot receive on `c`: …".
-pub(crate) type Refusal = String;
+pub type Refusal = String;
 
 /// What one run remembers from packet to packet.
 #[derive(Default)]
-pub(crate) struct Codec {
+pub struct Codec {
     pub codes: Codes,
     fresh_types: types::FreshTypes,
 }

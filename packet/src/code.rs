@@ -7,8 +7,8 @@
 //! `TERM` is an abstraction, the body of some code, or an entry of a rebinding. Round it stand, in
 //! this order, binders for the names, types, variables and unbinders that are free in it.
 
-use super::types::revealed;
-use super::{Binding, Refusal};
+use crate::types::revealed;
+use crate::{Binding, Refusal};
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -55,7 +55,7 @@ enum Bound {
 }
 
 /// The types of a node's parts, and of its term.
-pub(super) struct Signature {
+pub(crate) struct Signature {
     pub captures: Vec<TypeId>,
     pub supplies: Vec<TypeId>,
     pub result: TypeId,
@@ -67,7 +67,7 @@ pub struct Codes {
     /// The channels that the program declares, which are all that a packet may mention.
     scope: Scope,
     /// The library's binders.
-    pub(super) library: Vec<Binding>,
+    pub(crate) library: Vec<Binding>,
     texts: Interner<CodeId, Rc<str>>,
     verdicts: Table<CodeId, Option<Result<Rc<Received>, Refusal>>>,
     printed: FxHashMap<TermId, CodeId>,
@@ -187,7 +187,7 @@ impl Codes {
         closed
     }
 
-    pub(super) fn text(&self, code: CodeId) -> &str {
+    pub(crate) fn text(&self, code: CodeId) -> &str {
         &self.texts[code]
     }
 
@@ -197,7 +197,7 @@ impl Codes {
         received
     }
 
-    pub(super) fn receive(&mut self, store: &mut Store, text: &str) -> Result<CodeId, Refusal> {
+    pub(crate) fn receive(&mut self, store: &mut Store, text: &str) -> Result<CodeId, Refusal> {
         let id = self.texts.find(text).unwrap_or_else(|| self.texts.intern(text.into()));
         if self.verdicts.cover(id, None).is_none() {
             let verdict = self.check(store, text).map(Rc::new);
@@ -224,7 +224,7 @@ impl Codes {
     }
 
     /// This program's channel of that name, which must carry that type.
-    pub(super) fn own_channel(&self, store: &Store, name: Symbol, carries: TypeId) -> Result<ChannelId, Refusal> {
+    pub(crate) fn own_channel(&self, store: &Store, name: Symbol, carries: TypeId) -> Result<ChannelId, Refusal> {
         let theirs = || format!("the packet mentions `channel {} : {}`", store.text(name), show_type(store, carries));
         match self.scope.declarations.channels.get(&name).map(|&id| (id, store.channels[id].carries)) {
             Some((channel, own)) if own == carries => Ok(channel),
@@ -274,12 +274,12 @@ impl Received {
     }
 
     /// Whether a `Closure` may have this code.
-    pub(super) fn is_abstraction(&self, store: &Store) -> bool {
+    pub(crate) fn is_abstraction(&self, store: &Store) -> bool {
         matches!(store.terms[self.term], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..))
     }
 
     /// Applies the text's type to the arguments, if they are within their bounds.
-    pub(super) fn signature(&self, store: &mut Store, arguments: &[Argument]) -> Result<Signature, Refusal> {
+    pub(crate) fn signature(&self, store: &mut Store, arguments: &[Argument]) -> Result<Signature, Refusal> {
         self.apply(store, arguments).ok_or_else(|| "some code has type or name arguments that do not suit it".into())
     }
 

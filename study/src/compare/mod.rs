@@ -3,7 +3,7 @@
 mod chart;
 mod tables;
 
-use crate::{Case, End, Observation, Runner, Setup, Subject, Verdict};
+use cleat_difftest::{Case, End, Observation, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Strategy;
 use cleat_host::Engine;
 use std::io;

@@ -1,14 +1,14 @@
 //! Which frames and outer variables are free in each node.
 
-use super::Refusal;
-use super::graph::{Budget, Graph, Kind, Node, NodeId, root};
+use crate::Refusal;
+use crate::graph::{Budget, Graph, Kind, Node, NodeId, root};
 use cleat_frontend::id::Table;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
 /// Each set is sorted, and is shared with a part's where it can be. None is the empty set.
 #[derive(Default)]
-pub(super) struct FreeFrames(Table<NodeId, Option<Rc<[NodeId]>>>);
+pub(crate) struct FreeFrames(Table<NodeId, Option<Rc<[NodeId]>>>);
 
 impl FreeFrames {
     /// Refuses a graph in which a variable stands outside its binder.

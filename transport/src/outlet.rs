@@ -1,7 +1,7 @@
 //! The sending end of a bound channel.
 
-use super::envelope::{HEADER_SIZE, Header};
-use super::{Address, socket};
+use crate::envelope::{HEADER_SIZE, Header};
+use crate::{Address, socket};
 use rustix::event::{PollFd, PollFlags};
 use std::fs::{self, File};
 use std::io::{self, Write};

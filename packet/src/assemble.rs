@@ -3,8 +3,8 @@
 //! The graph has merged equal frames, but an engine tells frames apart by identity. So each `Under`
 //! gets frames of its own, and a node is built once for each set of frames that it refers to.
 
-use super::Packet;
-use super::graph::{Budget, Kind, NodeId, Parts, root};
+use crate::Packet;
+use crate::graph::{Budget, Kind, NodeId, Parts, root};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Diagnostic, ErrorKind, Strategy};
 use rustc_hash::FxHashMap;

@@ -1,6 +1,6 @@
 //! A marshalled value as a graph without cycles, in terms that belong to no engine.
 
-use super::CodeId;
+use crate::CodeId;
 use cleat_frontend::id::Table;
 use cleat_frontend::{Argument, ChannelId, CtorId, Literal, Symbol, TypeId, define_id};
 use smallvec::SmallVec;
@@ -61,7 +61,7 @@ pub enum Kind {
 
 impl Kind {
     /// The variables that a frame binds.
-    pub(super) fn bindings(&self) -> &[Binding] {
+    pub(crate) fn bindings(&self) -> &[Binding] {
         match self {
             Self::Let(binding) => std::slice::from_ref(binding),
             Self::Rec(bindings) => bindings,
@@ -71,7 +71,7 @@ impl Kind {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub kind: Kind,
     pub parts: Parts<NodeId>,
 }
@@ -85,16 +85,16 @@ impl Node {
 }
 
 /// Parts come before the nodes that hold them.
-pub(super) type Graph = Table<NodeId, Node>;
+pub(crate) type Graph = Table<NodeId, Node>;
 
 /// The last node.
-pub(super) fn root(graph: &Graph) -> NodeId {
+pub(crate) fn root(graph: &Graph) -> NodeId {
     NodeId(graph.len() as u32 - 1)
 }
 
 /// Bounds the work that a packet can cause by a multiple of its size, since a graph that is walked
 /// in several contexts can otherwise unfold to any size.
-pub(super) struct Budget(usize);
+pub(crate) struct Budget(usize);
 
 impl Budget {
     pub fn new(graph: &Graph, factor: usize) -> Self {

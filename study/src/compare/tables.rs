@@ -1,7 +1,7 @@
 //! A comparison as a table, as JSON and as CSV.
 
 use super::{Comparison, Metric, Row};
-use crate::End;
+use cleat_difftest::End;
 use serde_json::{Value, json};
 
 impl Row {

@@ -1,0 +1,34 @@
+//! An engine's dealings with its bound channels, kept in step with the console and the clock.
+//!
+//! An `Err` here ends the program.
+
+use crate::{Host, Value};
+use cleat_frontend::Diagnostic;
+use cleat_transport::Exchanged;
+
+impl Host<'_> {
+    /// The next `send` or `recv` to end. If the engine `is_idle` this waits for one that has started.
+    pub fn next_exchange(&mut self, is_idle: bool) -> Result<Option<Exchanged>, Diagnostic> {
+        while self.outside.is_awaited() {
+            // What was printed before a `send` is shown before its effects.
+            if self.outside.is_sending() {
+                self.console.flush()?;
+            }
+            let exchanged = self.outside.poll(self.store);
+            if exchanged.is_some() || !is_idle {
+                return Ok(exchanged);
+            }
+            self.console.flush()?;
+            self.deadline.check()?;
+            self.outside.wait(self.deadline.remaining());
+        }
+        Ok(None)
+    }
+
+    /// Every engine passes its result through here, once, when the program has ended.
+    pub fn finish(&mut self, result: Result<Value, Diagnostic>) -> Result<Value, Diagnostic> {
+        let value = result?;
+        self.console.flush()?;
+        Ok(value)
+    }
+}

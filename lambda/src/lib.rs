@@ -1,0 +1,3 @@
+//! Plain lambda-calculus files.
+
+#![forbid(unsafe_code)]

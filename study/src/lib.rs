@@ -1,0 +1,6 @@
+//! Ways to look at how a program evaluates: the reducer's steps, and the strategies side by side.
+
+#![forbid(unsafe_code)]
+
+pub mod compare;
+pub mod trace;
