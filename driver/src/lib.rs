@@ -6,7 +6,7 @@ use cleat_frontend::{Diagnostic, Program, Strategy};
 use cleat_host::{Engine, Host, Outcome, Tuning};
 use cleat_machine::{Listing, Tiers};
 
-pub use cleat_machine::{Interrupter, Session};
+pub use cleat_machine::{Interrupter, Session, Subject};
 
 /// None for the reducer, which does not use the machine.
 fn tiers(engine: Engine) -> Option<Tiers> {
@@ -20,9 +20,14 @@ fn tiers(engine: Engine) -> Option<Tiers> {
 
 pub fn run(program: &Program, host: Host<'_>, engine: Engine, tuning: Tuning) -> Outcome {
     match tiers(engine) {
-        Some(tiers) => cleat_machine::run(program, host, tiers, tuning),
+        Some(tiers) => cleat_machine::run(Subject::Program(program), host, tiers, tuning),
         None => cleat_reference::run(program, host),
     }
+}
+
+/// Runs code that lowers itself. None for the reducer, which runs no IR.
+pub fn run_compiled(subject: Subject<'_>, host: Host<'_>, engine: Engine, tuning: Tuning) -> Option<Outcome> {
+    tiers(engine).map(|tiers| cleat_machine::run(subject, host, tiers, tuning))
 }
 
 /// Starts an interactive session on the JIT.
@@ -45,7 +50,7 @@ pub enum Stage {
 }
 
 /// The program at one stage, as text.
-pub fn dump(program: &Program, host: Host<'_>, stage: Stage, tuning: Tuning) -> Result<String, Diagnostic> {
+pub fn dump(subject: Subject<'_>, host: Host<'_>, stage: Stage, tuning: Tuning) -> Result<String, Diagnostic> {
     let listing = match stage {
         Stage::Exposure => Listing::Exposure,
         Stage::Lowered => Listing::Lowered,
@@ -54,5 +59,5 @@ pub fn dump(program: &Program, host: Host<'_>, stage: Stage, tuning: Tuning) -> 
         Stage::Clif => Listing::BackendIr(cleat_backend::start),
         Stage::Asm => Listing::MachineCode(cleat_backend::start),
     };
-    cleat_machine::dump(program, host, listing, tuning)
+    cleat_machine::dump(subject, host, listing, tuning)
 }

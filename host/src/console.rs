@@ -1,6 +1,6 @@
 //! A program's input and output.
 
-use cleat_frontend::{Diagnostic, Store};
+use cleat_frontend::{Diagnostic, ErrorKind, Store};
 
 /// An `Err` is an `io` error or a limit, which ends the program.
 pub trait Console {
@@ -12,6 +12,11 @@ pub trait Console {
     /// Shows what has been printed so far, before the program waits for the outside.
     fn flush(&mut self) -> Result<(), Diagnostic> {
         Ok(())
+    }
+
+    /// Answers a request of code that was not lowered from Cleat. Both numbers mean what that code's author says.
+    fn port(&mut self, _request: i64, _operand: i64) -> Result<i64, Diagnostic> {
+        Err(Diagnostic::new(ErrorKind::Internal, "this console has no port"))
     }
 
     /// Reports something that does not stop the program, such as a refused patch.

@@ -41,6 +41,8 @@ pub enum Role {
     Function,
     /// Its one argument is a run-time type or, if kinds are checked, a name.
     TypeFunction,
+    /// The code of a neutral value of the lambda calculus. It takes any one argument, but fails [`Test::Takes`].
+    Neutral,
     /// The code of a [`Kind::Thunk`].
     Thunk,
 }
@@ -144,7 +146,7 @@ impl Function {
 
     /// What [`Test::Takes`] compares with.
     pub fn value_arity(&self) -> u32 {
-        if self.role == Role::TypeFunction { 0 } else { self.arity }
+        if matches!(self.role, Role::TypeFunction | Role::Neutral) { 0 } else { self.arity }
     }
 }
 
@@ -190,7 +192,7 @@ impl Module {
         }
     }
 
-    pub(crate) fn declare(&mut self, role: Role, origin: Origin, arity: usize) -> FuncId {
+    pub fn declare(&mut self, role: Role, origin: Origin, arity: usize) -> FuncId {
         self.functions.push(Function::new(self.functions.next_id(), role, origin, arity))
     }
 
@@ -199,7 +201,7 @@ impl Module {
     }
 
     /// The object as a static, if its fields are constants and it never changes.
-    pub(crate) fn constant(&mut self, tag: Tag, fields: &[Atom]) -> Option<Atom> {
+    pub fn constant(&mut self, tag: Tag, fields: &[Atom]) -> Option<Atom> {
         let fixed = tag.kind != Kind::Thunk && fields.iter().all(|&field| field.is_constant() && field != Atom::HOLE);
         fixed.then(|| Atom::Static(self.statics.intern(Static::Object(tag, fields.into()))))
     }

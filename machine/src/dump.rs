@@ -1,10 +1,11 @@
 //! What the machine would run, as text.
 
+use crate::Subject;
 use crate::bytecode;
 use crate::code::{Tiers, cannot_compile, too_large};
 use crate::native::Backend;
 use crate::vm::{Failed, Fallible, Vm};
-use cleat_frontend::{Diagnostic, Program, Span, Store, show_type};
+use cleat_frontend::{Diagnostic, Span, Store, show_type};
 use cleat_host::{Host, Tuning};
 use cleat_ir::lower::Cause;
 use cleat_ir::optimise::Level;
@@ -24,8 +25,8 @@ pub enum Listing {
 }
 
 /// Lists the functions that the threads can reach, as they are before anything has run.
-pub fn dump(program: &Program, host: Host<'_>, listing: Listing, tuning: Tuning) -> Result<String, Diagnostic> {
-    let (mut vm, threads) = Vm::load(program, host, Tiers::Bytecode, tuning)?;
+pub fn dump(subject: Subject<'_>, host: Host<'_>, listing: Listing, tuning: Tuning) -> Result<String, Diagnostic> {
+    let (mut vm, threads) = Vm::load(subject, host, Tiers::Bytecode, tuning)?;
     match listing {
         Listing::Exposure => Ok(vm.exposure()),
         _ => vm.list_functions(threads, listing).map_err(|Failed| vm.take_failure()),

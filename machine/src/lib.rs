@@ -27,13 +27,22 @@ pub use code::Tiers;
 pub use dump::{Listing, dump};
 pub use threads::{Interrupter, Session};
 
-use cleat_frontend::Program;
+use cleat_frontend::{Program, Strategy};
 use cleat_host::{Counters, Host, Outcome, Tuning};
+use cleat_ir::lower::Options;
+use cleat_ir::{FuncId, Module};
 use vm::Vm;
 
+/// What the machine is to run.
+pub enum Subject<'a> {
+    Program(&'a Program),
+    /// Code of another language: the callback writes its functions, and gives the one to call on `()`.
+    Lowered(Strategy, &'a mut dyn FnMut(&mut Module, Options) -> FuncId),
+}
+
 /// Runs a program to its end.
-pub fn run(program: &Program, host: Host<'_>, tiers: Tiers, tuning: Tuning) -> Outcome {
-    match Vm::load(program, host, tiers, tuning) {
+pub fn run(subject: Subject<'_>, host: Host<'_>, tiers: Tiers, tuning: Tuning) -> Outcome {
+    match Vm::load(subject, host, tiers, tuning) {
         Ok((mut vm, threads)) => {
             let result = threads::run(&mut vm, &threads);
             Outcome { result: vm.host.finish(result), counters: vm.counters() }

@@ -1,5 +1,6 @@
 //! The state of a running program.
 
+use crate::Subject;
 use crate::code::{Code, Tiers};
 use crate::frames::{Frames, Patches};
 use crate::heap::{Heap, address_limit};
@@ -60,15 +61,20 @@ pub(crate) fn lowering_options(program: &Program, host: &Host<'_>, tuning: Tunin
 impl<'a> Vm<'a> {
     /// Gives the machine, and the function of each thread.
     pub fn load(
-        program: &Program,
+        subject: Subject<'_>,
         host: Host<'a>,
         tiers: Tiers,
         tuning: Tuning,
     ) -> Result<(Box<Self>, Vec<FuncId>), Diagnostic> {
         let started = Instant::now();
+        let (program, lower) = match subject {
+            Subject::Program(program) => (program, None),
+            Subject::Lowered(strategy, lower) => (&Program::empty(strategy), Some(lower)),
+        };
         let patches: Vec<_> = host.patches.iter().map(|(_, patch)| patch).collect();
-        let (lowering, module, threads) =
-            Lowering::start(host.store, program, &patches, lowering_options(program, &host, tuning));
+        let options = lowering_options(program, &host, tuning);
+        let (lowering, mut module, mut threads) = Lowering::start(host.store, program, &patches, options);
+        threads.extend(lower.map(|lower| lower(&mut module, options)));
         let mut vm = Self::new(program, host, (lowering, module), tiers, tuning)?;
         vm.code.compile_time += started.elapsed();
         Ok((vm, threads))

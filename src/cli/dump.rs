@@ -3,7 +3,7 @@
 use super::options::{Input, RunOptions, one_of};
 use super::{Exit, Terminal};
 use cleat::Report;
-use cleat_driver::Stage;
+use cleat_driver::{Stage, Subject};
 use std::process::ExitCode;
 
 const STAGES: [Stage; 6] = [Stage::Exposure, Stage::Lowered, Stage::Ir, Stage::Bytecode, Stage::Clif, Stage::Asm];
@@ -49,7 +49,7 @@ pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
     let program = arguments.input.check(arguments.options.strategy)?;
     let options = arguments.options.options(Vec::new())?;
     let listing = program.with_host(&options, &cleat::Extras::default(), terminal, |program, host| {
-        cleat_driver::dump(program, host, arguments.stage, options.tuning)
+        cleat_driver::dump(Subject::Program(program), host, arguments.stage, options.tuning)
     })?;
     terminal.write(listing.map_err(|error| Report::error(program.store(), &error))?)?;
     Ok(ExitCode::SUCCESS)

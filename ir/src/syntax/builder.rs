@@ -2,10 +2,16 @@
 
 use crate::*;
 
-pub(crate) struct Builder {
+pub struct Builder {
     pub body: Body,
     /// The block that instructions go to.
     pub current: BlockId,
+}
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl Builder {

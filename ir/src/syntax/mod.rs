@@ -7,7 +7,7 @@ mod shape;
 mod value;
 
 pub use body::*;
-pub(crate) use builder::Builder;
+pub use builder::Builder;
 pub use prim::*;
 pub use shape::*;
 pub use value::*;

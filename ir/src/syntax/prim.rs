@@ -36,6 +36,11 @@ prims! {
     /// Two strings.
     StringEqual,
 
+    /// Two integers: the integer that the console's `port` answers.
+    Port,
+    /// A closure: the parameter that it takes next, as its base function times 16 plus the position.
+    NextParameter,
+
     /// Any value: evaluates it in full, for the effects alone.
     Exhaust,
 

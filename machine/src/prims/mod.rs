@@ -8,7 +8,7 @@ mod types;
 use crate::vm::{Fallible, Vm};
 use crate::word::Word;
 use cleat_frontend::Symbol;
-use cleat_ir::{Prim, Site};
+use cleat_ir::{Helper, Origin, Prim, Site};
 use cleat_transport::Direction;
 
 /// What the primitives remember between calls.
@@ -64,6 +64,8 @@ impl Vm<'_> {
                 self.library(prim, site, operands)?
             }
             Exhaust | Enter | Mark | Step | Update => self.effect(prim, a).map(|()| Word::UNIT)?,
+            Port => Word::int(self.host.console.port(a.as_int(), b.as_int()).map_err(|error| self.fail(error))?),
+            NextParameter => self.next_parameter(a),
             MakeType => self.make_type(a, b.object()),
             NewType => self.new_type(a),
             Link => self.link(site, a)?,
@@ -82,6 +84,17 @@ impl Vm<'_> {
             | Leave | Depth | Unwind | Bind => self.leaf_prim(prim, operands),
         };
         self.poll(result)
+    }
+
+    fn next_parameter(&self, mut closure: Word) -> Word {
+        let mut position = 0;
+        loop {
+            let function = &self.module.functions[closure.object().header().function()];
+            let Origin::Helper(Helper::Partial { given, .. }) = function.origin else {
+                return Word::int(16 * i64::from(function.base.0) + i64::from(position));
+            };
+            (closure, position) = (closure.object().field(0), position + given);
+        }
     }
 
     #[inline]
