@@ -27,8 +27,7 @@ impl Host<'_> {
 
     /// Every engine passes its result through here, once, when the program has ended.
     pub fn finish(&mut self, result: Result<Value, Diagnostic>) -> Result<Value, Diagnostic> {
-        let value = result?;
-        self.console.flush()?;
-        Ok(value)
+        let flushed = self.console.flush();
+        result.and_then(|value| flushed.map(|()| value))
     }
 }

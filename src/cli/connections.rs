@@ -2,6 +2,7 @@
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use cleat::{Address, Connections, Extras, Options};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -29,9 +30,18 @@ pub struct ConnectionOptions {
 impl ConnectionOptions {
     pub fn apply(self, options: &mut Options, extras: &mut Extras) {
         let Self { send, recv, connect_timeout, update_socket, confine } = self;
+        if update_socket.is_some() || recv.iter().any(|(_, address)| matches!(address, Address::Unix(_))) {
+            allow_many_connections();
+        }
         options.connections = Connections { send, recv, connect_timeout, update_socket };
         extras.confine = confine;
     }
+}
+
+/// Each connection takes a descriptor. If this is refused, silent ones are only dismissed sooner.
+fn allow_many_connections() {
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 fn parse_binding(word: OsString) -> Result<(String, Address), &'static str> {

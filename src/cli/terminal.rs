@@ -1,12 +1,16 @@
 //! The standard streams: buffered output, lines of input, and reports.
 
+mod output;
+
 use super::Exit;
 use clap::ValueEnum;
 use cleat::{Limits, Program, Report, Store};
 use cleat_frontend::{Diagnostic, ErrorKind};
-use cleat_host::{Console, messages};
+use cleat_host::{Console, Deadline, messages};
+use cleat_transport::Patient;
+use output::Output;
 use serde_json::json;
-use std::io::{self, BufRead, BufReader, IsTerminal, Read, Stdin, Write};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Stderr, Stdin, Stdout};
 use std::process::ExitCode;
 
 const BUFFER_SIZE: usize = 64 << 10;
@@ -69,9 +73,15 @@ pub struct Terminal {
     pipe_closed: bool,
     /// Why output was lost. Every later write fails with it, so it cannot be overlooked.
     failure: Option<Diagnostic>,
-    input: Option<BufReader<Stdin>>,
+    /// Whether that failure has been reported.
+    failure_is_shown: bool,
+    output: Output<Stdout>,
+    errors: Output<Stderr>,
+    input: Option<BufReader<Patient<Stdin>>>,
     /// A line of input must fit the heap.
     pub limits: Limits,
+    /// Waiting for a stream ends here. It is set before any input is read.
+    pub deadline: Deadline,
 }
 
 impl Terminal {
@@ -82,8 +92,12 @@ impl Terminal {
             watched: io::stdout().is_terminal(),
             pipe_closed: false,
             failure: None,
+            failure_is_shown: false,
+            output: Output::new(io::stdout),
+            errors: Output::new(io::stderr),
             input: None,
             limits: Limits::default(),
+            deadline: Deadline::default(),
         }
     }
 
@@ -98,7 +112,7 @@ impl Terminal {
 
     /// Writes to standard output.
     pub fn write(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
-        self.print(text.as_ref()).map_err(|error| Report::new(error.kind, error.message))
+        self.print(text.as_ref()).map_err(placeless)
     }
 
     pub fn write_line(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
@@ -111,7 +125,7 @@ impl Terminal {
         // The failure is kept for the next `print`, or the end.
         let _ = self.drain();
         // There is nowhere left to say that standard error is broken.
-        let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+        let _ = self.errors.write(format!("{line}\n").as_bytes(), self.deadline);
     }
 
     pub fn report(&mut self, report: &Report) {
@@ -132,30 +146,49 @@ impl Terminal {
 
     /// Writes out what is pending, shows the error if there is one, and gives the exit code.
     pub fn finish(&mut self, exit: Exit) -> ExitCode {
-        let written = self.drain().map_err(|error| Report::new(error.kind, error.message));
-        match exit.and_then(|code| written.map(|()| code)) {
-            Ok(code) => code,
-            Err(error) if self.pipe_closed && error.cause() == ErrorKind::Io => ExitCode::SUCCESS,
-            Err(error) => {
-                self.report(&error);
-                error.cause().exit_code().into()
-            }
+        let lost = self.drain().err().map(placeless);
+        let is_news = lost.is_some() && !std::mem::replace(&mut self.failure_is_shown, true);
+        let (error, also_lost) = match (exit, if is_news { lost } else { None }) {
+            (Ok(code), None) => return code,
+            (Ok(_), Some(lost)) => (lost, None),
+            (Err(error), lost) => (error, lost),
+        };
+        if self.pipe_closed && error.cause() == ErrorKind::Io {
+            return ExitCode::SUCCESS;
         }
+        self.report(&error);
+        if let Some(lost) = also_lost
+            && lost.cause() != error.cause()
+            && !self.pipe_closed
+        {
+            self.report(&lost);
+        }
+        error.cause().exit_code().into()
     }
 
     fn drain(&mut self) -> Result<(), Diagnostic> {
-        if self.failure.is_none() && !self.pending.is_empty() {
-            let mut stdout = io::stdout().lock();
-            if let Err(error) = stdout.write_all(&self.pending).and_then(|()| stdout.flush()) {
-                self.pipe_closed = error.kind() == io::ErrorKind::BrokenPipe;
-                self.failure =
-                    Some(Diagnostic::new(ErrorKind::Io, format!("cannot write to standard output: {error}")));
-                self.watched = true;
-            }
+        if self.failure.is_none()
+            && !self.pending.is_empty()
+            && let Err(error) = self.output.write(&self.pending, self.deadline)
+        {
+            self.pipe_closed = error.kind() == io::ErrorKind::BrokenPipe;
+            self.failure = Some(self.stream_error("write to standard output", &error));
+            self.watched = true;
         }
         self.pending.clear();
         self.failure.clone().map_or(Ok(()), Err)
     }
+
+    fn stream_error(&self, action: &str, error: &io::Error) -> Diagnostic {
+        match self.deadline.check() {
+            Err(out_of_time) if error.kind() == io::ErrorKind::TimedOut => out_of_time,
+            _ => Diagnostic::new(ErrorKind::Io, format!("cannot {action}: {error}")),
+        }
+    }
+}
+
+fn placeless(error: Diagnostic) -> Report {
+    Report::error(&Store::default(), &error)
 }
 
 impl Console for Terminal {
@@ -169,12 +202,13 @@ impl Console for Terminal {
         if !self.input.as_ref().is_some_and(|input| input.buffer().contains(&b'\n')) {
             self.drain()?;
         }
-        let input = self.input.get_or_insert_with(|| BufReader::with_capacity(BUFFER_SIZE, io::stdin()));
+        let open = || BufReader::with_capacity(BUFFER_SIZE, Patient::within(self.deadline.remaining(), io::stdin()));
+        let input = self.input.get_or_insert_with(open);
         let mut line = Vec::new();
         match input.take(self.limits.max_heap.saturating_add(1)).read_until(b'\n', &mut line) {
             Ok(length) if length as u64 > self.limits.max_heap => Err(messages::out_of_heap(&self.limits)),
             Ok(_) => Ok(line),
-            Err(error) => Err(Diagnostic::new(ErrorKind::Io, format!("cannot read standard input: {error}"))),
+            Err(error) => Err(self.stream_error("read standard input", &error)),
         }
     }
 

@@ -67,3 +67,14 @@ fn nobody_listening_is_an_io_error() {
     let folder = tempfile::tempdir().unwrap();
     run(["patch", "--connect-timeout", "0", folder.path().join("none").to_str().unwrap(), "x := 1"]).failure("io");
 }
+
+#[test]
+fn a_socket_whose_thread_cannot_start_is_an_io_error() {
+    let folder = tempfile::tempdir().unwrap();
+    let socket = folder.path().join("end");
+    let mut command = cleat(["run", "-e", "1", "--update-socket"]);
+    // No address space holds a stack of this size.
+    let ended = Running::start(command.arg(&socket).env("RUST_MIN_STACK", (1u64 << 60).to_string())).end();
+    assert!(ended.failure("io").contains("no thread can be started"));
+    assert!(!socket.exists());
+}

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub const ENGINES: [&str; 4] = ["auto", "jit", "interp", "reference"];
 
@@ -17,8 +17,29 @@ pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// Asks until there is an answer.
+#[track_caller]
+pub fn eventually<T>(awaited: &str, mut answer: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    while start.elapsed() < PATIENCE {
+        if let Some(answer) = answer() {
+            return answer;
+        }
+        thread::sleep(Duration::from_millis(10));
+    }
+    panic!("it never happened that {awaited}");
+}
+
 pub fn cleat(words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cleat"));
+    command.args(words).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+/// The binary, started by a shell after `preparation`.
+pub fn cleat_after(preparation: &str, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-c", &format!(r#"{preparation} && exec "$0" "$@""#), env!("CARGO_BIN_EXE_cleat")]);
     command.args(words).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }
@@ -57,6 +78,16 @@ impl Running {
         let mut line = String::new();
         self.output.as_mut().expect("output is piped").read_line(&mut line).expect("output is UTF-8");
         line.trim_end_matches('\n').into()
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Waits for the end, while the input stays open and nothing is read.
+    pub fn wait(&mut self) {
+        let _input = self.child.stdin.take();
+        self.child.wait().expect("the process was started");
     }
 
     pub fn close_output(&mut self) {
@@ -115,7 +146,7 @@ impl Ended {
         let code = match kind {
             "usage" | "io" => 2,
             "syntax" | "scope" | "type" | "feature" => 3,
-            "fuel" | "stack" | "heap" | "size" => 4,
+            "fuel" | "stack" | "heap" | "size" | "time" => 4,
             _ => 1,
         };
         self.code == Some(code) && self.errors.lines().any(|line| line.starts_with(&format!("error[{kind}]")))

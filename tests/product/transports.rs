@@ -1,5 +1,9 @@
 //! Files and sockets between real processes, and what happens when they fail.
 
+mod crowds;
+mod files;
+mod standard_streams;
+
 use crate::packets::{receive_with, sent_with};
 use crate::process::{ENGINES, Running, cleat, run};
 use std::fs;
@@ -7,6 +11,7 @@ use std::io::{Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 /// Sends 1, 2, … up to `count`.
 fn counter(count: u32) -> String {
@@ -31,6 +36,12 @@ const ONCE: &str = "channel c : int mark M in recv c (fun p => unmarshal M p)";
 fn place() -> (tempfile::TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("end");
+    (folder, path)
+}
+
+fn named_pipe() -> (tempfile::TempDir, PathBuf) {
+    let (folder, path) = place();
+    assert!(Command::new("mkfifo").arg(&path).status().unwrap().success());
     (folder, path)
 }
 
@@ -231,4 +242,53 @@ fn wrong_bindings_are_usage_errors() {
         run(["run", "--recv", binding, "-e", ONCE]).failure("usage");
     }
     run(["run", "--recv", "c=file:x", "--recv", "c=file:y", "-e", ONCE]).failure("usage");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_child_process_inherits_no_socket_or_file() {
+    let ((folder, pipe), (_other, socket)) = (named_pipe(), place());
+    let program = r#"channel a : unit channel b : unit channel c : unit
+        thread first = recv a (fun p => ()); recv b (fun p => ()); print "open\n"; let _ = read_line () in ()
+        thread second = mark M in send a (marshal M ()); send b (marshal M ()); send c (marshal M ())"#;
+    let (a, b) = (format!("a=unix:{}", socket.display()), format!("b=file:{}", pipe.display()));
+    let mut command = cleat(["run", "--send", &a, "--recv", &a, "--send", &b, "--recv", &b, "-e", program]);
+    let mut running = Running::start(command.args(["--send", "c=file:c", "--update-socket", "u"]).current_dir(&folder));
+    assert_eq!(running.line(), "open");
+
+    let mut opened = 0;
+    for descriptor in fs::read_dir(format!("/proc/{}/fd", running.id())).unwrap().map(Result::unwrap) {
+        let target = fs::read_link(descriptor.path()).unwrap();
+        if target.starts_with(folder.path()) || target.to_string_lossy().starts_with("socket:") {
+            let facts = format!("/proc/{}/fdinfo/{}", running.id(), descriptor.file_name().display());
+            let facts = fs::read_to_string(facts).unwrap();
+            let flags = facts.lines().find_map(|line| line.strip_prefix("flags:")).unwrap().trim();
+            assert_ne!(u32::from_str_radix(flags, 8).unwrap() & rustix::fs::OFlags::CLOEXEC.bits(), 0, "{target:?}");
+            opened += 1;
+        }
+    }
+    assert!(opened >= 6, "{opened}");
+}
+
+#[test]
+fn the_time_limit_ends_every_wait_on_a_channel() {
+    let ((_first, pipe), (_second, socket), (_third, file)) = (named_pipe(), place(), place());
+    let locked = fs::File::create(&file).unwrap();
+    locked.lock().unwrap();
+    let (_fourth, unread) = place();
+    let _listener = UnixListener::bind(&unread).unwrap();
+    let (sender, forgiving) = (counter(1), ONCE.replace("in recv", "in try recv") + " catch 0");
+    let waits = [
+        ("--recv", "unix", &socket, forgiving.as_str()),
+        ("--recv", "file", &pipe, ONCE),
+        ("--send", "unix", &socket, &sender),
+        ("--send", "unix", &unread, FLOOD),
+        ("--send", "file", &pipe, &sender),
+        ("--send", "file", &file, &sender),
+    ];
+    for ((option, scheme, path, program), engine) in waits.into_iter().zip(ENGINES.iter().cycle()) {
+        let binding = format!("c={scheme}:{}", path.display());
+        let limits = ["run", "--timeout", "0.2", "--connect-timeout", "1000"];
+        run([&limits[..], &["--engine", engine, option, &binding, "-e", program]].concat()).failure("time");
+    }
 }

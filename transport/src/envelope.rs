@@ -3,12 +3,17 @@
 //! The header's layout is the same in every version, so that any release can name a newer one.
 
 use cleat_frontend::MAX_SOURCE_BYTES;
-use std::io::{self, Read};
+use rustix::buffer::spare_capacity;
+use rustix::io::Errno;
+use std::os::fd::AsFd;
 
 const MAGIC: &[u8; 6] = b"\x89CLEAT";
 const VERSION: u16 = 1;
 pub const HEADER_SIZE: usize = 20;
-const READ_SIZE: usize = 64 << 10;
+pub const READ_SIZE: usize = 64 << 10;
+
+/// A packet's body, or why there is none.
+pub type Arrival = Result<Vec<u8>, String>;
 
 /// Puts a header before `body`, which is at most [`MAX_SOURCE_BYTES`].
 pub fn seal(body: &[u8]) -> Vec<u8> {
@@ -51,7 +56,7 @@ impl Header {
         HEADER_SIZE + self.body_size
     }
 
-    fn open(&self, body: &[u8]) -> Result<Vec<u8>, String> {
+    fn open(&self, body: &[u8]) -> Arrival {
         if self.version > VERSION {
             Err(format!("the packet has the newer format version {}, and this Cleat reads {VERSION}", self.version))
         } else if self.body_checksum != crc32fast::hash(body) {
@@ -62,60 +67,66 @@ impl Header {
     }
 }
 
+/// The packet that `bytes` start with, and its size. None if they hold only part of it.
+pub fn first_packet(bytes: &[u8]) -> Result<Option<(Arrival, usize)>, String> {
+    let Some(header) = Header::parse(bytes)? else { return Ok(None) };
+    let size = header.packet_size();
+    Ok(bytes.get(HEADER_SIZE..size).map(|body| (header.open(body), size)))
+}
+
 /// What a stream held next.
 pub enum Next {
-    /// A packet's body, or why it is refused. The stream goes on after it.
-    Packet(Result<Vec<u8>, String>),
+    /// The stream goes on after it, even if it is refused.
+    Packet(Arrival),
     /// The stream cannot be read any further.
     Broken(String),
     /// It ended between packets.
     End,
-    /// It ended inside a packet, of which this many bytes had come.
+    /// It ended inside a packet, of which this many bytes had come. They are forgotten.
     Cut(usize),
     /// The rest has not arrived yet.
     Pending,
 }
 
 /// Bytes that have been read but not yet handed on. It grows only as data arrives, whatever size a
-/// header claims.
+/// header claims, and holds no memory for a silent stream.
 #[derive(Default)]
 pub struct Splitter {
     buffer: Vec<u8>,
     start: usize,
-    end: usize,
 }
 
 impl Splitter {
-    pub fn next(&mut self, stream: &mut impl Read) -> Next {
+    pub fn next(&mut self, stream: impl AsFd) -> Next {
         loop {
-            let unread = &self.buffer[self.start..self.end];
-            match Header::parse(unread) {
+            match first_packet(&self.buffer[self.start..]) {
                 Err(cause) => return Next::Broken(cause),
-                Ok(Some(header)) if header.packet_size() <= unread.len() => {
-                    self.start += header.packet_size();
-                    return Next::Packet(header.open(&unread[HEADER_SIZE..header.packet_size()]));
+                Ok(Some((arrival, size))) => {
+                    self.start += size;
+                    return Next::Packet(arrival);
                 }
-                Ok(_) => {}
+                Ok(None) => {}
             }
-            match self.fill(stream) {
-                Ok(0) if self.start == self.end => return Next::End,
-                Ok(0) => return Next::Cut(self.end - self.start),
-                Ok(count) => self.end += count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Next::Pending,
+            self.buffer.drain(..std::mem::take(&mut self.start));
+            self.buffer.reserve(READ_SIZE);
+            match rustix::io::read(&stream, spare_capacity(&mut self.buffer)) {
+                Ok(0) => {
+                    let count = std::mem::take(&mut self.buffer).len();
+                    return if count == 0 { Next::End } else { Next::Cut(count) };
+                }
+                Ok(_) | Err(Errno::INTR) => {}
+                Err(Errno::AGAIN) => {
+                    if self.buffer.len() < READ_SIZE {
+                        self.buffer.shrink_to_fit();
+                    }
+                    return Next::Pending;
+                }
                 Err(error) => return Next::Broken(error.to_string()),
             }
         }
     }
 
-    fn fill(&mut self, stream: &mut impl Read) -> io::Result<usize> {
-        if self.start > 0 {
-            self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
-        }
-        if self.buffer.len() < self.end + READ_SIZE / 2 {
-            self.buffer.resize(self.end + READ_SIZE, 0);
-        }
-        stream.read(&mut self.buffer[self.end..])
+    pub fn is_empty(&self) -> bool {
+        self.start == self.buffer.len()
     }
 }

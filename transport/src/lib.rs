@@ -6,13 +6,19 @@
 #![forbid(unsafe_code)]
 
 mod envelope;
+mod file_inlet;
+mod file_outlet;
 mod inlet;
 mod outlet;
+mod senders;
 mod socket;
+mod socket_outlet;
 mod update;
+mod waiting;
 
 pub use envelope::{HEADER_SIZE, seal};
 pub use update::{Client, UpdateSocket, send_patch};
+pub use waiting::Patient;
 
 use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store};
 use cleat_packet::{Codec, Codes, Inspect, Packet};
@@ -20,9 +26,12 @@ use inlet::Inlet;
 use outlet::Outlet;
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
+use std::io;
 use std::path::PathBuf;
 use std::task::Poll;
+use std::thread::{self, JoinHandle};
 use std::time::Duration;
+use waiting::Watch;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
@@ -57,7 +66,7 @@ pub struct Connections {
     pub recv: Vec<(String, Address)>,
     /// Where to listen for patches.
     pub update_socket: Option<PathBuf>,
-    /// How long a `send` waits for a receiver to listen.
+    /// How long a `send` waits for a receiver to listen, or to open a named pipe.
     pub connect_timeout: Duration,
 }
 
@@ -195,17 +204,17 @@ impl Outside {
 
     /// Sleeps until [`poll`](Self::poll), which has just given nothing, is worth another call, or for `longest`.
     pub fn wait(&self, longest: Option<Duration>) {
-        let (mut watched, mut timeout) = (Vec::new(), longest);
-        for port in self.outlets.values().filter(|port| !port.waiting.is_empty()) {
-            match port.end.watch() {
-                Some(stream) => watched.push(stream),
-                None => timeout = Some(socket::RETRY),
-            }
-        }
-        self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(&mut watched));
-        // Whatever ends the sleep, the caller just polls again.
-        let _ = rustix::event::poll(&mut watched, timeout.and_then(|timeout| timeout.try_into().ok()).as_ref());
+        let watch = &mut Watch::new(longest);
+        self.outlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(watch));
+        self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(watch));
+        watch.sleep();
     }
+}
+
+/// Starts a thread of the system's.
+fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'static) -> io::Result<JoinHandle<T>> {
+    let started = thread::Builder::new().name(name.into()).spawn(work);
+    started.map_err(|error| io::Error::other(format!("no thread can be started: {error}")))
 }
 
 fn bind<End, Waiter>(

@@ -1,17 +1,16 @@
-//! Unix sockets that only their owner can reach.
+//! Unix sockets that only their owner can reach. None blocks, and none is inherited by a child process.
 
 use rustix::fs::Mode;
-use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketType};
+use socket2::{Domain, SockAddr, SockRef, Socket, Type};
 use std::fs::{self, Permissions};
 use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-/// How long to pause before knocking again where nobody listens.
-pub const RETRY: Duration = Duration::from_millis(5);
-const BACKLOG: i32 = 1024;
+/// The system lowers this to the most that it allows.
+const BACKLOG: i32 = i32::MAX;
 
 /// A listening socket, whose file is removed with it.
 pub struct Listener {
@@ -22,14 +21,14 @@ pub struct Listener {
 impl Listener {
     pub fn bind(path: &Path) -> io::Result<Self> {
         remove_if_abandoned(path)?;
-        let socket = net::socket(AddressFamily::UNIX, SocketType::STREAM, None)?;
+        let socket = new_socket()?;
         // Linux gives the new file this mode. Elsewhere the call fails, and it is enough that the
         // mode is set below, since nobody can connect before `listen`.
         let _ = rustix::fs::fchmod(&socket, Mode::RUSR | Mode::WUSR);
-        net::bind(&socket, &SocketAddrUnix::new(path)?)?;
-        let listener = Self { socket: socket.into(), path: path.into() };
+        socket.bind(&SockAddr::unix(path)?)?;
+        let listener = Self { socket: OwnedFd::from(socket).into(), path: path.into() };
         fs::set_permissions(path, Permissions::from_mode(0o600))?;
-        net::listen(&listener.socket, BACKLOG)?;
+        SockRef::from(&listener.socket).listen(BACKLOG)?;
         Ok(listener)
     }
 }
@@ -52,12 +51,17 @@ fn remove_if_abandoned(path: &Path) -> io::Result<()> {
     }
 }
 
-/// Connects without waiting. The stream does not block either.
+fn new_socket() -> io::Result<Socket> {
+    let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    Ok(socket)
+}
+
+/// Connects without waiting.
 pub fn try_connect(path: &Path) -> io::Result<UnixStream> {
-    let stream = UnixStream::from(net::socket(AddressFamily::UNIX, SocketType::STREAM, None)?);
-    stream.set_nonblocking(true)?;
-    net::connect(&stream, &SocketAddrUnix::new(path)?)?;
-    Ok(stream)
+    let socket = new_socket()?;
+    socket.connect(&SockAddr::unix(path)?)?;
+    Ok(OwnedFd::from(socket).into())
 }
 
 /// Whether a failure to connect may only mean that the listener is not ready.

@@ -3,20 +3,23 @@
 //! A client sends `x := e` in a packet's envelope, and gets the verdict back in another.
 
 use crate::envelope::{Next, Splitter, seal};
-use crate::socket::{self, Listener};
+use crate::senders::Senders;
+use crate::socket;
+use crate::waiting::{RETRY, Watch};
 use cleat_frontend::{Diagnostic, ErrorKind, FileId, Patch, Span, Store, parse_patch};
 use cleat_packet::bytes::{Malformed, Reader, Writer};
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::net::Shutdown;
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::sync::atomic::{self, AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::thread;
+use std::task::Poll;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-/// Filled by background threads, so that the program never waits for a client.
+/// Filled by a background thread, so that the program never waits for a client.
 #[derive(Default)]
 struct Queue {
     requests: Mutex<VecDeque<(String, UnixStream)>>,
@@ -34,17 +37,18 @@ impl Queue {
 }
 
 pub struct UpdateSocket {
-    listener: Listener,
     queue: Arc<Queue>,
+    /// The thread that hears clients, and a line to it that is closed to make it end.
+    hearing: Option<(JoinHandle<()>, UnixStream)>,
 }
 
 impl UpdateSocket {
     pub fn listen(path: &Path) -> Result<Self, Diagnostic> {
         let start = || -> io::Result<Self> {
-            let (listener, queue) = (Listener::bind(path)?, Arc::default());
-            let (socket, shared) = (listener.socket.try_clone()?, Arc::clone(&queue));
-            thread::Builder::new().spawn(move || accept_clients(&socket, &shared))?;
-            Ok(Self { listener, queue })
+            let (clients, queue) = (Senders::listen(path)?, Arc::default());
+            let ((line, far_end), shared) = (UnixStream::pair()?, Arc::clone(&queue));
+            let thread = crate::spawn("patches", move || hear_clients(clients, &shared, &far_end))?;
+            Ok(Self { queue, hearing: Some((thread, line)) })
         };
         start().map_err(|error| io_error(format!("cannot listen for patches at {}: {error}", path.display())))
     }
@@ -77,32 +81,33 @@ impl UpdateSocket {
 
 impl Drop for UpdateSocket {
     fn drop(&mut self) {
-        // Ends the thread that is blocked in `accept`.
-        let _ = rustix::net::shutdown(&self.listener.socket, rustix::net::Shutdown::Both);
-    }
-}
-
-fn accept_clients(listener: &UnixListener, queue: &Arc<Queue>) {
-    loop {
-        match listener.accept() {
-            Ok((stream, _)) => {
-                // A thread each, so that a silent client holds up nobody. Without one it is just dropped.
-                let queue = Arc::clone(queue);
-                let _ = thread::Builder::new().spawn(move || hear_client(stream, &queue));
-            }
-            Err(error) if error.kind() == io::ErrorKind::InvalidInput => return,
-            Err(_) => thread::sleep(socket::RETRY),
+        if let Some((thread, line)) = self.hearing.take() {
+            let _ = line.shutdown(Shutdown::Both);
+            let _ = thread.join();
         }
     }
 }
 
-fn hear_client(mut stream: UnixStream, queue: &Queue) {
-    if let Next::Packet(Ok(body)) = Splitter::default().next(&mut stream)
-        && let Ok(text) = String::from_utf8(body)
-    {
-        queue.change(|requests| requests.push_back((text, stream)));
-        atomic::fence(Ordering::SeqCst);
-        queue.alert.get().inspect(|alert| alert());
+/// Queues each client's patch, until `line` is closed.
+fn hear_clients(mut clients: Senders, queue: &Queue, line: &UnixStream) {
+    while !Watch::new(Some(Duration::ZERO)).readable(line).sleep() {
+        match clients.poll() {
+            Poll::Ready(Ok((client, arrival))) => {
+                if let Some(stream) = clients.detach(client)
+                    && let Some(text) = arrival.ok().and_then(|body| String::from_utf8(body).ok())
+                {
+                    queue.change(|requests| requests.push_back((text, stream)));
+                    atomic::fence(Ordering::SeqCst);
+                    queue.alert.get().inspect(|alert| alert());
+                }
+            }
+            Poll::Ready(Err(_)) => thread::sleep(RETRY),
+            Poll::Pending => {
+                let mut watch = Watch::new(None);
+                clients.watch(&mut watch);
+                watch.readable(line).sleep();
+            }
+        }
     }
 }
 
@@ -116,11 +121,11 @@ pub struct Client {
 }
 
 /// The kinds that a patch can end in, by their number in a verdict.
-const KINDS: [ErrorKind; 21] = {
+const KINDS: [ErrorKind; 23] = {
     use ErrorKind::*;
     [
         Error, Match, Divide, Overflow, Argument, Rebind, Mark, Unmarshal, Link, Channel, Deadlock, Stuck, Io, Syntax,
-        Scope, Type, Feature, Fuel, Stack, Heap, Size,
+        Scope, Type, Feature, Fuel, Stack, Heap, Size, Time, Internal,
     ]
 };
 
@@ -142,7 +147,7 @@ impl Client {
             body.count(refusal.hints.len());
             refusal.hints.iter().for_each(|hint| body.bytes(hint));
         }
-        let _ = self.stream.set_nonblocking(true).and_then(|()| self.stream.write_all(&seal(&body.0)));
+        let _ = self.stream.write_all(&seal(&body.0));
     }
 }
 
@@ -169,8 +174,8 @@ fn read_verdict(body: &[u8], store: &Store, file: FileId) -> Result<Result<u64, 
 pub fn send_patch(store: &mut Store, path: &Path, text: &str, patience: Duration) -> Result<u64, Diagnostic> {
     let file = parse_patch(store, text)?.span.file;
     let failure = |cause: &dyn std::fmt::Display| io_error(format!("cannot patch {}: {cause}", path.display()));
-    let mut stream = deliver(path, &seal(text.as_bytes()), patience).map_err(|error| failure(&error))?;
-    match Splitter::default().next(&mut stream) {
+    let stream = deliver(path, &seal(text.as_bytes()), patience).map_err(|error| failure(&error))?;
+    match Splitter::default().next(&stream) {
         Next::Packet(Ok(body)) => {
             read_verdict(&body, store, file).map_err(|cause| failure(&format!("the answer is malformed: {cause}")))?
         }
@@ -183,9 +188,7 @@ fn deliver(path: &Path, request: &[u8], patience: Duration) -> io::Result<UnixSt
     let start = Instant::now();
     let mut stream = loop {
         match socket::try_connect(path) {
-            Err(error) if socket::is_worth_retrying(&error) && start.elapsed() < patience => {
-                thread::sleep(socket::RETRY)
-            }
+            Err(error) if socket::is_worth_retrying(&error) && start.elapsed() < patience => thread::sleep(RETRY),
             connected => break connected?,
         }
     };
