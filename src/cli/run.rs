@@ -39,6 +39,7 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let mut options = arguments.options.options(arguments.input.arguments())?;
     options.tuning.count = arguments.stats;
     terminal.limits = options.limits;
+    terminal.deadline = cleat_host::Deadline::after(arguments.timeout);
     let mut extras = Extras::default();
     extras.timeout = arguments.timeout;
     arguments.connections.apply(&mut options, &mut extras);
