@@ -101,6 +101,8 @@ pub struct Function {
     pub is_snapshot: bool,
     /// Whether that closure leads back to itself, so that it is recursive whatever its code looks like.
     pub is_on_cycle: bool,
+    /// Whether its closures are never tagged with a variant, since code tells them by [`Test::Runs`].
+    pub keeps_tag: bool,
     pub convention: Convention,
 }
 
@@ -136,6 +138,7 @@ impl Function {
             arguments: Rc::default(),
             is_snapshot: false,
             is_on_cycle: false,
+            keeps_tag: false,
             convention: Convention::default(),
         }
     }

@@ -3,6 +3,7 @@
 use super::patch_list::PatchList;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cleat::{Engine, ErrorKind, Limits, Options, Program, Report, Source, Strategy, Tuning};
+use cleat_lambda::Format;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
@@ -12,6 +13,12 @@ pub struct Input {
     /// The program itself, in place of FILE
     #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
     eval: Option<OsString>,
+    /// Read FILE as a lambda term, whatever its suffix
+    #[arg(long, value_parser = one_of(Format::ALL, Format::name))]
+    format: Option<Format>,
+    /// Read a lambda term from each line
+    #[arg(long)]
+    pub lines: bool,
     /// The program, or - for standard input. Every word after it is one of its arguments
     #[arg(value_name = "FILE", trailing_var_arg = true, value_hint = clap::ValueHint::FilePath)]
     words: Vec<OsString>,
@@ -27,6 +34,12 @@ impl Input {
                 Err(Report::new(ErrorKind::Usage, "no program: give a FILE, - for standard input, or -e 'EXPR'"))
             }
         }
+    }
+
+    /// None for a Cleat program.
+    pub fn format(&self) -> Option<Format> {
+        let by_suffix = if self.eval.is_some() { None } else { self.words.first().and_then(Format::of_path) };
+        self.format.or(by_suffix).or(self.lines.then_some(Format::Lam))
     }
 
     pub fn arguments(&self) -> Vec<Vec<u8>> {

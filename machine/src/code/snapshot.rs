@@ -89,7 +89,7 @@ impl Snapshot<'_, '_> {
     /// Tags the closure with a carrier of its own, so that every call of it finds the specialised code.
     fn own_carrier(&mut self, closure: Object) -> FuncId {
         let function = closure.header().function();
-        if self.vm.module.functions[function].is_snapshot {
+        if self.vm.module.functions[function].is_snapshot || self.vm.module.functions[function].keeps_tag {
             return function;
         }
         let carrier = self.vm.code.optimiser.snapshot(&mut self.vm.module, function);

@@ -210,6 +210,9 @@ impl Simplifier<'_> {
 
     pub(super) fn specialised_tag(&mut self, tag: Tag, captures: &[Atom]) -> Tag {
         let Some(function) = tag.function() else { return tag };
+        if self.module.functions[function].keeps_tag {
+            return tag;
+        }
         let captures = captures.iter().map(|&value| self.assumption(value, 1)).collect();
         Tag { index: self.optimiser.carrier(self.module, function, captures).0, ..tag }
     }
