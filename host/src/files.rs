@@ -1,6 +1,7 @@
 //! Reading source from the file system.
 
 use cleat_frontend::{Loader, MAX_SOURCE_BYTES};
+use cleat_transport::Patient;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -26,6 +27,6 @@ pub fn read_source(file: File) -> io::Result<Vec<u8>> {
         return Err(too_large());
     }
     let mut bytes = Vec::with_capacity(size as usize + 1);
-    file.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
+    Patient::new(file).take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_SIZE { Err(too_large()) } else { Ok(bytes) }
 }

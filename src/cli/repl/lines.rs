@@ -1,11 +1,12 @@
 //! Line editing and history.
 
 use cleat::{ErrorKind, Report};
+use cleat_transport::Patient;
 use rustyline::DefaultEditor;
 use rustyline::config::Config;
 use rustyline::error::ReadlineError;
 use std::env::var_os;
-use std::io::{self, IsTerminal};
+use std::io::{self, BufRead, BufReader, IsTerminal};
 use std::path::PathBuf;
 
 pub struct Lines {
@@ -24,6 +25,11 @@ fn failure(error: ReadlineError) -> Report {
     Report::new(ErrorKind::Io, format!("cannot read standard input: {error}"))
 }
 
+/// Standard input, with no buffer beside the one that entries and programs share.
+pub fn input() -> impl BufRead {
+    BufReader::with_capacity(1, Patient::new(io::stdin().lock()))
+}
+
 impl Lines {
     pub fn new() -> Result<Self, Report> {
         let config = Config::builder().max_history_size(1000).map_err(failure)?.build();
@@ -40,7 +46,10 @@ impl Lines {
     }
 
     fn read(&mut self, prompt: &str) -> rustyline::Result<String> {
-        self.editor.readline(if self.is_interactive { prompt } else { "" })
+        if self.is_interactive {
+            return self.editor.readline(prompt);
+        }
+        Ok(input().lines().next().ok_or(ReadlineError::Eof)??)
     }
 
     /// The first line of an entry, or None at the end of the input.

@@ -5,7 +5,7 @@ use cleat::{Report, Store};
 use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_host::Console;
 use std::cell::{Cell, RefCell};
-use std::io::{self, BufRead};
+use std::io::BufRead;
 
 pub struct Screen<'t> {
     terminal: RefCell<&'t mut Terminal>,
@@ -57,7 +57,7 @@ impl Console for &Screen<'_> {
     fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic> {
         let mut line = Vec::new();
         if !self.is_muted.get() {
-            let read = io::stdin().lock().read_until(b'\n', &mut line);
+            let read = super::lines::input().read_until(b'\n', &mut line);
             read.map_err(|error| Diagnostic::new(ErrorKind::Io, format!("cannot read standard input: {error}")))?;
         }
         Ok(line)
