@@ -23,6 +23,8 @@
 //! # Ok::<(), cleat::Report>(())
 //! ```
 //!
+//! [`lambda`] normalises, compares and runs terms of the plain lambda calculus.
+//!
 //! Turn off the default feature `cli` to leave out what only the binary needs.
 
 #![forbid(unsafe_code)]
@@ -30,6 +32,7 @@
 
 mod console;
 mod error_kind;
+pub mod lambda;
 mod program;
 mod report;
 mod source;

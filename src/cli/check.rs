@@ -1,7 +1,7 @@
 //! `cleat check`
 
 use super::options::{Input, strategies};
-use super::{Exit, Terminal};
+use super::{Exit, Terminal, lambda};
 use cleat::{ErrorKind, Report, Store, Strategy};
 use std::process::ExitCode;
 
@@ -22,6 +22,10 @@ pub struct Arguments {
 pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     if !arguments.input.arguments().is_empty() {
         return Err(Report::new(ErrorKind::Usage, "`cleat check` takes one program"));
+    }
+    // A lambda term has no type, so it need only be readable.
+    if lambda::term(&arguments.input, arguments.strategy)?.is_some() {
+        return Ok(ExitCode::SUCCESS);
     }
     if arguments.erase {
         let mut store = Store::default();

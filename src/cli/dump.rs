@@ -1,9 +1,10 @@
 //! `cleat dump`
 
 use super::options::{Input, RunOptions, one_of};
-use super::{Exit, Terminal};
-use cleat::Report;
+use super::{Exit, Terminal, lambda};
+use cleat::{Extras, Report};
 use cleat_driver::{Stage, Subject};
+use cleat_lambda::{Goal, Notation};
 use std::process::ExitCode;
 
 const STAGES: [Stage; 6] = [Stage::Exposure, Stage::Lowered, Stage::Ir, Stage::Bytecode, Stage::Clif, Stage::Asm];
@@ -46,9 +47,16 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
-    let program = arguments.input.check(arguments.options.strategy)?;
     let options = arguments.options.options(Vec::new())?;
-    let listing = program.with_host(&options, &cleat::Extras::default(), terminal, |program, host| {
+    if let Some(term) = lambda::term(&arguments.input, arguments.options.strategy)? {
+        let listing =
+            term.with_host(Goal::Normalise(Notation::Size), &options, &Extras::default(), terminal, |task, host| {
+                task.dump(host, arguments.stage, options.tuning)
+            })?;
+        return terminal.write(listing.map_err(|error| term.report(&error))?).map(|()| ExitCode::SUCCESS);
+    }
+    let program = arguments.input.check(arguments.options.strategy)?;
+    let listing = program.with_host(&options, &Extras::default(), terminal, |program, host| {
         cleat_driver::dump(Subject::Program(program), host, arguments.stage, options.tuning)
     })?;
     terminal.write(listing.map_err(|error| Report::error(program.store(), &error))?)?;

@@ -6,7 +6,10 @@ mod completions;
 mod connections;
 mod diff;
 mod dump;
+mod equal;
 mod fuzz;
+mod lambda;
+mod normalise;
 mod options;
 mod patch;
 mod patch_list;
@@ -27,6 +30,7 @@ Examples:
   cleat run primes.cleat 100            run a file, with an argument
   cleat run --strategy need sieve.cleat run it lazily
   cleat check primes.cleat              print its type
+  cleat normalise church.lam            print a lambda term's normal form
   cleat repl                            try things out
 
 Exit codes: 0 a value, 1 run-time error, 2 wrong call or unreadable file, 3 program refused,
@@ -47,6 +51,11 @@ enum Command {
     Run(run::Arguments),
     /// Check a program and print its type
     Check(check::Arguments),
+    /// Print the normal form of a lambda term
+    #[command(visible_alias = "normalize")]
+    Normalise(normalise::Arguments),
+    /// Say whether two lambda terms are beta-equal
+    Equal(equal::Arguments),
     /// Run a program on every engine, and compare them with the reducer
     Diff(diff::Arguments),
     /// Do the same on generated programs
@@ -80,6 +89,8 @@ pub fn main() -> ExitCode {
     let exit = match cli.command {
         Command::Run(arguments) => run::main(arguments, terminal),
         Command::Check(arguments) => check::main(arguments, terminal),
+        Command::Normalise(arguments) => normalise::main(arguments, terminal),
+        Command::Equal(arguments) => equal::main(&arguments, terminal),
         Command::Diff(arguments) => diff::main(arguments, terminal),
         Command::Fuzz(arguments) => fuzz::main(arguments, terminal),
         Command::Trace(arguments) => trace::main(arguments, terminal),

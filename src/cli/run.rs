@@ -1,9 +1,11 @@
 //! `cleat run`
 
 use super::connections::{ConnectionOptions, parse_seconds};
-use super::options::{Input, RunOptions};
-use super::{Exit, Terminal};
-use cleat::{Counters, Extras, Value};
+use super::options::{Input, RunOptions, one_of};
+use super::{Exit, Terminal, lambda};
+use cleat::lambda::Io;
+use cleat::{Counters, ErrorKind, Extras, Options, Report, Run, Value};
+use cleat_lambda::Goal;
 use serde_json::json;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -14,7 +16,8 @@ Examples:
   cleat run --engine jit --stats primes.cleat 1000
   cleat run --strategy name --fuel 10000 loop.cleat
   cleat run --patch '3: greeting := \"hello\"' server.cleat
-  cleat run --recv jobs=unix:jobs.sock --update-socket patches.sock worker.cleat";
+  cleat run --recv jobs=unix:jobs.sock --update-socket patches.sock worker.cleat
+  cleat run --io bits primes.blc";
 
 #[derive(clap::Args)]
 #[command(override_usage = "cleat run [OPTIONS] FILE [ARG]...\n       cleat run [OPTIONS] -e EXPR [ARG]...")]
@@ -24,43 +27,75 @@ pub struct Arguments {
     options: RunOptions,
     #[command(flatten)]
     connections: ConnectionOptions,
+    #[command(flatten)]
+    metering: Metering,
+    /// What the lists of a lambda term hold [default: bytes]
+    #[arg(long, value_name = "KIND", value_parser = one_of(Io::ALL, Io::name))]
+    io: Option<Io>,
+    #[command(flatten)]
+    input: Input,
+}
+
+/// The options that time and count a run.
+#[derive(clap::Args)]
+pub struct Metering {
     /// End the run with error[time] after this long
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     timeout: Option<Duration>,
     /// Print counters as one JSON object, on the last line of standard error
     #[arg(long)]
     stats: bool,
-    #[command(flatten)]
-    input: Input,
 }
 
-pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
-    let program = arguments.input.check(arguments.options.strategy)?;
-    let mut options = arguments.options.options(arguments.input.arguments())?;
-    options.tuning.count = arguments.stats;
-    terminal.limits = options.limits;
-    terminal.deadline = cleat_host::Deadline::after(arguments.timeout);
-    let mut extras = Extras::default();
-    extras.timeout = arguments.timeout;
-    arguments.connections.apply(&mut options, &mut extras);
-    if options.connections.update_socket.is_some() {
-        terminal.stop_buffering();
+impl Metering {
+    pub fn begin(&self, mut options: Options, terminal: &mut Terminal) -> (Options, Extras) {
+        options.tuning.count = self.stats;
+        terminal.limits = options.limits;
+        terminal.deadline = cleat_host::Deadline::after(self.timeout);
+        let mut extras = Extras::default();
+        extras.timeout = self.timeout;
+        (options, extras)
     }
-    terminal.report_warnings(program);
-    let run = program.run_on(&options, &extras, terminal);
-    let shown = run.result.and_then(|value| {
-        if !matches!(value, Value::Unit) {
-            terminal.write_line(value.to_bytes())?;
+
+    /// Shows the value or error, and then the counters.
+    pub fn end(&self, run: Run, terminal: &mut Terminal) -> Exit {
+        let shown = run.result.and_then(|value| {
+            if !matches!(value, Value::Unit) {
+                terminal.write_line(value.to_bytes())?;
+            }
+            // Freeing a large result would only delay the exit.
+            std::mem::forget(value);
+            Ok(ExitCode::SUCCESS)
+        });
+        let code = terminal.finish(shown);
+        if self.stats {
+            terminal.note(&stats(&run.counters));
         }
-        // Freeing a large result would only delay the exit.
-        std::mem::forget(value);
-        Ok(ExitCode::SUCCESS)
-    });
-    let code = terminal.finish(shown);
-    if arguments.stats {
-        terminal.note(&stats(&run.counters));
+        Ok(code)
     }
-    Ok(code)
+}
+
+pub fn main(Arguments { options, connections, metering, io, input }: Arguments, terminal: &mut Terminal) -> Exit {
+    let begin = |terminal: &mut Terminal| {
+        let (mut options, mut extras) = metering.begin(options.options(input.arguments())?, terminal);
+        connections.apply(&mut options, &mut extras);
+        Ok((options, extras))
+    };
+    let run = if let Some(term) = lambda::term(&input, options.strategy)? {
+        let (options, extras) = begin(terminal)?;
+        lambda::perform(&term, Goal::Run(io.unwrap_or_default()), &options, &extras, terminal)
+    } else if io.is_some() {
+        return Err(Report::new(ErrorKind::Usage, "`--io` is for lambda terms: give a file of one, or `--format`"));
+    } else {
+        let program = input.check(options.strategy)?;
+        let (options, extras) = begin(terminal)?;
+        if options.connections.update_socket.is_some() {
+            terminal.stop_buffering();
+        }
+        terminal.report_warnings(program);
+        program.run_on(&options, &extras, terminal)
+    };
+    metering.end(run, terminal)
 }
 
 fn stats(counters: &Counters) -> String {
