@@ -88,22 +88,27 @@ impl Case {
             || self.patches.iter().any(|patch| patch.contains(Builtin::ReadLine.name()))
     }
 
-    /// The options of `cleat run` that belong to the case, quoted for a shell.
-    pub(crate) fn quoted_options(&self) -> String {
-        let strategy = self.strategy.map(|strategy| ["--strategy", strategy.name()]);
-        let patches = self.patches.iter().map(|patch| ["--patch", patch.as_str()]);
-        strategy.into_iter().chain(patches).flatten().map(|word| format!(" {}", quote(word))).collect()
+    /// Whether it matters which directory the program's file is in.
+    pub(crate) fn may_read_files(&self) -> bool {
+        self.check().is_ok_and(|Checked { store, program, .. }| {
+            program.features.link || store.files.values().count() > 1 + self.patches.len()
+        })
     }
 
-    pub(crate) fn quoted_arguments(&self) -> String {
-        self.arguments.iter().map(|word| format!(" {}", quote(&String::from_utf8_lossy(word)))).collect()
+    /// The options of `cleat run` that belong to the case, quoted for a shell.
+    pub(crate) fn quoted_options(&self) -> Vec<u8> {
+        let strategy = self.strategy.map(|strategy| ["--strategy", strategy.name()]);
+        let patches = self.patches.iter().map(|patch| ["--patch", patch.as_str()]);
+        quoted(strategy.into_iter().chain(patches).flatten())
     }
 
     /// The text of a conformance case that expects `expected` of a run with each of `flags`.
     pub fn to_conformance(&self, comment: &str, flags: &[String], expected: &Observation) -> String {
         let mut text: String = comment.lines().map(|line| format!("-- {line}\n")).collect();
+        let fuel = self.limits.fuel.map(|fuel| format!(" --fuel {fuel}")).unwrap_or_default();
+        let words = [self.quoted_options(), b" {}".into(), quoted(&self.arguments)].concat();
         for flags in flags {
-            text += &format!("--: run{flags}{} {{}}{}\n", self.quoted_options(), self.quoted_arguments());
+            text += &format!("--: run{fuel}{flags}{}\n", String::from_utf8_lossy(&words));
             text.extend(String::from_utf8_lossy(&expected.output).lines().map(|line| format!("--> {line}\n")));
             if let End::Error(kind) | End::Limit(kind) = &expected.end {
                 text += &format!("--! {kind}\n");
@@ -120,7 +125,8 @@ impl Case {
     }
 }
 
-/// A word for a shell. No word can hold a NUL.
-pub(crate) fn quote(word: &str) -> String {
-    shlex::try_quote(&word.replace('\0', "")).map_or_else(|_| String::new(), |quoted| quoted.into_owned())
+/// Words for a shell, each after a space. No word can hold a NUL.
+pub(crate) fn quoted(words: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
+    let quote = |word: &[u8]| [b" ", &*shlex::bytes::try_quote(word).unwrap_or_default()].concat();
+    words.into_iter().flat_map(|word| quote(word.as_ref())).collect()
 }

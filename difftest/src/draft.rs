@@ -10,6 +10,9 @@ pub const REPLACEABLE: [char; 2] = ['‹', '›'];
 /// Far above what a generated program needs, and low enough that a runaway engine is soon stopped.
 const LIMITS: Limits = Limits { fuel: None, max_stack: 64 << 20, max_heap: 128 << 20 };
 
+/// Most endless programs that grow reach these before their fuel is gone.
+const ENDLESS_LIMITS: Limits = Limits { fuel: None, max_stack: 256 << 10, max_heap: 1 << 20 };
+
 /// Text that the program may do without.
 pub fn optional(text: String) -> String {
     format!("{}{text}{}", OPTIONAL[0], OPTIONAL[1])
@@ -24,6 +27,22 @@ pub fn plain(text: &str) -> String {
     text.chars().filter(|character| !OPTIONAL.contains(character) && !REPLACEABLE.contains(character)).collect()
 }
 
+/// A number that says how long a program runs, and that can be changed without touching its text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Size {
+    /// Its first argument.
+    Turns(u64),
+    /// Its fuel, since it would never end.
+    Fuel(u64),
+}
+
+impl Size {
+    pub fn get(self) -> u64 {
+        let (Self::Turns(size) | Self::Fuel(size)) = self;
+        size
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Draft {
     pub source: String,
@@ -32,17 +51,36 @@ pub struct Draft {
     pub patches: Vec<String>,
     /// Whether some type could not be inferred again once the ascriptions are erased.
     pub needs_ascriptions: bool,
+    pub size: Option<Size>,
 }
 
 impl Draft {
     pub fn case(&self) -> Case {
-        Case {
+        let mut case = Case {
             files: self.files.iter().map(|(name, text)| (name.clone(), plain(text))).collect(),
             patches: self.patches.iter().map(|patch| plain(patch)).collect(),
             arguments: ARGUMENTS.iter().map(|argument| argument.as_bytes().to_vec()).collect(),
             limits: LIMITS,
             ..Case::new("case.cleat", plain(&self.source))
+        };
+        match self.size {
+            Some(Size::Turns(turns)) => case.arguments[0] = turns.to_string().into(),
+            Some(Size::Fuel(fuel)) => case.limits = Limits { fuel: Some(fuel), ..ENDLESS_LIMITS },
+            None => {}
         }
+        case
+    }
+
+    pub fn resized(&self, to: u64) -> Self {
+        let size = self.size.map(|size| match size {
+            Size::Turns(_) => Size::Turns(to),
+            Size::Fuel(_) => Size::Fuel(to),
+        });
+        Self { size, ..self.clone() }
+    }
+
+    pub fn is_endless(&self) -> bool {
+        matches!(self.size, Some(Size::Fuel(_)))
     }
 
     /// The source, the files and the patches.

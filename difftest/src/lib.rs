@@ -18,7 +18,7 @@ mod wire;
 
 pub use case::Case;
 pub use external::External;
-pub use generate::Profile;
+pub use generate::{Profile, Recipe, Shape};
 pub use observation::{End, Observation, Verdict};
 pub use property::Property;
 pub use runner::{Runner, WorkerCommand, serve};

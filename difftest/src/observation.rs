@@ -7,7 +7,7 @@ use std::fmt;
 use std::time::Duration;
 
 /// A run that prints more than this ends as if at a limit.
-const MAX_OUTPUT: usize = 16 << 20;
+pub(crate) const MAX_OUTPUT: usize = 16 << 20;
 const EXCERPT_CHARACTERS: usize = 70;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,8 +26,13 @@ impl End {
         if kind.is_limit() { Self::Limit(kind.name().into()) } else { Self::Error(kind.name().into()) }
     }
 
-    pub(crate) fn timeout() -> Self {
+    pub fn timeout() -> Self {
         Self::Limit("time".into())
+    }
+
+    /// Whether the engine itself stopped at a limit of `cleat run`.
+    pub(crate) fn is_clean_limit(&self) -> bool {
+        matches!(self, Self::Limit(kind) if kind != "steps" && kind != "time")
     }
 
     pub fn is_limit(&self) -> bool {
@@ -51,7 +56,7 @@ pub struct Observation {
     /// What `cleat run` would write to standard output: the program's output, and then its result.
     pub output: Vec<u8>,
     pub end: End,
-    /// An error's message. It is not compared.
+    /// An error's message, or the end of another implementation's standard error. It is not compared.
     pub message: String,
     #[serde(with = "crate::wire::WireCounters")]
     pub counters: Counters,
@@ -59,6 +64,8 @@ pub struct Observation {
     pub exact: bool,
     /// Compilation included.
     pub elapsed: Duration,
+    /// The same on the processors, where a busy machine matters less. Only Cleat's own engines have it.
+    pub cpu_time: Duration,
 }
 
 /// How a run compares with the reducer's.
@@ -74,7 +81,7 @@ pub enum Verdict {
 impl Observation {
     pub(crate) fn only(end: End) -> Self {
         let (counters, elapsed) = (Counters::default(), Duration::ZERO);
-        Self { output: Vec::new(), end, message: String::new(), counters, exact: false, elapsed }
+        Self { output: Vec::new(), end, message: String::new(), counters, exact: false, elapsed, cpu_time: elapsed }
     }
 
     pub(crate) fn refused(error: Diagnostic) -> Self {
@@ -90,7 +97,7 @@ impl Observation {
             }
             Err(error) => (End::of(error.kind), error.message),
         };
-        Self { output, end, message, counters: outcome.counters, exact, elapsed }
+        Self { output, end, message, counters: outcome.counters, exact, elapsed, cpu_time: Duration::ZERO }
     }
 
     pub fn betas(&self) -> Option<u64> {
@@ -135,6 +142,12 @@ impl Observation {
                 _ => Verdict::Agree,
             }
         }
+    }
+
+    /// The message, to stand under a line about another implementation.
+    pub fn standard_error(&self) -> String {
+        let lines: String = self.message.lines().map(|line| format!("\n  | {line}")).collect();
+        if lines.is_empty() { lines } else { format!("\n  its standard error:{lines}") }
     }
 
     fn line_at(&self, from: usize) -> String {

@@ -2,6 +2,7 @@
 //!
 //! A job and its observation are each one line of JSON, on the worker's standard input and output.
 
+use crate::subject::cpu_time;
 use crate::{Case, End, Observation, Setup, Subject};
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::PathBuf;
@@ -65,14 +66,20 @@ impl Runner {
     /// An error means that the subject could not be started.
     pub fn run(&mut self, case: &Case, subject: &Subject) -> io::Result<Observation> {
         match subject {
-            Subject::Own(setup) => self.run_in_worker(case, setup),
+            Subject::Own(setup) => self.run_within(case, setup, None),
             Subject::External(external) => external.run(case, self.timeout),
         }
     }
 
-    fn run_in_worker(&mut self, case: &Case, setup: &Setup) -> io::Result<Observation> {
+    /// The run also ends as if at the time-out once it has had `cpu_limit`, which a busy machine does not use up.
+    pub(crate) fn run_within(
+        &mut self,
+        case: &Case,
+        setup: &Setup,
+        cpu_limit: Option<Duration>,
+    ) -> io::Result<Observation> {
         let mut worker = self.worker.take().map_or_else(|| Worker::start(&self.command), Ok)?;
-        let job = serde_json::to_string(&(case, setup))? + "\n";
+        let job = serde_json::to_string(&(case, setup, cpu_limit))? + "\n";
         // If the worker is dead, the missing reply says so.
         let _ = worker.process.stdin.as_mut().expect("it was piped").write_all(job.as_bytes());
         let observation = match worker.replies.recv_timeout(self.timeout) {
@@ -82,7 +89,9 @@ impl Runner {
             Err(RecvTimeoutError::Timeout) => return Ok(Observation::only(End::timeout())),
             Err(RecvTimeoutError::Disconnected) => Observation::only(End::Crash(worker.process.wait()?.to_string())),
         };
-        self.worker = Some(worker).filter(|_| !matches!(observation.end, End::Crash(_)));
+        if !matches!(observation.end, End::Crash(_)) && observation.end != End::timeout() {
+            self.worker = Some(worker);
+        }
         Ok(observation)
     }
 }
@@ -102,7 +111,21 @@ pub fn serve() -> io::Result<()> {
         std::process::exit(0);
     });
     jobs.into_iter().try_for_each(|job: String| {
-        let (case, setup): (Case, Setup) = serde_json::from_str(&job)?;
-        reply(&setup.run(&case))
+        let (case, setup, cpu_limit): (Case, Setup, Option<Duration>) = serde_json::from_str(&job)?;
+        let Some(cpu_limit) = cpu_limit else { return reply(&setup.run(&case)) };
+        let ((running, ended), last_moment) = (mpsc::channel::<()>(), cpu_time() + cpu_limit);
+        let watchdog = std::thread::spawn(move || {
+            while ended.recv_timeout(last_moment.saturating_sub(cpu_time())) == Err(RecvTimeoutError::Timeout) {
+                if cpu_time() >= last_moment {
+                    let _ = reply(&Observation::only(End::timeout()));
+                    std::process::exit(0);
+                }
+            }
+        });
+        let observation = setup.run(&case);
+        drop(running);
+        // Only one of the two may reply.
+        let _ = watchdog.join();
+        reply(&observation)
     })
 }

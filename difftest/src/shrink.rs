@@ -45,10 +45,9 @@ fn smaller_than(stretch: &str) -> Vec<String> {
     let text = plain(stretch);
     let literals =
         SIMPLEST.into_iter().take_while(|&literal| literal != text).filter(|literal| literal.len() <= text.len());
-    let mut inner: Vec<_> =
-        stretches(stretch, &[REPLACEABLE]).into_iter().skip(1).map(|range| stretch[range].to_string()).collect();
-    inner.sort_by_key(|text| std::cmp::Reverse(text.len()));
-    inner.truncate(INNER_TRIES);
+    let mut inner: Vec<_> = stretches(stretch, &[REPLACEABLE]).into_iter().skip(1).collect();
+    inner.sort_by_key(|range| std::cmp::Reverse(range.len()));
+    let inner = inner.into_iter().take(INNER_TRIES).map(|range| stretch[range].to_string());
     literals.map(|literal| replaceable(literal.into())).chain(inner).collect()
 }
 
@@ -61,6 +60,10 @@ impl<F: FnMut(&Draft) -> Option<bool>> Shrinker<F> {
         let size = |draft: &mut Draft| draft.texts().map(|text| text.len() + 1).sum::<usize>();
         loop {
             let before = size(&mut self.best);
+            while let Some(half) = self.best.size.map(|size| size.get() / 2)
+                && half > 0
+                && self.attempt(|draft| *draft = draft.resized(half))?
+            {}
             for index in (0..self.best.patches.len()).rev() {
                 self.attempt(|draft| drop(draft.patches.remove(index)))?;
             }
@@ -110,7 +113,7 @@ impl<F: FnMut(&Draft) -> Option<bool>> Shrinker<F> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::generate::{Profile, generate};
+    use crate::generate::{Profile, Recipe, generate};
     use crate::{End, Setup};
 
     #[test]
@@ -118,7 +121,8 @@ mod tests {
         let divides = |draft: &Draft| {
             Setup { fuel: Some(5_000), ..Setup::reference() }.run(&draft.case()).end == End::Error("divide".into())
         };
-        let drafts = (0..).map(|seed| generate(seed, &[Profile::Core]).1);
+        let recipe = Recipe::new(&[Profile::Core], None, &[]).unwrap();
+        let drafts = (0..).map(|seed| generate(seed, &recipe).draft);
         let draft = drafts.filter(|draft| draft.source.len() > 1_500).find(divides).unwrap();
         let small = shrink(draft, |draft| Some(divides(draft)));
         assert!(divides(&small) && small.source.len() < 250, "{}", small.source);

@@ -4,9 +4,10 @@ use crate::observation::Recorder;
 use crate::wire::{WireEngine, WireTuning};
 use crate::{Case, External, Observation};
 use cleat_host::{Engine, Tuning};
+use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use std::fmt;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// One of Cleat's engines, and how it is set.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -45,11 +46,17 @@ impl Setup {
         let mut console = Recorder::new(&case.input);
         let (program, mut host) = checked.host(case, &mut console);
         host.limits.fuel = self.fuel.or(host.limits.fuel);
-        let start = Instant::now();
+        let (start, cpu_time_before) = (Instant::now(), cpu_time());
         let outcome = cleat_driver::run(program, host, self.engine, self.tuning);
         let exact = self.engine == Engine::Reference || self.tuning.count && !self.tuning.optimise;
-        Observation::new(console.output, outcome, exact, start.elapsed())
+        let cpu_time = cpu_time().saturating_sub(cpu_time_before);
+        Observation { cpu_time, ..Observation::new(console.output, outcome, exact, start.elapsed()) }
     }
+}
+
+/// Of all this process's threads.
+pub(crate) fn cpu_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime).try_into().unwrap_or_default()
 }
 
 /// As options of `cleat run`.

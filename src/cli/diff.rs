@@ -70,7 +70,17 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let (mut difference, mut limit) = (None, None);
     for subject in &subjects {
         let found = runner.run(&case, subject).map_err(trouble)?;
-        let verdict = match expected.judge(&found) {
+        let is_external = matches!(subject, Subject::External(_));
+        // If the reducer was slow too, another implementation may be only a little slower.
+        let must_end = is_external && !expected.end.is_limit() && expected.elapsed < arguments.timeout / 4;
+        let judged = match expected.judge(&found) {
+            Verdict::Inconclusive if must_end && found.end == End::timeout() => {
+                Verdict::Disagree(format!("expected {}, found {}", expected.end, found.end))
+            }
+            judged => judged,
+        };
+        let errors = if is_external && judged != Verdict::Agree { found.standard_error() } else { String::new() };
+        let verdict = match judged {
             Verdict::Agree => "agrees",
             Verdict::Inconclusive => {
                 limit.get_or_insert(if expected.end.is_limit() {
@@ -85,7 +95,7 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
                 "DISAGREES"
             }
         };
-        terminal.write_line(line(subject, &found, verdict))?;
+        terminal.write_line(line(subject, &found, verdict) + &errors)?;
     }
     match (difference, limit) {
         (Some(difference), _) => terminal.write_line(difference).map(|()| DISAGREEMENT.into()),

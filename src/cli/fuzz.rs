@@ -1,11 +1,11 @@
 //! `cleat fuzz`
 
-use super::options::one_of;
+use super::options::{one_of, strategies};
 use super::workers::{self, DISAGREEMENT, trouble};
 use super::{Exit, Terminal};
-use cleat::{ErrorKind, Report};
+use cleat::{ErrorKind, Report, Strategy};
 use cleat_difftest::fuzz::{self, Campaign, Summary, Test};
-use cleat_difftest::{External, Profile, Property};
+use cleat_difftest::{External, Profile, Property, Recipe, Shape};
 use cleat_host::Console;
 use std::io::{self, IsTerminal};
 use std::num::NonZero;
@@ -17,7 +17,9 @@ const EXAMPLES: &str = "\
 Examples:
   cleat fuzz --seed 0 --count 10000
   cleat fuzz --only marks,update --all-setups
-  cleat fuzz --against 'my-cleat {}' --only core
+  cleat fuzz --large
+  cleat fuzz --large deep,hot --cost
+  cleat fuzz --against 'my-cleat {}' --only core --strategy need
   cleat fuzz --property progress --only mixed
   cleat fuzz --seed 42 --count 1 --print
 
@@ -35,6 +37,19 @@ pub struct Arguments {
     /// Generate only these kinds of program
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = one_of(&Profile::ALL, Profile::name))]
     only: Vec<Profile>,
+    /// Generate only programs of this strategy
+    #[arg(long, value_name = "NAME", value_parser = strategies())]
+    strategy: Option<Strategy>,
+    /// Generate large programs of these shapes, or of all; implies --small-limits
+    #[arg(long, value_name = "SHAPES", num_args = 0..=1, value_delimiter = ',')]
+    #[arg(value_parser = one_of(&Shape::ALL, Shape::name))]
+    large: Option<Vec<Shape>>,
+    /// Also run each program under small limits on the heap and the stack
+    #[arg(long, conflicts_with_all = ["against", "property", "cost", "print"])]
+    small_limits: bool,
+    /// Report optimised runs that need far more time or memory than -O0 or the reducer, or whose cost grows faster
+    #[arg(long, group = "test")]
+    cost: bool,
     /// Run each program on every engine at every setting, and not on two that its seed picks
     #[arg(long, group = "test")]
     all_setups: bool,
@@ -77,14 +92,21 @@ impl Arguments {
         let test = match (&self.against, &self.property) {
             (Some(external), _) => Test::Against(external.clone()),
             (_, Some(named)) => Test::Properties(if named.is_empty() { Property::ALL.into() } else { named.clone() }),
-            _ => Test::Engines { all: self.all_setups },
+            _ if self.cost => Test::Cost,
+            _ => Test::Engines { all: self.all_setups, small_limits: self.small_limits || self.large.is_some() },
+        };
+        let usage = |message: String| Report::new(ErrorKind::Usage, message);
+        let shapes = match &self.large {
+            None => Vec::new(),
+            Some(named) if named.is_empty() => Shape::ALL.into_iter().filter(|&shape| test.takes(shape)).collect(),
+            Some(named) => match named.iter().find(|&&shape| !test.takes(shape)) {
+                Some(shape) => return Err(usage(format!("this test cannot judge {} programs", shape.name()))),
+                None => named.clone(),
+            },
         };
         Ok(Campaign {
             seeds: self.seed..end,
-            profiles: Profile::ALL
-                .into_iter()
-                .filter(|profile| self.only.is_empty() || self.only.contains(profile))
-                .collect(),
+            recipe: Recipe::new(&self.only, self.strategy, &shapes).map_err(usage)?,
             test,
             worker: workers::command()?,
             timeout: self.timeout,
@@ -99,7 +121,7 @@ impl Arguments {
 pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     let campaign = arguments.campaign()?;
     if arguments.print {
-        let mut programs = campaign.seeds.clone().map(|seed| fuzz::conformance_case(seed, &campaign.profiles));
+        let mut programs = campaign.seeds.clone().map(|seed| fuzz::conformance_case(seed, &campaign.recipe));
         return programs.try_for_each(|text| terminal.write_line(text)).map(|()| ExitCode::SUCCESS);
     } else if arguments.planted {
         return planted(&campaign, terminal);
@@ -112,7 +134,8 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
                 io::Error::other(format!("cannot save a case in {}: {error}", arguments.out.display()))
             })?;
             let headline = failure.description.lines().next().unwrap_or_default();
-            terminal.note(&format!("seed {}: {headline}\n  saved as {}", failure.seed, path.display()));
+            let (seed, errors) = (failure.seed, &failure.standard_error);
+            terminal.note(&format!("seed {seed}: {headline}{errors}\n  saved as {}", path.display()));
         }
         progress.show(summary);
         Ok(())

@@ -44,7 +44,7 @@ pub fn case(input: &Input, run_options: &RunOptions) -> Result<(Case, Options), 
         ..Case::new(source.name, source.bytes)
     };
     if case.may_read_input() && !io::stdin().is_terminal() {
-        io::stdin().read_to_end(&mut case.input).map_err(trouble)?;
+        cleat_transport::Patient::new(io::stdin()).read_to_end(&mut case.input).map_err(trouble)?;
     }
     Ok((case, options))
 }

@@ -5,6 +5,7 @@ mod cases;
 mod command_line;
 mod conformance;
 mod examples;
+mod fuzzer;
 mod hostile_packets;
 mod library;
 mod live_patches;

@@ -1,16 +1,23 @@
 //! A campaign: the programs of a range of seeds, each put to the same test, on every core.
 
+mod check;
+mod cost;
+mod failure;
 mod planted;
+mod reduction;
+mod scale;
+mod setups;
 mod summary;
 mod trial;
 
+pub use failure::Failure;
 pub use planted::{Hunt, hunt, planted_bugs};
+pub(crate) use reduction::Reduction;
 pub use summary::Summary;
-pub(crate) use trial::Reduction;
-pub use trial::{Failure, Test};
+pub use trial::Test;
 
-use crate::generate::generate;
-use crate::{Profile, Runner, WorkerCommand};
+use crate::generate::{Generated, generate};
+use crate::{Recipe, Runner, WorkerCommand};
 use std::io;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,8 +28,7 @@ use trial::Trial;
 #[derive(Clone, Debug)]
 pub struct Campaign {
     pub seeds: Range<u64>,
-    /// Not empty.
-    pub profiles: Vec<Profile>,
+    pub recipe: Recipe,
     pub test: Test,
     pub worker: WorkerCommand,
     /// For each run of an engine.
@@ -33,9 +39,10 @@ pub struct Campaign {
 }
 
 /// The program of a seed, and then each file that it links or imports, with what the reducer makes of it.
-pub fn conformance_case(seed: u64, profiles: &[Profile]) -> String {
-    let (profile, draft) = generate(seed, profiles);
-    let (case, comment) = (draft.case(), format!("Seed {seed}: {}", profile.name()));
+pub fn conformance_case(seed: u64, recipe: &Recipe) -> String {
+    let Generated { profile, shape, draft } = generate(seed, recipe);
+    let shape = shape.map(|shape| format!(", {}", shape.name())).unwrap_or_default();
+    let (case, comment) = (scale::for_reducer(draft).case(), format!("Seed {seed}: {}{shape}", profile.name()));
     let files = case
         .files
         .iter()
@@ -47,7 +54,11 @@ impl Campaign {
     /// After each program, `report` is told the totals so far and any failure, already shrunk.
     pub fn run(&self, mut report: impl FnMut(&Summary, Option<&Failure>) -> io::Result<()>) -> io::Result<Summary> {
         let mut summary = Summary::default();
-        let work = |runner: &mut Runner, seed| Trial::run(self, seed, runner)?.shrunk(self, runner);
+        let work = |runner: &mut Runner, seed| {
+            let mut trial = Trial::run(self, seed, runner)?;
+            trial.failure = trial.failure.map(|failure| failure.shrunk(runner)).transpose()?;
+            Ok(trial)
+        };
         self.in_parallel(self.seeds.clone(), work, |trial| {
             summary.add(&trial);
             report(&summary, trial.failure.as_ref())?;

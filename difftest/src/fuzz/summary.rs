@@ -24,6 +24,10 @@ pub struct Summary {
     /// How the reducer's runs ended.
     pub endings: BTreeMap<String, u64>,
     pub profiles: BTreeMap<&'static str, u64>,
+    /// Of large programs.
+    pub shapes: BTreeMap<&'static str, u64>,
+    /// How many runs under small limits ended in each limit.
+    pub limits_met: BTreeMap<String, u64>,
     /// How often each rule fired.
     pub rules: BTreeMap<&'static str, u64>,
 }
@@ -40,6 +44,8 @@ impl Default for Summary {
             steps: 0,
             endings: BTreeMap::new(),
             profiles: BTreeMap::new(),
+            shapes: BTreeMap::new(),
+            limits_met: BTreeMap::new(),
             rules: Rule::ALL.iter().map(|rule| (rule.name(), 0)).collect(),
         }
     }
@@ -64,6 +70,12 @@ impl Summary {
         };
         *self.endings.entry(ending.into()).or_default() += 1;
         *self.profiles.entry(trial.profile.name()).or_default() += 1;
+        if let Some(shape) = trial.shape {
+            *self.shapes.entry(shape.name()).or_default() += 1;
+        }
+        for limit in &trial.limits_met {
+            *self.limits_met.entry(limit.clone()).or_default() += 1;
+        }
         for (rule, count) in Rule::ALL.iter().zip(&trial.rules) {
             *self.rules.entry(rule.name()).or_default() += count;
         }
@@ -83,6 +95,13 @@ fn columns<'a>(out: &mut fmt::Formatter<'_>, title: &str, counts: impl Iterator<
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         columns(out, "Programs, by kind", self.profiles.iter().map(|(name, count)| (*name, *count)))?;
+        if !self.shapes.is_empty() {
+            columns(out, "Programs, by shape", self.shapes.iter().map(|(name, count)| (*name, *count)))?;
+        }
+        if !self.limits_met.is_empty() {
+            let limits = self.limits_met.iter().map(|(name, count)| (name.as_str(), *count));
+            columns(out, "Runs that met a small limit", limits)?;
+        }
         let mut endings: Vec<_> = self.endings.iter().map(|(name, count)| (name.as_str(), *count)).collect();
         endings.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
         columns(out, "Programs, by how they ended", endings.into_iter())?;

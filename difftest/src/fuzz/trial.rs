@@ -1,284 +1,167 @@
 //! One generated program, put to the test.
 
-use super::Campaign;
-use crate::draft::Draft;
-use crate::generate::{Random, generate};
-use crate::observation::Recorder;
-use crate::shrink::shrink;
-use crate::{Case, End, External, Observation, Profile, Property, Runner, Setup, Subject, Verdict};
-use cleat_frontend::Program;
-use cleat_host::{Counters, Engine, Host, Tuning};
-use cleat_reference::{Reducer, Rule};
+use super::check::{Check, Finding, Judge, Judged, Symptom};
+use super::scale::Growth;
+use super::setups::{Limited, all_setups, large_setup, some_setups};
+use super::{Campaign, Failure, scale};
+use crate::generate::{Generated, Random, generate};
+use crate::{End, External, Observation, Profile, Property, Runner, Setup, Shape, Subject, Verdict};
+use cleat_frontend::ErrorKind;
+use cleat_host::Tuning;
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-/// A program that takes more steps is inconclusive, and no engine runs it. One step can copy many frames,
-/// so the terms that the reducer builds count too.
-const MOST_STEPS: u64 = 60_000;
-const MOST_BYTES: u64 = 24 << 20;
-
-/// How many smaller programs the shrinker may try, and how many a hanging one counts as.
-const SHRINK_ATTEMPTS: u32 = 20_000;
-const ATTEMPTS_PER_HANG: u32 = 400;
-const SHRINK_TIMEOUT: Duration = Duration::from_secs(1);
+/// How many of the reducer's steps a large run is worth, with the weights. The rare long ones fill real heaps.
+const LARGE_RUNS: [(usize, u64); 3] = [(76, 40_000), (20, 250_000), (4, 2_500_000)];
+/// The same where costs are compared, so that the reducer can still run it.
+const MEASURED_RUN: u64 = 1_000_000;
 
 #[derive(Clone, Debug)]
 pub enum Test {
     /// Cleat's engines against the reducer: two setups that the seed picks, or else all of them.
     Engines {
         all: bool,
+        /// Adds a run under small limits.
+        small_limits: bool,
     },
+    /// The time and memory of an optimised engine that the seed picks.
+    Cost,
     Against(External),
     Properties(Vec<Property>),
 }
 
-/// One part of a test.
-#[derive(Clone, Debug)]
-enum Check {
-    /// The checker accepts the program, and the reducer does not crash.
-    Generator,
-    Subject(Subject),
-    Property(Property),
-}
-
-/// A run of the reducer in this process, which it cannot hang.
-pub(crate) struct Reduction {
-    /// None if the program was refused.
-    pub program: Option<Program>,
-    pub observation: Observation,
-    /// How often each of [`Rule::ALL`] fired.
-    pub rules: Vec<u64>,
-}
-
-impl Reduction {
-    /// Its heap limit stops a single step that runs away, since the other bounds are checked only between steps.
-    pub fn bounded_reducer<'a>(program: &'a Program, mut host: Host<'a>) -> Reducer<'a> {
-        host.limits.max_heap = host.limits.max_heap.min(2 * MOST_BYTES);
-        Reducer::new(program, host)
-    }
-
-    pub fn of(case: &Case) -> Self {
-        let mut reduction =
-            Self { program: None, observation: Observation::only(End::Value), rules: vec![0; Rule::ALL.len()] };
-        let observation = catch_unwind(AssertUnwindSafe(|| reduction.reduce(case)));
-        reduction.observation =
-            observation.unwrap_or_else(|_| Observation::only(End::Crash("the checker or the reducer panicked".into())));
-        reduction
-    }
-
-    fn reduce(&mut self, case: &Case) -> Observation {
-        let mut checked = match case.check() {
-            Ok(checked) => checked,
-            Err(error) => return Observation::refused(error),
-        };
-        let mut console = Recorder::new(&case.input);
-        let (program, host) = checked.host(case, &mut console);
-        self.program = Some(program.clone());
-        let mut reducer = Self::bounded_reducer(program, host);
-        let within_bounds = |counters: Counters| counters.steps < MOST_STEPS && counters.allocated_bytes < MOST_BYTES;
-        while within_bounds(reducer.counters())
-            && let Some(rule) = reducer.step()
-        {
-            self.rules[rule as usize] += 1;
-        }
-        if reducer.is_running() {
-            let mut stopped = Observation::only(End::Limit("steps".into()));
-            stopped.counters.steps = reducer.counters().steps;
-            return stopped;
-        }
-        let outcome = reducer.finish();
-        Observation::new(console.output, outcome, true, Duration::ZERO)
-    }
-}
-
-/// Compiling is most of a program's cost, so each gets one run without the optimiser and one with it.
-fn some_setups(seed: u64, betas: u64) -> [Setup; 2] {
-    let mut random = Random::new(!seed);
-    let unoptimised = random.weighted(&[(8, Engine::Interp), (1, Engine::Jit), (1, Engine::Auto)]);
-    let optimised = random.weighted(&[(3, Engine::Interp), (4, Engine::Jit), (3, Engine::Auto)]);
-    [(unoptimised, false), (optimised, true)].map(|(engine, optimise)| {
-        let plain = Setup::new(engine, optimise);
-        // `auto` compiles none of a small program unless its thresholds are low.
-        let low_thresholds = random.percent(if engine == Engine::Auto { 90 } else { 50 });
-        let tuning = Tuning {
-            low_thresholds,
-            collect_always: random.percent(25),
-            live_code: random.percent(20),
-            portable_code: random.percent(20),
-            ..plain.tuning
-        };
-        let fuel = if optimise { betas * 4 + 1000 } else { betas };
-        Setup { tuning, fuel: random.percent(15).then_some(fuel), ..plain }
-    })
-}
-
-fn all_setups() -> impl Iterator<Item = Setup> {
-    Setup::all_but_reference().flat_map(|plain| {
-        let low = Tuning { low_thresholds: true, ..plain.tuning };
-        let stresses = [
-            Tuning { collect_always: true, ..low },
-            Tuning { live_code: true, ..low },
-            Tuning { portable_code: true, ..low },
-        ];
-        [plain.tuning, low].into_iter().chain(stresses).map(move |tuning| Setup { tuning, ..plain })
-    })
+fn own(setup: Setup) -> Check {
+    Check::Subject(Subject::Own(setup))
 }
 
 impl Test {
-    fn checks(&self, seed: u64, reduction: &Reduction) -> Vec<Check> {
-        let own = |setup| Check::Subject(Subject::Own(setup));
+    /// Only a test that sets the limits can judge an endless program.
+    pub fn takes(&self, shape: Shape) -> bool {
+        shape != Shape::Endless || matches!(self, Self::Engines { .. })
+    }
+
+    /// `is_last` says that the program is not going to be run at a larger size.
+    fn checks(&self, seed: u64, judged: &Judged, is_last: bool, random: &mut Random) -> Vec<Check> {
         match self {
-            Self::Engines { all: true } => all_setups().map(own).collect(),
-            Self::Engines { all: false } => some_setups(seed, reduction.observation.counters.beta).map(own).into(),
-            Self::Against(external) => vec![Check::Subject(Subject::External(external.clone()))],
-            Self::Properties(properties) => properties.iter().copied().map(Check::Property).collect(),
-        }
-    }
-}
-
-/// How a check failed. Shrinking keeps to one way, or it would drift to another fault.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Symptom {
-    Difference,
-    Crash,
-    Hang,
-}
-
-impl Check {
-    /// None if the check does not apply.
-    fn apply(&self, case: &Case, reduction: &Reduction, runner: &mut Runner) -> io::Result<Option<(Verdict, Symptom)>> {
-        let expected = &reduction.observation;
-        let is_sound = reduction.program.is_some() && !matches!(expected.end, End::Crash(_));
-        Ok(match self {
-            Self::Generator if is_sound => None,
-            Self::Generator => {
-                let symptom = if let End::Crash(_) = expected.end { Symptom::Crash } else { Symptom::Difference };
-                Some((Verdict::Disagree(format!("{} {}", expected.end, expected.message)), symptom))
-            }
-            _ if !is_sound => None,
-            Self::Property(property) => property.check(case, reduction).map(|verdict| (verdict, Symptom::Difference)),
-            Self::Subject(_) if expected.end.is_limit() => Some((Verdict::Inconclusive, Symptom::Difference)),
-            Self::Subject(Subject::Own(Setup { fuel: Some(fuel), .. })) if *fuel < expected.counters.beta => None,
-            Self::Subject(subject) => {
-                let found = runner.run(case, subject)?;
-                let verdict = match expected.judge(&found) {
-                    // The reducer has ended in few steps and little space, so an engine of Cleat's has run away.
-                    Verdict::Inconclusive if matches!(subject, Subject::Own(_)) => {
-                        Verdict::Disagree(format!("expected {}, found {}", expected.end, found.end))
-                    }
-                    verdict => verdict,
+            Self::Engines { all, small_limits } => {
+                let mut setups = match judged.judge {
+                    Judge::Nobody => return vec![Check::Limited(Limited::overloaded(random, &judged.case))],
+                    Judge::Reducer if judged.draft.is_endless() => Vec::new(),
+                    Judge::Reducer if *all => all_setups().collect(),
+                    // This vouches for the judge of the larger size.
+                    Judge::Reducer if !is_last => vec![Judge::baseline()],
+                    Judge::Reducer => some_setups(seed, judged.expected.observation.counters.beta).into(),
+                    Judge::Baseline(_) if *all => Setup::all_but_reference().collect(),
+                    Judge::Baseline(_) => vec![large_setup(random, &judged.case, true)],
                 };
-                let hang = if found.end == End::timeout() { Symptom::Hang } else { Symptom::Difference };
-                Some((verdict, if let End::Crash(_) = found.end { Symptom::Crash } else { hang }))
+                // Collecting at every allocation takes time quadratic in what is live.
+                if judged.expected.observation.counters.peak_heap_bytes > 1 << 20 && !*all && *small_limits {
+                    setups.iter_mut().for_each(|setup| setup.tuning.collect_always = false);
+                }
+                let check = |setup| {
+                    if judged.draft.is_endless() {
+                        Check::Limited(Limited::within(setup, judged.case.limits))
+                    } else {
+                        own(setup)
+                    }
+                };
+                let mut checks: Vec<_> = setups.into_iter().map(check).collect();
+                if *small_limits && is_last {
+                    checks.push(Check::Limited(Limited::cramped(random, &judged.case)));
+                }
+                checks
             }
-        })
-    }
-}
-
-pub struct Failure {
-    pub seed: u64,
-    pub profile: Profile,
-    /// What failed, and how.
-    pub description: String,
-    pub case: Case,
-    /// The reducer's run.
-    pub expected: Observation,
-    draft: Draft,
-    check: Check,
-    symptom: Symptom,
-}
-
-impl Failure {
-    /// Saves a conformance case in `directory`, with a folder of its own if it has other files.
-    pub fn save(&self, directory: &Path) -> io::Result<PathBuf> {
-        let name = format!("{}-{}", self.profile.name(), self.seed);
-        let directory = if self.case.files.is_empty() { directory.into() } else { directory.join(&name) };
-        std::fs::create_dir_all(&directory)?;
-        let mut flags = vec![String::new()];
-        if let Check::Subject(Subject::Own(setup)) = &self.check {
-            flags.push(format!(" {setup}"));
+            Self::Cost if is_last => {
+                let setup = large_setup(random, &judged.case, true);
+                let setup = Setup { tuning: Tuning { low_thresholds: false, ..setup.tuning }, ..setup };
+                vec![Check::Cost(setup), own(setup)]
+            }
+            Self::Cost => Vec::new(),
+            Self::Against(external) => vec![Check::Subject(Subject::External(external.clone()))],
+            Self::Properties(properties) => {
+                let applies =
+                    |&property: &Property| property != Property::Preservation || !judged.draft.needs_ascriptions;
+                properties.iter().copied().filter(applies).map(Check::Property).collect()
+            }
         }
-        let comment = format!("Seed {}: {}", self.seed, self.description);
-        let path = directory.join(name + ".cleat");
-        self.case.write(&path, self.case.to_conformance(&comment, &flags, &self.expected).as_bytes())?;
-        Ok(path)
     }
 }
 
 pub(super) struct Trial {
     pub profile: Profile,
+    pub shape: Option<Shape>,
+    /// The reducer's run.
     pub expected: Observation,
     pub rules: Vec<u64>,
     /// None if no check applied.
     pub verdict: Option<Verdict>,
     pub failure: Option<Failure>,
+    /// By runs under small limits.
+    pub limits_met: Vec<String>,
 }
 
 impl Trial {
     pub fn run(campaign: &Campaign, seed: u64, runner: &mut Runner) -> io::Result<Self> {
-        let (profile, mut draft) = generate(seed, &campaign.profiles);
-        if matches!(&campaign.test, Test::Against(external) if !external.takes_options()) {
+        let Generated { profile, shape, mut draft } = generate(seed, &campaign.recipe);
+        let (test, mut random) = (&campaign.test, Random::new(seed.rotate_left(32) ^ 1));
+        if matches!(test, Test::Against(external) if !external.takes_options()) {
             draft.patches.clear();
         }
-        let (case, mut overall, mut failure) = (draft.case(), None, None);
-        let reduction = Reduction::of(&case);
-        let mut checks = campaign.test.checks(seed, &reduction);
-        checks.retain(|check| !(draft.needs_ascriptions && matches!(check, Check::Property(Property::Preservation))));
-        for check in [Check::Generator].into_iter().chain(checks) {
-            let mut found = check.apply(&case, &reduction, runner)?;
-            if let Some((Verdict::Disagree(_), Symptom::Hang)) = found {
-                // A busy machine can make any run slow once.
-                found =
-                    check.apply(&case, &reduction, &mut Runner::new(runner.command().clone(), campaign.timeout * 4))?;
+        let large_run = match test {
+            Test::Engines { .. } => Some(random.weighted(&LARGE_RUNS)),
+            Test::Cost => Some(MEASURED_RUN),
+            Test::Against(_) | Test::Properties(_) => {
+                draft = scale::for_reducer(draft);
+                None
             }
-            let Some((verdict, symptom)) = found else { continue };
-            if verdict != Verdict::Agree || overall.is_none() {
-                overall = Some(verdict.clone());
+        };
+        let small = Judge::Reducer.run(&draft, runner)?;
+        let (expected, rules) = (small.expected.observation.clone(), small.expected.rules.clone());
+        let growth = large_run.and_then(|steps| Some((Growth::of(&draft, &expected)?, steps)));
+        let larger = growth.as_ref().and_then(|(growth, steps)| Some((growth.size_for(*steps)?, *steps)));
+        let mut trial = Self { profile, shape, expected, rules, verdict: None, failure: None, limits_met: Vec::new() };
+        trial.apply(seed, &small, test.checks(seed, &small, larger.is_none(), &mut random), runner)?;
+        let (Some((size, steps)), None) = (larger, &trial.failure) else { return Ok(trial) };
+
+        let large = scale::judged_by_baseline(draft.resized(size), steps, runner)?;
+        trial.apply(seed, &large, test.checks(seed, &large, true, &mut random), runner)?;
+        let (Test::Engines { .. }, None) = (test, &trial.failure) else { return Ok(trial) };
+
+        // A program that grows needs no fuel to end. Without it, it gets other code and can go far past a limit.
+        let has_grown = [ErrorKind::Stack, ErrorKind::Heap].map(End::of).contains(&large.expected.observation.end);
+        let overloading_size = match growth {
+            _ if draft.is_endless() => has_grown.then_some(size),
+            Some((growth, steps)) => growth.overloading_size(steps),
+            None => None,
+        };
+        if let Some(size) = overloading_size {
+            let overloaded = Judge::Nobody.run(&draft.resized(size), runner)?;
+            trial.apply(seed, &overloaded, test.checks(seed, &overloaded, true, &mut random), runner)?;
+        }
+        Ok(trial)
+    }
+
+    /// Stops at the first check that fails.
+    fn apply(&mut self, seed: u64, judged: &Judged, checks: Vec<Check>, runner: &mut Runner) -> io::Result<()> {
+        for check in [Check::Judge].into_iter().chain(checks) {
+            let mut finding = check.apply(judged, runner)?;
+            // A busy machine can make any run slow once. For another implementation, the time given is final.
+            if let Some(Finding { verdict: Verdict::Disagree(_), symptom: Symptom::Hang, .. }) = finding
+                && !matches!(check, Check::Subject(Subject::External(_)))
+            {
+                finding = check.apply(judged, &mut Runner::new(runner.command().clone(), runner.timeout * 4))?;
             }
-            if let Verdict::Disagree(difference) = verdict {
-                let (description, expected) = (check.describe(&difference), reduction.observation.clone());
-                failure = Some(Failure { seed, profile, description, case, expected, draft, check, symptom });
+            let Some(finding) = finding else { continue };
+            if let (Check::Limited(_), Some(Observation { end: End::Limit(limit), .. })) = (&check, &finding.found) {
+                self.limits_met.push(limit.clone());
+            }
+            self.failure = Failure::new(seed, self.profile, judged, &check, &finding);
+            if finding.verdict != Verdict::Agree || self.verdict.is_none() {
+                self.verdict = Some(finding.verdict);
+            }
+            if self.failure.is_some() {
                 break;
             }
         }
-        Ok(Self { profile, expected: reduction.observation, rules: reduction.rules, verdict: overall, failure })
-    }
-
-    pub fn shrunk(mut self, campaign: &Campaign, runner: &mut Runner) -> io::Result<Self> {
-        let Some(failure) = &mut self.failure else { return Ok(self) };
-        // Any cut could make the checker refuse a program, so such a failure would shrink to nothing.
-        if matches!(failure.check, Check::Generator) && failure.symptom != Symptom::Crash {
-            return Ok(self);
-        }
-        let (mut attempts, mut trouble) = (SHRINK_ATTEMPTS, Ok(()));
-        runner.timeout = campaign.timeout.min(SHRINK_TIMEOUT);
-        shrink(failure.draft.clone(), |draft| {
-            let case = draft.case();
-            let reduction = Reduction::of(&case);
-            let found = failure.check.apply(&case, &reduction, runner).map_err(|error| trouble = Err(error)).ok()?;
-            attempts =
-                attempts.checked_sub(if let Some((_, Symptom::Hang)) = found { ATTEMPTS_PER_HANG } else { 1 })?;
-            let Some((Verdict::Disagree(difference), _)) = found.filter(|(_, symptom)| *symptom == failure.symptom)
-            else {
-                return Some(false);
-            };
-            (failure.description, failure.case, failure.expected) =
-                (failure.check.describe(&difference), case, reduction.observation);
-            Some(true)
-        });
-        runner.timeout = campaign.timeout;
-        trouble.map(|()| self)
-    }
-}
-
-impl Check {
-    fn describe(&self, difference: &str) -> String {
-        match self {
-            Self::Generator => format!("the generated program ends in {difference}"),
-            Self::Subject(subject) => format!("{subject}: {difference}"),
-            Self::Property(property) => format!("{} fails: {difference}", property.name()),
-        }
+        Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! Integers, booleans, strings and effects.
 
 use super::random::{Choice, when};
-use super::scope::{Entry, Role};
+use super::scope::{Role, ScopeItem};
 use super::types::Ty;
 use super::{ARGUMENTS, Generator};
 use crate::draft::{optional, replaceable};
@@ -129,7 +129,7 @@ impl Generator {
             let tested =
                 format!("((if {condition} then {operation} + {retest} else {operation} - {retest}) + {retest})");
             let tested = this.guarded((tested, Ty::Int), 95);
-            this.scope.add(Entry::stand_in(retest, Ty::Int, &[&name], Role::Plain));
+            this.scope.add(ScopeItem::stand_in(retest, Ty::Int, &[&name], Role::Plain));
             let tested = optional(format!("print (show_int {tested} ++ \"\\n\"); "));
             let (yes, no) = (this.expression(ty, size / 2), this.expression(ty, size / 2));
             Some(format!("(let {name} = {} in {tested}if {condition} then {yes} else {no})", Self::opaque(value)))

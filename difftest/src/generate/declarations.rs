@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::random::when;
-use super::scope::Entry;
+use super::scope::ScopeItem;
 use super::types::Ty;
 
 /// A way to make a declaration of a size.
@@ -63,7 +63,7 @@ impl Generator {
 
     /// Binds again a variable that is in scope.
     pub fn shadow(&mut self, size: usize) -> String {
-        let bound: Vec<_> = self.scope.variables().iter().filter_map(|entry| entry.binds.clone()).collect();
+        let bound: Vec<_> = self.scope.variables().iter().filter_map(|item| item.binds.clone()).collect();
         let bound: Vec<_> =
             bound.into_iter().filter(|(name, ty)| name != "n" && !matches!(ty, Ty::Forall(..))).collect();
         if bound.is_empty() {
@@ -135,7 +135,7 @@ impl Generator {
             ("first", fun(&[&a, &b], &a), "(s : a) = fun (_ : b) => s"),
         ]);
         let ty = Ty::Forall("a".into(), Ty::Forall("b".into(), ty.into()).into());
-        self.scope.add(Entry { cost: 40, ..Entry::variable(name.trim_start_matches("rec "), &ty) });
+        self.scope.add(ScopeItem { cost: 40, ..ScopeItem::variable(name.trim_start_matches("rec "), &ty) });
         format!("let {name} @a @b {definition} in")
     }
 }

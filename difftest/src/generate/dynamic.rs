@@ -1,7 +1,7 @@
 //! Typecase, fresh type names, packages, laziness and linking.
 
 use super::Generator;
-use super::scope::{Entry, Role, Scope};
+use super::scope::{Role, Scope, ScopeItem};
 use super::types::Ty;
 use crate::draft::optional;
 
@@ -51,7 +51,7 @@ impl Generator {
         let (definition, cost) = self.costed(|this| {
             this.scoped(|this| {
                 this.scope.forget_calls();
-                this.scope.add(Entry::variable("n", &Ty::Int));
+                this.scope.add(ScopeItem::variable("n", &Ty::Int));
                 let parameter = this.parameter(&variable, &mut Vec::new());
                 this.scope.type_variables.push(variable.clone());
                 let (base, larger) = (this.typecase(&result, size).unwrap_or_default(), this.type_around(&variable));
@@ -63,7 +63,7 @@ impl Generator {
             let instance = self.closed_type();
             let (text, ty) =
                 (format!("({function} @{} {turns})", self.written(&instance)), Ty::fun(&[instance], result.clone()));
-            self.scope.add(Entry { cost: cost * 2, ..Entry::stand_in(text, ty, &[], Role::Plain) });
+            self.scope.add(ScopeItem { cost: cost * 2, ..ScopeItem::stand_in(text, ty, &[], Role::Plain) });
         }
         format!("let rec {function} {definition} in")
     }
@@ -96,14 +96,14 @@ impl Generator {
     }
 
     /// The declaration, and the variable that it binds.
-    fn open_package(&mut self, package: &str, body: &Ty) -> (String, Entry) {
+    fn open_package(&mut self, package: &str, body: &Ty) -> (String, ScopeItem) {
         let (name, lazy) = (self.new_type_variable(), self.forms.lazy && self.random.percent(70));
         let ty = body.opened(&Ty::Var(name.clone()));
         let part = self.bind(&ty);
         self.scope.type_variables.push(Ty::Var(name.clone()));
         (
             format!("{}unpack {name}, {part} = {package} in", if lazy { "lazy " } else { "" }),
-            Entry::variable(&part, &ty),
+            ScopeItem::variable(&part, &ty),
         )
     }
 

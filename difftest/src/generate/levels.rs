@@ -3,8 +3,10 @@
 //! A type's level is the number of rebinds that a term still needs. In the static system every context
 //! of a stack is the same one, so there too a number says it all.
 
+use super::Shape as LargeShape;
+use super::large::SIZE;
 use super::random::{Choice, Random, when};
-use crate::draft::{Draft, optional, replaceable};
+use crate::draft::{Draft, Size, optional, replaceable};
 use cleat_frontend::Discipline;
 use std::rc::Rc;
 
@@ -60,7 +62,7 @@ struct Generator {
     scope: Vec<(String, String, Ty)>,
 }
 
-pub fn program(random: Random, discipline: Discipline) -> Draft {
+pub fn program(random: Random, discipline: Discipline, large: Option<LargeShape>) -> Draft {
     let mut generator = Generator { random, discipline, scope: Vec::new() };
     let pragma = match discipline {
         Discipline::Mixed => "mixed",
@@ -69,8 +71,9 @@ pub fn program(random: Random, discipline: Discipline) -> Draft {
     };
     let ty = generator.random.weighted(&[(8, Shape::Int), (1, Shape::String), (4, Shape::Code)]).at(0);
     let size = generator.random.between(8, 30);
-    let body = generator.with_loop(&ty, size);
-    Draft { source: format!("pragma types {pragma}\n({body} : {})\n", generator.written(&ty)), ..Draft::default() }
+    let body = generator.with_loop(&ty, size, large);
+    let source = format!("pragma types {pragma}\n({body} : {})\n", generator.written(&ty));
+    Draft { source, size: large.map(|_| Size::Turns(8)), ..Draft::default() }
 }
 
 impl Generator {
@@ -270,11 +273,13 @@ impl Generator {
     }
 
     /// A loop, a call of it, and a term that may use both.
-    fn with_loop(&mut self, ty: &Ty, size: usize) -> String {
+    fn with_loop(&mut self, ty: &Ty, size: usize, large: Option<LargeShape>) -> String {
         let (int, result) = (Shape::Int.at(0), Shape::Int.at(self.random.weighted(&[(3, 0), (2, 1)])));
 
         let step = self.binding(&[("n", int.clone()), ("y", int.clone())], |this| match this.random.below(2) {
-            0 if result.level == 0 => format!("loop (n - 1) ((y + {}) % 1009)", this.term(&int, size / 3 + 2)),
+            0 if result.level == 0 && large != Some(LargeShape::Deep) => {
+                format!("loop (n - 1) ((y + {}) % 1009)", this.term(&int, size / 3 + 2))
+            }
             _ => format!("{} + loop (n - 1) (y + n)", this.term(&result, size / 3 + 2)),
         });
         let declaration = format!(
@@ -284,7 +289,10 @@ impl Generator {
         let call = format!("(loop {})", self.random.between(3, 6));
         self.scope.push((call.clone(), "loop".into(), Shape::Fun(int.clone().into(), result.clone().into()).at(0)));
         let rebinders = if result.level > 0 { self.rebinders() } else { String::new() };
-        let first_call = optional(format!("let x : int = ({call} 1){rebinders} in "));
+        let first_call = match large {
+            Some(_) => format!("print (show_int (loop {SIZE} 1){rebinders} ++ \"\\n\"); let x : int = 1 in "),
+            None => optional(format!("let x : int = ({call} 1){rebinders} in ")),
+        };
         // Each rebind round a call is pushed through every turn, so few terms can afford one.
         if self.random.percent(70) {
             self.scope.pop();

@@ -1,8 +1,9 @@
 //! Marks, packets, threads and patches.
 
-use super::Generator;
-use super::scope::{Entry, Role, Scope};
+use super::large::SIZE;
+use super::scope::{Role, Scope, ScopeItem};
 use super::types::Ty;
+use super::{Generator, Shape};
 use crate::draft::{optional, replaceable};
 
 const MARKS: [&str; 3] = ["M", "N", "O"];
@@ -88,25 +89,24 @@ impl Generator {
     /// A patch to a variable of the scope, which mentions those outside that variable's frame.
     fn patch(&mut self, mut site: Scope) -> Option<String> {
         site.forget_calls();
-        let is_target = |entry: &Entry| {
-            entry
-                .binds
+        let is_target = |item: &ScopeItem| {
+            item.binds
                 .as_ref()
                 .is_some_and(|(_, ty)| ty.is_closed() && !matches!(ty, Ty::Forall(name, _) if **name == *"a"))
         };
-        let targets: Vec<_> = (0..site.entries.len()).rev().filter(|&index| is_target(&site.entries[index])).collect();
+        let targets: Vec<_> = (0..site.items.len()).rev().filter(|&index| is_target(&site.items[index])).collect();
         let position = (!targets.is_empty()).then(|| {
             if self.forms.top_level_updates { self.random.pick(&targets) } else { self.random.pick_early(&targets) }
         })?;
-        let (name, ty) = site.entries[position].binds.clone()?;
+        let (name, ty) = site.items[position].binds.clone()?;
         let is_counter = name == "n";
-        let is_recursive = !matches!(site.entries[position].role, Role::Plain);
-        let visible = if self.random.percent(92) { position } else { site.entries.len() };
-        let mut entries = site.entries[..visible].to_vec();
-        entries.retain(|entry| entry.ty.is_closed() && !(is_recursive && entry.mentions.contains(&name)));
+        let is_recursive = !matches!(site.items[position].role, Role::Plain);
+        let visible = if self.random.percent(92) { position } else { site.items.len() };
+        let mut items = site.items[..visible].to_vec();
+        items.retain(|item| item.ty.is_closed() && !(is_recursive && item.mentions.contains(&name)));
         let ty = if self.random.percent(4) { self.closed_type() } else { ty };
         let size = self.random.between(1, 7);
-        let term = self.in_scope(Scope { entries, is_handled: true, ..Scope::default() }, |this| match ty {
+        let term = self.in_scope(Scope { items, is_handled: true, ..Scope::default() }, |this| match ty {
             Ty::Int if is_counter => this.random.below(4).to_string(),
             Ty::Fun(..) if is_recursive || this.random.percent(50) => this.abstraction(&ty, size),
             _ => this.expression(&ty, size),
@@ -115,7 +115,7 @@ impl Generator {
     }
 
     /// Threads that start with the same binders, so that packets can open, and then follow one protocol.
-    pub fn threads(&mut self) -> String {
+    pub fn threads(&mut self, shape: Option<Shape>) -> String {
         let channel =
             |this: &mut Self| if this.random.percent(50) { Ty::fun(&[Ty::Int], Ty::Int) } else { this.closed_type() };
         self.channels = (0..self.random.between(1, 2)).map(|_| channel(self)).collect();
@@ -123,12 +123,17 @@ impl Generator {
         for (index, ty) in self.channels.clone().iter().enumerate() {
             text += &optional(format!("channel ch{index}{}\n", self.annotation(ty)));
         }
-        let count = self.random.between(2, 4);
+        // A large program is either large in its protocol, or has a large first thread.
+        let (protocol_shape, shape) = match shape {
+            Some(Shape::Wide | Shape::Hot) if self.random.percent(40) => (shape, None),
+            _ => (None, shape),
+        };
+        let count = self.random.between(2, if protocol_shape == Some(Shape::Wide) { 40 } else { 4 });
         let common: Vec<_> = (0..self.random.between(1, 3)).map(|_| self.closed_type()).collect();
         let common: Vec<_> = common.into_iter().map(|ty| (self.name_for(&ty), ty)).collect();
         let exchange = |_| {
             let sender = self.random.below(count);
-            let turns = self.random.weighted(&[(6, 1), (2, 3), (2, 9)]);
+            let turns = self.random.weighted(&[(6, "1"), (2, "3"), (2, "9")]).into();
             Exchange {
                 sender,
                 receiver: (sender + self.random.between(1, count - 1)) % count,
@@ -136,9 +141,19 @@ impl Generator {
                 turns,
             }
         };
-        let protocol: Vec<_> = (0..2 + count / 2).map(exchange).collect();
+        let mut protocol: Vec<_> = (0..2 + count / 2).map(exchange).collect();
+        if protocol_shape == Some(Shape::Hot) {
+            self.take_size();
+            protocol[0].turns = SIZE.into();
+        }
         for thread in 0..count {
-            let body = self.in_scope(Scope::default(), |this| this.thread(thread, &common, &protocol));
+            let body = self.in_scope(Scope::default(), |this| {
+                let exchanges = this.thread(thread, &common, &protocol);
+                match shape {
+                    Some(shape) if thread == 0 => format!("{exchanges}  {}", this.large_result(shape)),
+                    _ => format!("{exchanges}  {}", this.expression(&Ty::Int, 3)),
+                }
+            });
             text += &optional(format!("thread t{thread} =\n{body}\n"));
         }
         text
@@ -159,17 +174,15 @@ impl Generator {
                     this.receive_and_print(exchange.channel)
                 }
             };
-            lines.push(match exchange.turns {
-                1 => turn(self) + ";",
+            lines.push(match exchange.turns.as_str() {
+                "1" => turn(self) + ";",
                 turns => self.scoped(|this| {
-                    this.scope.add(Entry::variable("n", &Ty::Int));
+                    this.scope.add(ScopeItem::variable("n", &Ty::Int));
                     format!("(let rec serve (n : int) : unit = if n <= 0 then () else ({}; serve (n - 1)) in serve {turns});", turn(this))
                 }),
             });
         }
-        lines.into_iter().map(|line| optional(format!("  {line}\n"))).collect::<String>()
-            + "  "
-            + &self.expression(&Ty::Int, 3)
+        lines.into_iter().map(|line| optional(format!("  {line}\n"))).collect()
     }
 
     fn channel(&mut self, index: usize) -> String {
@@ -190,12 +203,15 @@ impl Generator {
         replaceable(format!("(send {} {packet})", self.channel(channel)))
     }
 
-    fn receive(&mut self, channel: usize, body: impl FnOnce(&mut Self, Entry) -> String) -> String {
+    fn receive(&mut self, channel: usize, body: impl FnOnce(&mut Self, ScopeItem) -> String) -> String {
         let (ty, channel) = (Ty::Marsh(self.channels[channel].clone().into()), self.channel(channel));
         self.scoped(|this| {
             let name = this.bind(&ty);
             let parameter = this.ascribed(&name, &ty);
-            replaceable(format!("(recv {channel} (fun {parameter} => {}))", body(this, Entry::variable(&name, &ty))))
+            replaceable(format!(
+                "(recv {channel} (fun {parameter} => {}))",
+                body(this, ScopeItem::variable(&name, &ty))
+            ))
         })
     }
 
@@ -216,5 +232,6 @@ struct Exchange {
     sender: usize,
     receiver: usize,
     channel: usize,
-    turns: usize,
+    /// An expression.
+    turns: String,
 }

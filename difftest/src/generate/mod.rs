@@ -8,11 +8,13 @@ mod basic;
 mod declarations;
 mod dynamic;
 mod expressions;
+mod large;
 mod levels;
 mod mobile;
 mod open_code;
 mod patterns;
 mod random;
+mod recipe;
 mod recursion;
 mod scope;
 mod types;
@@ -20,90 +22,15 @@ mod unbind;
 mod uses;
 
 use crate::draft::{Draft, optional};
-use cleat_frontend::{Discipline, Strategy};
+use cleat_frontend::Strategy;
 pub(crate) use random::Random;
 use random::when;
+pub use recipe::{Profile, Recipe, Shape};
 use scope::Scope;
 use types::{Data, Ty};
 
 /// What `arg` gives a generated program. An optimiser cannot fold these.
 pub const ARGUMENTS: [&str; 3] = ["7", "-3", "4611686018427387900"];
-
-/// A kind of program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Profile {
-    /// System F with data types.
-    Core,
-    /// Typecase, `new` and packages.
-    Dynamic,
-    Lazy,
-    OpenCode,
-    Marks,
-    Update,
-    Threads,
-    Untyped,
-    /// Untyped, with unbind and rebind.
-    Unbind,
-    Mixed,
-    Static,
-    Intersection,
-}
-
-impl Profile {
-    pub const ALL: [Self; 12] = [
-        Self::Core,
-        Self::Dynamic,
-        Self::Lazy,
-        Self::OpenCode,
-        Self::Marks,
-        Self::Update,
-        Self::Threads,
-        Self::Untyped,
-        Self::Unbind,
-        Self::Mixed,
-        Self::Static,
-        Self::Intersection,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Core => "core",
-            Self::Dynamic => "dynamic",
-            Self::Lazy => "lazy",
-            Self::OpenCode => "open-code",
-            Self::Marks => "marks",
-            Self::Update => "update",
-            Self::Threads => "threads",
-            Self::Untyped => "untyped",
-            Self::Unbind => "unbind",
-            Self::Mixed => "mixed",
-            Self::Static => "static",
-            Self::Intersection => "intersection",
-        }
-    }
-
-    fn weight(self) -> usize {
-        match self {
-            Self::Core => 8,
-            Self::Lazy | Self::Marks | Self::Update => 3,
-            Self::Dynamic | Self::OpenCode | Self::Threads | Self::Untyped | Self::Unbind => 2,
-            Self::Mixed | Self::Static | Self::Intersection => 1,
-        }
-    }
-
-    fn strategies(self) -> &'static [(usize, Strategy)] {
-        use Strategy::*;
-        match self {
-            Self::Core | Self::Dynamic | Self::OpenCode => {
-                &[(6, Value), (2, Name), (5, Need), (1, Redex), (1, Destruct)]
-            }
-            Self::Lazy | Self::Untyped => &[(3, Value), (1, Name), (2, Need)],
-            Self::Marks | Self::Threads => &[(2, Destruct), (1, Redex)],
-            Self::Update => &[(14, Destruct), (7, Redex), (1, Value)],
-            Self::Unbind | Self::Mixed | Self::Static | Self::Intersection => &[(1, Name), (1, Value)],
-        }
-    }
-}
 
 /// The forms that one program may use. Each program leaves some out, so that the rest meet more often.
 #[derive(Clone, Copy)]
@@ -133,7 +60,7 @@ struct Forms {
 
 impl Forms {
     fn choose(profile: Profile, strategy: Strategy, random: &mut Random) -> Self {
-        use Profile::*;
+        use Profile::{Dynamic, Lazy, Marks, OpenCode, Threads, Unbind, Untyped, Update};
         let typed = !matches!(profile, Untyped | Unbind);
         let top_level_updates = profile == Update && random.percent(30);
         let printing = random.percent(75);
@@ -193,21 +120,29 @@ struct Generator {
     files: Vec<(String, String)>,
     libraries: Vec<(String, String)>,
     needs_ascriptions: bool,
+    large: large::State,
 }
 
-/// The program of a seed, which is of one of `profiles`.
-pub fn generate(seed: u64, profiles: &[Profile]) -> (Profile, Draft) {
+/// A program, and what the seed chose for it.
+pub struct Generated {
+    pub profile: Profile,
+    pub shape: Option<Shape>,
+    pub draft: Draft,
+}
+
+pub fn generate(seed: u64, recipe: &Recipe) -> Generated {
     let mut random = Random::new(seed);
-    let profile = random.weighted(&profiles.iter().map(|&profile| (profile.weight(), profile)).collect::<Vec<_>>());
-    let strategy = random.weighted(profile.strategies());
-    let mut draft = match profile {
-        Profile::Mixed => levels::program(random, Discipline::Mixed),
-        Profile::Static => levels::program(random, Discipline::Static),
-        Profile::Intersection => levels::program(random, Discipline::Intersection),
-        _ => Generator::new(random, profile, strategy).program(profile),
+    let weight = |profile: Profile| if recipe.is_large() { profile.weight().min(3) } else { profile.weight() };
+    let profiles: Vec<_> = recipe.profiles.iter().map(|&profile| (weight(profile), profile)).collect();
+    let profile = random.weighted(&profiles);
+    let strategy = random.weighted(&recipe.strategies(profile));
+    let shape = if recipe.is_large() { Some(random.pick(&recipe.shapes(profile))) } else { None };
+    let mut draft = match profile.level_system() {
+        Some(discipline) => levels::program(random, discipline, shape),
+        None => Generator::new(random, profile, strategy).program(profile, shape),
     };
     draft.source.insert_str(0, &format!("pragma strategy {}\n", strategy.name()));
-    (profile, draft)
+    Generated { profile, shape, draft }
 }
 
 impl Generator {
@@ -235,6 +170,7 @@ impl Generator {
             files: Vec::new(),
             libraries: Vec::new(),
             needs_ascriptions: false,
+            large: large::State::default(),
         };
         generator.invent_data_type();
         for _ in 0..4 {
@@ -244,8 +180,14 @@ impl Generator {
         generator
     }
 
-    fn program(mut self, profile: Profile) -> Draft {
-        let body = if profile == Profile::Threads { self.threads() } else { self.main() };
+    fn program(mut self, profile: Profile, shape: Option<Shape>) -> Draft {
+        let body = match shape {
+            _ if profile == Profile::Threads => self.threads(shape),
+            Some(shape) => self.large_main(shape),
+            None => self.main(),
+        };
+        let end = if profile == Profile::Threads { "" } else { " in" };
+        let body = self.large.types.iter().map(|ty| optional(format!("{ty}{end}\n"))).collect::<String>() + &body;
         let patches = self.patches();
         let pragma = if self.forms.typed { "" } else { "pragma types untyped\n" };
         let other_texts = self.files.iter().chain(&self.libraries).map(|(_, text)| text);
@@ -258,6 +200,7 @@ impl Generator {
             files: files.chain(self.libraries.iter().cloned()).collect(),
             patches,
             needs_ascriptions: self.needs_ascriptions,
+            size: self.large.size,
         }
     }
 

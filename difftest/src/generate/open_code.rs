@@ -1,7 +1,7 @@
 //! Open code, rebindings and name abstraction. Each name has one type, so a context is a set of names.
 
 use super::Generator;
-use super::scope::{Entry, Role};
+use super::scope::{Role, ScopeItem};
 use super::types::Ty;
 use crate::draft::replaceable;
 
@@ -159,7 +159,7 @@ impl Generator {
         let (function, int) = (format!("with_{}", self.new_type_variable()), self.annotation(&Ty::Int));
         let (term, cost) = self.costed(|this| {
             this.scoped(|this| {
-                this.scope.add(Entry::variable("x", &Ty::Int));
+                this.scope.add(ScopeItem::variable("x", &Ty::Int));
                 this.expression(&Ty::Int, size)
             })
         });
@@ -188,7 +188,7 @@ impl Generator {
             let second = if definition.trim_start_matches('(').starts_with("#b") { NAMES[1 - name].0 } else { "" };
             let ty = ty(Names::only(name));
             let text = self.ascribed(&format!("{function} {} {second}", NAMES[name].0), &ty);
-            self.scope.add(Entry { cost, ..Entry::stand_in(text, ty, &[], Role::Plain) });
+            self.scope.add(ScopeItem { cost, ..ScopeItem::stand_in(text, ty, &[], Role::Plain) });
         }
         format!("let {function} #a {definition} in")
     }

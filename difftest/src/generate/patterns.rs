@@ -1,7 +1,7 @@
 //! Patterns and `match`.
 
 use super::Generator;
-use super::scope::Entry;
+use super::scope::ScopeItem;
 use super::types::{LIST, Ty, construct};
 use crate::draft::optional;
 
@@ -36,7 +36,7 @@ impl Generator {
 
     pub fn pattern_variable(&mut self, ty: &Ty, taken: &mut Vec<String>) -> String {
         let name = self.distinct_name(ty, taken);
-        self.scope.add(Entry::variable(&name, ty));
+        self.scope.add(ScopeItem::variable(&name, ty));
         name
     }
 
@@ -46,7 +46,7 @@ impl Generator {
 
     /// A match on something, where `body` is told how many arms there are.
     pub fn match_with(&mut self, size: usize, mut body: impl FnMut(&mut Self, usize) -> String) -> String {
-        let mut matchable: Vec<_> = self.scope.variables().iter().map(|entry| entry.ty.clone()).collect();
+        let mut matchable: Vec<_> = self.scope.variables().iter().map(|item| item.ty.clone()).collect();
         matchable.retain(|ty| matches!(ty, Ty::Data(..) | Ty::Tuple(_) | Ty::String));
         let ty = match self.random.below(10) {
             0..=3 if !matchable.is_empty() => self.random.pick_early(&matchable),

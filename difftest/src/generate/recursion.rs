@@ -2,8 +2,9 @@
 
 use super::Generator;
 use super::basic::integer_literal;
+use super::large::SIZE;
 use super::random::{Choice, when};
-use super::scope::{Entry, Role};
+use super::scope::{Role, ScopeItem, TOO_DEAR};
 use super::types::{Ty, construct};
 use crate::draft::{optional, replaceable};
 use cleat_frontend::{MAX_INT, MIN_INT, Strategy};
@@ -21,6 +22,8 @@ pub struct Counter {
     /// Whether the loop stops only at `end` itself.
     exact: bool,
     pub most_turns: usize,
+    /// Whether the program's size gives the turns instead.
+    is_sized: bool,
 }
 
 /// What the functions of a group take after their first argument, and give.
@@ -46,20 +49,41 @@ impl Generator {
         let outside = self.scope.clone();
         self.scoped(|this| {
             let declaration = this.recursion_giving(ty, size);
-            let mut entry = (**this.scope.entries.last()?).clone();
+            let mut item = (**this.scope.items.last()?).clone();
             let is_outside = this.random.percent(25);
             if is_outside {
-                (this.scope, entry.text) = (outside, format!("({declaration} {})", entry.text));
+                (this.scope, item.text) = (outside, format!("({declaration} {})", item.text));
             }
-            let (mut call, mut callee) = (this.mention(&entry), &entry.ty);
-            while let (Ty::Fun(from, to), true) = (callee, callee != ty) {
-                (call, callee) = (format!("{call} {}", this.expression(from, 2)), to);
-            }
+            let call = this.call_giving(&item, ty);
             Some(if is_outside { format!("({call})") } else { format!("({declaration} {call})") })
         })
     }
 
-    fn recursion_giving(&mut self, result: &Ty, size: usize) -> String {
+    /// A use of `function` with as many arguments as it takes to get `ty`.
+    pub fn call_giving(&mut self, function: &ScopeItem, ty: &Ty) -> String {
+        let (mut call, mut callee) = (self.mention(function), &function.ty);
+        while let (Ty::Fun(from, to), true) = (callee, callee != ty) {
+            (call, callee) = (format!("{call} {}", self.expression(from, 2)), to);
+        }
+        call
+    }
+
+    /// The declaration of a recursion on data, and a use of it on `subject`.
+    pub fn walk_of(&mut self, subject: &str, ty: &Ty) -> (String, String) {
+        let signature = self.signature(&Ty::Int);
+        let declaration = self.on_data(ty, &signature, 6);
+        let function = &self.scope.items.last().expect("the recursion is in scope").text;
+        let applied = ScopeItem::stand_in(format!("({function} {subject})"), signature.ty(), &[], Role::Plain);
+        (declaration, self.use_up(&applied).0)
+    }
+
+    /// A loop that takes as many turns as the program's size says, unless it branches. It is too dear to be visible.
+    pub fn sized_loop(&mut self, result: &Ty, size: usize) -> String {
+        let signature = self.signature(result);
+        self.on_counter(&signature, size, true)
+    }
+
+    fn signature(&mut self, result: &Ty) -> Signature {
         let count = self.random.weighted(&[(5, 0), (9, 1), (5, 2), (2, 3), (1, 8)]);
         let parameter = |this: &mut Self, index| match index {
             0 if this.random.percent(65) => result.clone(),
@@ -67,26 +91,29 @@ impl Generator {
             3.. => Ty::Int,
             _ => this.any_type(),
         };
-        let signature =
-            Signature { parameters: (0..count).map(|index| parameter(self, index)).collect(), result: result.clone() };
-        let mut built: Vec<_> = self.scope.variables().iter().map(|entry| final_result(&entry.ty).clone()).collect();
+        Signature { parameters: (0..count).map(|index| parameter(self, index)).collect(), result: result.clone() }
+    }
+
+    fn recursion_giving(&mut self, result: &Ty, size: usize) -> String {
+        let signature = self.signature(result);
+        let mut built: Vec<_> = self.scope.variables().iter().map(|item| final_result(&item.ty).clone()).collect();
         built.retain(|ty| matches!(ty, Ty::Data(..)));
         if self.random.percent(if built.is_empty() { 8 } else { 50 }) {
             let data = if built.is_empty() { self.data_type(1) } else { self.random.pick_early(&built) };
             self.on_data(&data, &signature, size)
         } else {
-            self.on_counter(&signature, size)
+            self.on_counter(&signature, size, false)
         }
     }
 
-    fn on_counter(&mut self, signature: &Signature, size: usize) -> String {
+    fn on_counter(&mut self, signature: &Signature, size: usize, is_sized: bool) -> String {
         let (end, stride) = match self.random.below(10) {
             0 if self.forms.large_integers => self.random.pick(&[(MAX_INT, -1), (MIN_INT, 1), (MAX_INT - 1, -2)]),
             0 | 1 => (self.random.below(30) as i64, -1),
             2 => (self.random.below(3) as i64, 2),
             _ => (0, 1),
         };
-        let mut counter = Counter { end, stride, exact: self.random.percent(30), most_turns: 0 };
+        let mut counter = Counter { end, stride, exact: self.random.percent(30), most_turns: 0, is_sized: false };
         let whole = Ty::fun(&[Ty::Int], signature.ty());
         let mut taken = Vec::new();
         let names: Vec<_> = (0..self.random.weighted(&[(12, 1), (3, 2), (1, 3)]))
@@ -97,7 +124,7 @@ impl Generator {
             let written = Rc::new(Cell::new(0));
             let next = format!("{COUNTER} {} {}", if stride > 0 { '-' } else { '+' }, stride.abs());
             let callee = &names[(index + 1) % names.len()];
-            let call = Entry::stand_in(
+            let call = ScopeItem::stand_in(
                 format!("({callee} ({next}))"),
                 signature.ty(),
                 &[callee, COUNTER],
@@ -120,12 +147,14 @@ impl Generator {
             _ => (budget / cost).max(4).ilog2() as usize,
         };
         let cost = cost * if branching == 1 { counter.most_turns } else { 1 << counter.most_turns };
+        counter.is_sized = is_sized && branching == 1;
+        let cost = if counter.is_sized { cost.max(TOO_DEAR) } else { cost };
         for name in &names {
-            self.scope.add(Entry {
+            self.scope.add(ScopeItem {
                 ty: signature.ty(),
                 cost,
                 role: Role::Counted(counter.clone()),
-                ..Entry::variable(name, &whole)
+                ..ScopeItem::variable(name, &whole)
             });
         }
         format!("let rec {} in", definitions.join(" and "))
@@ -149,6 +178,14 @@ impl Generator {
     }
 
     pub fn starting_count(&mut self, counter: &Counter) -> String {
+        if counter.is_sized {
+            self.take_size();
+            return replaceable(format!(
+                "({} + {} * {SIZE})",
+                integer_literal(counter.end),
+                integer_literal(counter.stride)
+            ));
+        }
         let turns = self.random.between(counter.most_turns / 2, counter.most_turns);
         let start = counter.end + counter.stride * turns as i64;
         let effect = if self.random.percent(15) { optional(self.effect(1) + "; ") } else { String::new() };
@@ -174,7 +211,7 @@ impl Generator {
                     for (part, _) in variables.iter().zip(fields).filter(|(_, field)| *field == ty) {
                         // A second call on one part would make the recursion exponential.
                         let role = Role::Call(Rc::new(Cell::new(1)));
-                        this.scope.add(Entry::stand_in(
+                        this.scope.add(ScopeItem::stand_in(
                             format!("({name} {part})"),
                             signature.ty(),
                             &[&name, part],
@@ -187,7 +224,7 @@ impl Generator {
             });
             format!("match {subject} with{} end", arms.by_ref().collect::<String>())
         });
-        self.scope.add(Entry { cost: turn * 8, ..Entry::variable(&name, &whole) });
+        self.scope.add(ScopeItem { cost: turn * 8, ..ScopeItem::variable(&name, &whole) });
         format!("let rec {name} {definition} in")
     }
 
@@ -207,9 +244,9 @@ impl Generator {
                     this.scope.rebinds = 0;
                 }
                 for name in group {
-                    this.scope.add(Entry { role: Role::Unusable, ..Entry::variable(name, &whole) });
+                    this.scope.add(ScopeItem { role: Role::Unusable, ..ScopeItem::variable(name, &whole) });
                 }
-                this.scope.add(Entry::variable(first.0, first.1));
+                this.scope.add(ScopeItem::variable(first.0, first.1));
                 let (mut parameters, mut taken) = (
                     vec![if this.forms.typed { this.ascribed(first.0, first.1) } else { first.0.into() }],
                     group.to_vec(),
@@ -222,8 +259,8 @@ impl Generator {
 
     fn nearest(&self, ty: &Ty) -> Option<String> {
         let is_plain =
-            |entry: &Rc<Entry>| entry.ty == *ty && entry.text != COUNTER && matches!(entry.role, Role::Plain);
-        self.scope.visible().into_iter().find(is_plain).map(|entry| entry.text.clone())
+            |item: &Rc<ScopeItem>| item.ty == *ty && item.text != COUNTER && matches!(item.role, Role::Plain);
+        self.scope.visible().into_iter().find(is_plain).map(|item| item.text.clone())
     }
 
     fn base(&mut self, ty: &Ty, size: usize) -> String {
@@ -237,7 +274,7 @@ impl Generator {
     fn step(&mut self, signature: &Signature, size: usize, written: &Cell<usize>) -> String {
         let (ty, busy) = (&signature.result, self.forms.marks || self.forms.update);
         let calls: Vec<_> =
-            self.scope.visible().into_iter().filter(|entry| matches!(entry.role, Role::Call(_))).collect();
+            self.scope.visible().into_iter().filter(|item| matches!(item.role, Role::Call(_))).collect();
         if calls.is_empty() {
             return self.base(ty, size);
         }
@@ -286,7 +323,7 @@ impl Generator {
         replaceable(self.random.weighted(&choices)(self))
     }
 
-    fn recursive_call(&mut self, call: &Entry, signature: &Signature, size: usize) -> String {
+    fn recursive_call(&mut self, call: &ScopeItem, signature: &Signature, size: usize) -> String {
         let mut text = self.mention(call);
         // Arguments that are all leaves often swap the parameters round.
         let size = if self.random.percent(20) { 0 } else { size };
@@ -308,7 +345,7 @@ impl Generator {
 
     /// A value of the type that is built round `smaller`, which is told how often it has been asked.
     /// It is asked twice only if that `branches` a recursion, whose cost is then known.
-    fn combine(
+    pub fn combine(
         &mut self,
         ty: &Ty,
         size: usize,

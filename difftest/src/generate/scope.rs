@@ -7,14 +7,17 @@ use cleat_frontend::Strategy;
 use std::cell::Cell;
 use std::rc::Rc;
 
+/// What costs this many steps is used only in the program's result.
+pub const TOO_DEAR: usize = 4000;
+
 /// A variable, or an expression that stands in for one, such as a recursive call.
 #[derive(Clone)]
-pub struct Entry {
+pub struct ScopeItem {
     pub text: String,
     pub ty: Ty,
-    /// The variables in `text`. The entry is lost once any of them is shadowed.
+    /// The variables in `text`. The item is lost once any of them is shadowed.
     pub mentions: Vec<String>,
-    /// The variable that this entry brings into scope, and its own type.
+    /// The variable that this item brings into scope, and its own type.
     pub binds: Option<(String, Ty)>,
     /// The estimated steps of one use.
     pub cost: usize,
@@ -32,7 +35,7 @@ pub enum Role {
     Unusable,
 }
 
-impl Entry {
+impl ScopeItem {
     pub fn variable(name: &str, ty: &Ty) -> Self {
         let binds = Some((name.into(), ty.clone()));
         Self { text: name.into(), ty: ty.clone(), mentions: vec![name.into()], binds, cost: 0, role: Role::Plain }
@@ -46,7 +49,7 @@ impl Entry {
 #[derive(Clone, Default)]
 pub struct Scope {
     /// Outermost first.
-    pub entries: Vec<Rc<Entry>>,
+    pub items: Vec<Rc<ScopeItem>>,
     pub type_variables: Vec<Ty>,
     /// What one of them is known to stand for at run time.
     pub instance: Option<Ty>,
@@ -60,38 +63,38 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub fn add(&mut self, entry: Entry) {
-        self.entries.push(entry.into());
+    pub fn add(&mut self, item: ScopeItem) {
+        self.items.push(item.into());
     }
 
-    /// The entries that are cheap enough to use anywhere, nearest first.
-    pub fn visible(&self) -> Vec<Rc<Entry>> {
-        self.unshadowed().into_iter().filter(|entry| entry.cost < 4000).collect()
+    /// The items that are cheap enough to use anywhere, nearest first.
+    pub fn visible(&self) -> Vec<Rc<ScopeItem>> {
+        self.unshadowed().into_iter().filter(|item| item.cost < TOO_DEAR).collect()
     }
 
-    pub fn unshadowed(&self) -> Vec<Rc<Entry>> {
+    pub fn unshadowed(&self) -> Vec<Rc<ScopeItem>> {
         let (mut shadowed, mut visible) = (Vec::<&str>::new(), Vec::new());
-        for entry in self.entries.iter().rev() {
-            let usable = match &entry.role {
+        for item in self.items.iter().rev() {
+            let usable = match &item.role {
                 Role::Unusable => false,
                 Role::Call(written) => written.get() < 2,
                 _ => true,
             };
-            if usable && !entry.mentions.iter().any(|name| shadowed.contains(&name.as_str())) {
-                visible.push(entry.clone());
+            if usable && !item.mentions.iter().any(|name| shadowed.contains(&name.as_str())) {
+                visible.push(item.clone());
             }
-            shadowed.extend(entry.binds.iter().map(|(name, _)| name.as_str()));
+            shadowed.extend(item.binds.iter().map(|(name, _)| name.as_str()));
         }
         visible
     }
 
-    pub fn variables(&self) -> Vec<Rc<Entry>> {
-        self.visible().into_iter().filter(|entry| !matches!(entry.role, Role::Call(_))).collect()
+    pub fn variables(&self) -> Vec<Rc<ScopeItem>> {
+        self.visible().into_iter().filter(|item| !matches!(item.role, Role::Call(_))).collect()
     }
 
     /// For code that runs an unknown number of times.
     pub fn forget_calls(&mut self) {
-        self.entries.retain(|entry| !matches!(entry.role, Role::Call(_)));
+        self.items.retain(|item| !matches!(item.role, Role::Call(_)));
     }
 }
 
@@ -149,7 +152,7 @@ impl Generator {
 
     pub fn bind(&mut self, ty: &Ty) -> String {
         let name = self.name_for(ty);
-        self.scope.add(Entry::variable(&name, ty));
+        self.scope.add(ScopeItem::variable(&name, ty));
         name
     }
 
@@ -157,7 +160,7 @@ impl Generator {
     pub fn bind_term(&mut self, name: &str, ty: &Ty, cost: usize) {
         let spent_at_each_use = self.strategy == Strategy::Name || !ty.is_printable();
         self.cost += cost;
-        self.scope.add(Entry { cost: if spent_at_each_use { cost } else { 0 }, ..Entry::variable(name, ty) });
+        self.scope.add(ScopeItem { cost: if spent_at_each_use { cost } else { 0 }, ..ScopeItem::variable(name, ty) });
     }
 
     /// `(x : T)`, with `x` brought into scope.
@@ -166,7 +169,7 @@ impl Generator {
             return "()".into();
         }
         let name = self.distinct_name(ty, taken);
-        self.scope.add(Entry::variable(&name, ty));
+        self.scope.add(ScopeItem::variable(&name, ty));
         if self.forms.typed { self.ascribed(&name, ty) } else { name }
     }
 }

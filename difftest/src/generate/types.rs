@@ -262,6 +262,11 @@ impl Generator {
         self.spell(ty, &aliases)
     }
 
+    /// The same with no name of `new`, for a type's declaration.
+    pub fn plainly_written(&self, ty: &Ty) -> String {
+        self.spell(ty, &[])
+    }
+
     fn spell(&self, ty: &Ty, aliases: &[(String, Ty)]) -> String {
         if let Some((name, _)) = aliases.iter().find(|(_, representation)| representation == ty) {
             return name.clone();

@@ -1,7 +1,7 @@
 //! Unbind and rebind in untyped programs. Nearly every rebind gives the same variables, so most checks pass.
 
 use super::Generator;
-use super::scope::Entry;
+use super::scope::ScopeItem;
 use super::types::Ty;
 
 const REBOUND: [&str; 2] = ["x", "u"];
@@ -28,7 +28,7 @@ impl Generator {
     fn unbind(&mut self, ty: &Ty, size: usize) -> String {
         self.scoped(|this| {
             let names: Vec<_> = REBOUND.into_iter().filter(|_| this.random.percent(65)).collect();
-            names.iter().for_each(|name| this.scope.add(Entry::variable(name, &Ty::Int)));
+            names.iter().for_each(|name| this.scope.add(ScopeItem::variable(name, &Ty::Int)));
             let body = match names.first() {
                 Some(name) if *ty == Ty::Int && this.random.percent(60) => {
                     format!("{name} - {}", this.expression(ty, size))

@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::open_code::Names;
-use super::scope::{Entry, Role};
+use super::scope::{Role, ScopeItem};
 use super::types::Ty;
 use crate::draft::replaceable;
 use std::rc::Rc;
@@ -67,33 +67,33 @@ fn path(found: &Ty, wanted: &Ty, turn: usize, instances: &mut Instances) -> Opti
 }
 
 impl Generator {
-    /// The text of one use of an entry, which has the entry's type.
-    pub fn mention(&mut self, entry: &Entry) -> String {
-        self.cost += entry.cost;
-        match &entry.role {
-            Role::Counted(counter) => return format!("({} {})", entry.text, self.starting_count(counter)),
+    /// The text of one use of an item, which has the item's type.
+    pub fn mention(&mut self, item: &ScopeItem) -> String {
+        self.cost += item.cost;
+        match &item.role {
+            Role::Counted(counter) => return format!("({} {})", item.text, self.starting_count(counter)),
             Role::Call(written) => written.set(written.get() + 1),
             Role::Plain | Role::Unusable => {}
         }
-        entry.text.clone()
+        item.text.clone()
     }
 
     pub fn use_variable(&mut self, wanted: &Ty, size: usize) -> Option<String> {
         let turn = self.random.below(12);
-        let route = |entry: &Entry, instances: &mut Instances| path(&entry.ty, wanted, turn, instances);
+        let route = |item: &ScopeItem, instances: &mut Instances| path(&item.ty, wanted, turn, instances);
         let mut candidates = self.scope.visible();
         // Arguments are expressions too, so at the leaves only what needs none may be used.
-        candidates.retain(|entry| {
-            route(entry, &mut Vec::new()).is_some_and(|steps| {
-                size > 0 || entry.cost < 200 && steps.iter().all(|step| matches!(step, Elimination::Project(_)))
+        candidates.retain(|item| {
+            route(item, &mut Vec::new()).is_some_and(|steps| {
+                size > 0 || item.cost < 200 && steps.iter().all(|step| matches!(step, Elimination::Project(_)))
             })
         });
-        let calls: Vec<_> = candidates.iter().filter(|entry| entry.ty != *wanted).cloned().collect();
+        let calls: Vec<_> = candidates.iter().filter(|item| item.ty != *wanted).cloned().collect();
         let candidates = if size > 0 && !calls.is_empty() && self.random.percent(75) { calls } else { candidates };
-        let entry = (!candidates.is_empty()).then(|| self.random.pick_early(&candidates))?;
+        let item = (!candidates.is_empty()).then(|| self.random.pick_early(&candidates))?;
         let mut instances = Vec::new();
-        let steps = route(&entry, &mut instances)?;
-        let text = self.mention(&entry);
+        let steps = route(&item, &mut instances)?;
+        let text = self.mention(&item);
         let instances: Vec<_> =
             instances.into_iter().map(|(name, ty)| (name, ty.unwrap_or_else(|| self.any_type()))).collect();
         Some(self.eliminate(text, &steps, &instances, wanted, size))
@@ -138,9 +138,9 @@ impl Generator {
         if self.random.percent(12) { replaceable(format!("({}; {argument})", self.effect(1))) } else { argument }
     }
 
-    /// A use of an entry that shows as much of it as a result can, and the use's type.
-    pub fn use_up(&mut self, entry: &Entry) -> (String, Ty) {
-        let (mut text, mut ty) = (self.mention(entry), entry.ty.clone());
+    /// A use of an item that shows as much of it as a result can, and the use's type.
+    pub fn use_up(&mut self, item: &ScopeItem) -> (String, Ty) {
+        let (mut text, mut ty) = (self.mention(item), item.ty.clone());
         while let Ty::Fun(from, to) = ty {
             (text, ty) = (format!("({text} {})", self.argument(&from, 3)), (*to).clone());
         }
