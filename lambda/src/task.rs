@@ -68,11 +68,21 @@ impl Task<'_> {
 
     /// The value is `()`.
     pub fn perform(self, host: Host<'_>, engine: Engine, tuning: Tuning) -> Outcome {
-        match (self.check(), engine) {
-            (Err(error), _) => Outcome { result: Err(error), counters: Counters::default() },
-            (Ok(()), Engine::Reference) => reduce::perform(self, host),
-            (Ok(()), Engine::Auto | Engine::Jit | Engine::Interp) => compile::perform(self, host, engine, tuning),
+        match engine {
+            Engine::Reference => self.reduce_within(host, u64::MAX),
+            Engine::Auto | Engine::Jit | Engine::Interp => {
+                self.checked(|| compile::perform(self, host, engine, tuning))
+            }
         }
+    }
+
+    /// On the reducer, which gives up with `size` after so many steps and parts of the result.
+    pub fn reduce_within(self, host: Host<'_>, patience: u64) -> Outcome {
+        self.checked(|| reduce::perform(self, host, patience))
+    }
+
+    fn checked(self, work: impl FnOnce() -> Outcome) -> Outcome {
+        self.check().map_or_else(|error| Outcome { result: Err(error), counters: Counters::default() }, |()| work())
     }
 
     /// The compiled code at one stage, as text.

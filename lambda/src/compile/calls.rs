@@ -44,9 +44,8 @@ impl Lowerer<'_> {
         self.work > self.settings.most_work
     }
 
-    /// Whether it is lowered to a closure as it stands. Without optimisation a fixed point takes its betas.
     pub(super) fn is_function(&self, node: NodeId) -> bool {
-        if self.settings.optimise { self.tree.is_function(node) } else { self.tree.lambda(node).is_some() }
+        self.settings.is_function(self.tree, node)
     }
 
     pub(super) fn is_data(&self, node: NodeId) -> bool {

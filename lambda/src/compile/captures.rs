@@ -3,6 +3,7 @@
 //! Closures are flat, which is quadratic where many variables are in use at once. So no part may capture more
 //! than a fixed number: beyond that the oldest become *far*, and are found through one shared chain (`far.rs`).
 
+use super::functions::Settings;
 use crate::term::{BinderId, Node, NodeId, Tree};
 use cleat_frontend::id::Table;
 
@@ -48,7 +49,7 @@ fn binder_of(node: Node) -> Option<BinderId> {
 }
 
 impl Captures {
-    pub fn analyse(tree: &Tree, most: usize) -> Self {
+    pub fn analyse(tree: &Tree, settings: Settings) -> Self {
         let variables = Table::filled(tree.binders.len(), Variable::default());
         let mut this = Self { parts: Table::default(), variables, pool: Vec::new(), far_reach: Table::default() };
         let mut defines = Table::<NodeId, Option<BinderId>>::filled(tree.nodes.len(), None);
@@ -62,9 +63,9 @@ impl Captures {
         }
         let mut free = Vec::new();
         for (id, &node) in tree.nodes.iter() {
-            this.add(node, most, &mut free);
+            this.add(node, settings.most_captures, &mut free);
             if let Some(binder) = defines[id] {
-                this.variables[binder].is_constant = tree.is_function(id) && this.is_closed(id);
+                this.variables[binder].is_constant = settings.is_function(tree, id) && this.is_closed(id);
             }
         }
         if this.variables.values().any(|variable| variable.is_far) {

@@ -31,6 +31,13 @@ pub(super) struct Settings {
     pub most_captures: usize,
 }
 
+impl Settings {
+    /// Whether it is lowered to a closure as it stands. Without optimisation a fixed point takes its betas.
+    pub fn is_function(self, tree: &Tree, node: NodeId) -> bool {
+        if self.optimise { tree.is_function(node) } else { tree.lambda(node).is_some() }
+    }
+}
+
 /// What holds of a variable in every function that uses it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Known {
@@ -180,7 +187,7 @@ impl<'a> Lowerer<'a> {
             let applied = code.emit(Op::Alloc(Tag::closure(neutral)), &[parameters[1], parameters[0]]);
             code.exit(Exit::Return, &[applied]);
         });
-        let captures = Captures::analyse(tree, settings.most_captures);
+        let captures = Captures::analyse(tree, settings);
         let mut lowerer = Self {
             module,
             tree,

@@ -70,9 +70,7 @@ pub(crate) fn perform(task: Task<'_>, host: Host<'_>, engine: Engine, tuning: Tu
     };
     let subject = Subject::Lowered(machine_strategy(task.order), &mut write);
     let outcome = cleat_driver::run_compiled(subject, Host { console: &mut port, ..host }, engine, tuning);
-    let outcome = outcome.expect("the reducer does not come here");
-    let finished = port.finish();
-    Outcome { result: outcome.result.and_then(|value| finished.map(|()| value)), ..outcome }
+    outcome.expect("the reducer does not come here")
 }
 
 pub(crate) fn dump(task: Task<'_>, host: Host<'_>, stage: Stage, tuning: Tuning) -> Result<String, Diagnostic> {

@@ -81,10 +81,6 @@ impl<'a> Port<'a> {
             io,
         }
     }
-
-    pub fn finish(mut self) -> Result<(), Diagnostic> {
-        self.printer.break_off(self.console).and_then(|()| self.console.flush())
-    }
 }
 
 impl Console for Port<'_> {
@@ -111,6 +107,10 @@ impl Console for Port<'_> {
 
     fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic> {
         self.console.read_line()
+    }
+
+    fn flush(&mut self) -> Result<(), Diagnostic> {
+        self.console.flush()
     }
 
     fn warn(&mut self, store: &Store, warning: &Diagnostic) {

@@ -3,10 +3,11 @@
 mod names;
 
 use crate::Document;
-use crate::term::{Token, Variable};
+use crate::term::{Node, NodeId, Token, Variable};
 use cleat_frontend::Diagnostic;
 use cleat_host::Console;
 use names::Namer;
+use rustc_hash::FxHashMap;
 use std::io::Write;
 
 /// How a normal form is written.
@@ -36,6 +37,14 @@ impl Notation {
             Self::Blc => "blc",
             Self::Size => "size",
         }
+    }
+}
+
+impl Document {
+    /// Prints the terms from `first` on without reducing them. It gives false at the first that has a `let`.
+    pub fn print(&self, first: usize, notation: Notation, console: &mut dyn Console) -> Result<bool, Diagnostic> {
+        let mut printer = Printer::new(self, notation);
+        self.roots[first..].iter().try_fold(true, |so_far, &root| Ok(so_far && printer.print_unreduced(root, console)?))
     }
 }
 
@@ -73,10 +82,33 @@ impl<'d> Printer<'d> {
         Self { document, notation, namer, position, open: Vec::new(), depth: 0, size: 0, text: Vec::new() }
     }
 
+    /// Prints a term of the document as it stands. It gives false, and prints nothing, if that has a `let`.
+    fn print_unreduced(&mut self, root: NodeId, console: &mut dyn Console) -> Result<bool, Diagnostic> {
+        let (tree, mut tokens) = (&self.document.tree, Vec::new());
+        let (mut pending, mut levels) = (vec![(root, 0)], FxHashMap::default());
+        while let Some((node, depth)) = pending.pop() {
+            tokens.push(match tree.nodes[node] {
+                Node::Var(binder) => Token::Variable(Variable::Level(levels[&binder])),
+                Node::Free(name) => Token::Variable(Variable::Free(name)),
+                Node::Lambda(binder, body) => {
+                    levels.insert(binder, depth);
+                    pending.push((body, depth + 1));
+                    Token::Lambda(tree.binders[binder])
+                }
+                Node::Apply(function, argument) => {
+                    pending.extend([(argument, depth), (function, depth)]);
+                    Token::Apply
+                }
+                Node::Let(..) | Node::Fix(_) => return Ok(false),
+            });
+        }
+        tokens.into_iter().try_for_each(|token| self.push(token, console)).map(|()| true)
+    }
+
     pub fn push(&mut self, token: Token, console: &mut dyn Console) -> Result<(), Diagnostic> {
         if self.notation == Notation::Named {
             self.namer.enqueue(token);
-            while let Some(token) = self.namer.dequeue(false) {
+            while let Some(token) = self.namer.dequeue() {
                 self.write(token);
             }
         } else {
@@ -84,14 +116,6 @@ impl<'d> Printer<'d> {
         }
         // The function of an application is known already, so no wait can follow this token.
         if token == Token::Apply { Ok(()) } else { self.hand_over(console) }
-    }
-
-    /// Prints what has been held back of a term that will not be completed.
-    pub fn break_off(&mut self, console: &mut dyn Console) -> Result<(), Diagnostic> {
-        while let Some(token) = self.namer.dequeue(true) {
-            self.write(token);
-        }
-        self.hand_over(console)
     }
 
     fn hand_over(&mut self, console: &mut dyn Console) -> Result<(), Diagnostic> {

@@ -54,11 +54,11 @@ impl<'d> Namer<'d> {
     }
 
     /// The next token that can be written. If it is a binder, that is then in scope.
-    pub fn dequeue(&mut self, is_last_chance: bool) -> Option<Token> {
+    pub fn dequeue(&mut self) -> Option<Token> {
         if let Token::Lambda(name) = *self.queue.front()? {
             let free = self.document.free.contains_key(&name).then_some(Variable::Free(name));
             let captures = match self.uses.cover(name, Uses::default()).holder.map(Variable::Level).or(free) {
-                Some(rival) => self.body_mentions(rival).or(is_last_chance.then_some(true))?,
+                Some(rival) => self.body_mentions(rival)?,
                 None => false,
             };
             (self.scanned, self.unfinished) = (0, 0);

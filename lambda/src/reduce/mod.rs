@@ -14,7 +14,7 @@ pub use weak::Rule;
 use crate::print::Printer;
 use crate::term::Token;
 use crate::{Goal, Order, Task};
-use cleat_frontend::Diagnostic;
+use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_host::{Counters, Host, Outcome, Value, messages};
 use term::{Form, Term, live_bytes, load};
 use weak::{Frame, Weak};
@@ -29,11 +29,12 @@ struct Meter<'h> {
     /// What was live before any step.
     baseline: u64,
     checks: u64,
+    patience: u64,
 }
 
 impl<'h> Meter<'h> {
     fn new(host: Host<'h>) -> Self {
-        Self { host, counters: Counters::default(), baseline: live_bytes(), checks: 0 }
+        Self { host, counters: Counters::default(), baseline: live_bytes(), checks: 0, patience: u64::MAX }
     }
 
     /// To be called before the step is taken.
@@ -56,6 +57,8 @@ impl<'h> Meter<'h> {
         self.checks += 1;
         if bytes > self.host.limits.max_heap {
             Err(messages::out_of_heap(&self.host.limits))
+        } else if self.checks > self.patience {
+            Err(Diagnostic::new(ErrorKind::Size, "the reduction is too long"))
         } else if self.checks.is_multiple_of(CLOCK_INTERVAL) {
             self.host.deadline.check()
         } else {
@@ -109,13 +112,13 @@ fn enter(term: &Term, count: usize, depth: u32) -> Term {
     term.lambdas().take(count).last().map_or(term, |(_, body)| body).substitute(&variables)
 }
 
-pub(crate) fn perform(task: Task<'_>, host: Host<'_>) -> Outcome {
-    let (terms, mut meter) = (load(task.document, task.order, false).terms, Meter::new(host));
+/// The run ends with `size` after `patience` steps and tokens: a small term can have a vast normal form.
+pub(crate) fn perform(task: Task<'_>, host: Host<'_>, patience: u64) -> Outcome {
+    let (terms, mut meter) = (load(task.document, task.order, None).terms, Meter { patience, ..Meter::new(host) });
     let result = match task.goal {
         Goal::Normalise(notation) => {
             let mut printer = Printer::new(task.document, notation);
-            let result = terms.into_iter().try_for_each(|term| normalise(task.order, term, &mut printer, &mut meter));
-            result.and(printer.break_off(meter.host.console))
+            terms.into_iter().try_for_each(|term| normalise(task.order, term, &mut printer, &mut meter))
         }
         Goal::Equal => {
             let (first, second) = terms.split_at(terms.len() / 2);

@@ -188,7 +188,7 @@ impl<'d> Canvas<'d> {
     }
 }
 
-/// Normalises the first term of a document.
+/// Normalises one term of a document.
 pub struct Stepper<'d, 'h> {
     names: &'d Names,
     meter: Meter<'h>,
@@ -201,10 +201,10 @@ pub struct Stepper<'d, 'h> {
 }
 
 impl<'d, 'h> Stepper<'d, 'h> {
-    /// The document has a term.
-    pub fn new(document: &'d Document, order: Order, host: Host<'h>) -> Result<Self, Diagnostic> {
-        let mut loaded = load(document, order, true);
-        let strong = Strong::new(order, loaded.terms.swap_remove(0));
+    /// `index` says which of the document's terms.
+    pub fn new(document: &'d Document, index: usize, order: Order, host: Host<'h>) -> Result<Self, Diagnostic> {
+        let mut loaded = load(document, order, Some(document.roots[index]));
+        let strong = Strong::new(order, loaded.terms.swap_remove(index));
         let (given, definitions) = Default::default();
         let mut stepper =
             Self { names: &document.names, meter: Meter::new(host), strong, given, rule: None, definitions };

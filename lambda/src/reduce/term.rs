@@ -132,8 +132,8 @@ pub(super) struct Loaded {
     pub fix: Option<Term>,
 }
 
-/// With `keeps_names`, the outermost definitions of each term are substituted as [`Form::Defined`].
-pub(super) fn load(document: &Document, order: Order, keeps_names: bool) -> Loaded {
+/// The outermost definitions of the term `shown` are substituted as [`Form::Defined`].
+pub(super) fn load(document: &Document, order: Order, shown: Option<NodeId>) -> Loaded {
     let (tree, names) = (&document.tree, &document.names);
     let mut taken: FxHashSet<Rc<str>> = document.free.keys().map(|&name| names.text(name).into()).collect();
     let mut unique = |name: &str| {
@@ -155,12 +155,10 @@ pub(super) fn load(document: &Document, order: Order, keeps_names: bool) -> Load
         }
     }
     let mut labels = rustc_hash::FxHashMap::default();
-    if keeps_names {
-        for mut node in document.roots.iter().copied() {
-            while let Node::Let(binder, _, body) = tree.nodes[node] {
-                labels.insert(binder, unique(names.text(tree.binders[binder])));
-                node = body;
-            }
+    if let Some(mut node) = shown {
+        while let Node::Let(binder, _, body) = tree.nodes[node] {
+            labels.insert(binder, unique(names.text(tree.binders[binder])));
+            node = body;
         }
     }
     let (combinator, label) = if order == Order::Value { (tree.strict_fix, "Z") } else { (tree.lazy_fix, "Y") };
