@@ -1,7 +1,9 @@
 //! A diagnostic as text for a person.
 
-use crate::{Diagnostic, Label, Span, Store};
-use std::fmt::Write;
+use crate::{Diagnostic, FileId, Label, Span, Store};
+use annotate_snippets::renderer::{AnsiColor, Style};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -30,6 +32,8 @@ const LINE_ENDS: [char; 2] = ['\n', '\r'];
 /// How many characters of a long line are shown before a label, and from its start on.
 const SHOWN_BEFORE: usize = 80;
 const SHOWN_AFTER: usize = 100;
+/// Wider than any excerpt, even one of tabs, so that the renderer does not cut it again.
+const NEVER_CUT: usize = 8 * (SHOWN_BEFORE + SHOWN_AFTER);
 
 /// Where `span` starts. A line ends in LF, CRLF or a lone CR.
 pub fn position(store: &Store, span: Span) -> Position {
@@ -42,56 +46,83 @@ pub fn position(store: &Store, span: Span) -> Position {
 
 /// The message, then each place with its line of source, then the hints. It ends with a line end.
 pub fn render(store: &Store, diagnostic: &Diagnostic, severity: Severity, colour: bool) -> String {
-    let paint = |style: &str, text: &str| if colour { format!("\x1b[{style}m{text}\x1b[0m") } else { text.into() };
-    let (accent, frame) = (if severity == Severity::Error { "1;31" } else { "1;33" }, "1;34");
-    // The heading is painted as one piece, so that a search for `error[KIND]: ` finds it.
-    let heading = format!("{}[{}]: ", severity.name(), diagnostic.kind.name());
-    let mut out = paint(accent, &heading) + &paint("1", &printable(&diagnostic.message)) + "\n";
-
-    let positions: Vec<_> = diagnostic.labels.iter().map(|label| position(store, label.span)).collect();
-    let width = positions.iter().map(|at| at.line.to_string().len()).max().unwrap_or(0);
-    let (margin, mut shown) = (" ".repeat(width), None);
-    for (index, (label, at)) in diagnostic.labels.iter().zip(&positions).enumerate() {
-        let file = printable(&store.files[label.span.file].name);
-        let (line, indent, length) = snippet(store, label);
-        let (mark, style) = if index == 0 { ("^", accent) } else { ("-", frame) };
-        let underline = format!("{} {}", mark.repeat(length), printable(&label.text));
-        let bar = paint(frame, "|");
-        // Labels on one line share it.
-        let this = Some((label.span.file, at.line, line.clone()));
-        if shown != this {
-            let _ = writeln!(out, "{margin}{} {file}:{}:{}", paint(frame, "-->"), at.line, at.column);
-            let _ = writeln!(out, "{} {bar} {line}", paint(frame, &format!("{:width$}", at.line)));
-            shown = this;
-        }
-        let _ = writeln!(out, "{margin} {bar} {}{}", " ".repeat(indent), paint(style, underline.trim_end()));
-    }
-    for hint in &diagnostic.hints {
-        let _ = writeln!(out, "{margin} {} {}", paint("1", "hint:"), printable(hint));
-    }
-    out
-}
-
-/// The part of the label's first line that is shown, and the start and length of its underline.
-fn snippet(store: &Store, label: &Label) -> (String, usize, usize) {
-    let text = &*store.files[label.span.file].text;
-    let (before, after) = text.split_at(text.floor_char_boundary(label.span.start as usize));
-    let in_line = |c: &char| !LINE_ENDS.contains(c);
-    let cut = |mut part: Vec<char>, shown: usize| {
-        if let Some(last) = part.get_mut(shown) {
-            *last = '…';
-        }
-        part
+    let (level, accent) = match severity {
+        Severity::Error => (Level::ERROR, "1;31"),
+        Severity::Warning => (Level::WARNING, "1;33"),
     };
-    let before = cut(before.chars().rev().take_while(in_line).take(SHOWN_BEFORE + 1).collect(), SHOWN_BEFORE);
-    let after = cut(after.chars().take_while(in_line).take(SHOWN_AFTER + 1).collect(), SHOWN_AFTER);
-    let (before, after): (String, String) = (before.into_iter().rev().collect(), after.into_iter().collect());
-    let marked = &after[..after.floor_char_boundary(label.span.end.saturating_sub(label.span.start) as usize)];
-    let columns = |part: &str| printable(part).chars().count();
-    (printable(&format!("{before}{after}")), columns(&before), columns(marked).max(1))
+    // The heading is painted as one piece, so that a search for `error[KIND]: ` finds it.
+    let paint = |style: &str, text: &str| if colour { format!("\x1b[{style}m{text}\x1b[0m") } else { text.into() };
+    let heading = format!("{}[{}]: ", severity.name(), diagnostic.kind.name());
+    let mut lines = vec![paint(accent, &heading) + &paint("1", &printable(&diagnostic.message))];
+
+    let yellow = Style::new().bold().fg_color(Some(AnsiColor::Yellow.into()));
+    let renderer = if colour { Renderer::styled().warning(yellow) } else { Renderer::plain() }.term_width(NEVER_CUT);
+    let mut margin = String::new();
+    for excerpt in excerpts(store, &diagnostic.labels) {
+        // The renderer would count the column from the start of the excerpt.
+        let Position { line, column } = position(store, excerpt.labels[0].1.span);
+        let file = printable(&store.files[excerpt.file].name);
+        margin = " ".repeat(line.to_string().len());
+        lines.push(format!("{margin}{} {file}:{line}:{column}", paint("1;94", "-->")));
+        lines.push(
+            renderer.render(&[Group::with_level(level.clone()).element(excerpt.snippet(store).line_start(line))]),
+        );
+    }
+    lines.extend(diagnostic.hints.iter().map(|hint| format!("{margin} {} {}", paint("1", "hint:"), printable(hint))));
+    lines.join("\n") + "\n"
 }
 
-/// Keeps a program's text from moving the cursor or changing the terminal.
+/// The part of a line that is shown. The renderer is given no more, since its work grows with the line.
+struct Excerpt<'a> {
+    file: FileId,
+    bytes: Range<usize>,
+    /// Those that start in it.
+    labels: Vec<(AnnotationKind, &'a Label)>,
+}
+
+/// Labels that follow each other share an excerpt where they can.
+fn excerpts<'a>(store: &Store, labels: &'a [Label]) -> Vec<Excerpt<'a>> {
+    let mut excerpts: Vec<Excerpt<'_>> = Vec::new();
+    for label in labels {
+        let (file, text) = (label.span.file, &*store.files[label.span.file].text);
+        let start = text.floor_char_boundary(label.span.start as usize);
+        let kind = if excerpts.is_empty() { AnnotationKind::Primary } else { AnnotationKind::Context };
+        match excerpts.last_mut() {
+            Some(last) if last.file == file && last.bytes.contains(&start) => last.labels.push((kind, label)),
+            _ => {
+                let before = bytes_in_line(text[..start].chars().rev(), SHOWN_BEFORE);
+                let after = bytes_in_line(text[start..].chars(), SHOWN_AFTER);
+                excerpts.push(Excerpt { file, bytes: start - before..start + after, labels: vec![(kind, label)] });
+            }
+        }
+    }
+    excerpts
+}
+
+/// The length of the first `most` characters, or of all before the line ends.
+fn bytes_in_line(characters: impl Iterator<Item = char>, most: usize) -> usize {
+    characters.take_while(|character| !LINE_ENDS.contains(character)).take(most).map(char::len_utf8).sum()
+}
+
+impl Excerpt<'_> {
+    fn snippet(&self, store: &Store) -> Snippet<'static, Annotation<'static>> {
+        let (text, Range { start, end }) = (&*store.files[self.file].text, self.bytes.clone());
+        let cut = |beyond: Option<char>| if beyond.is_some_and(|it| !LINE_ENDS.contains(&it)) { "…" } else { "" };
+        let (opening, closing) = (cut(text[..start].chars().next_back()), cut(text[end..].chars().next()));
+        let shown_at = |offset: u32| {
+            let offset = text.floor_char_boundary(offset as usize).clamp(start, end);
+            opening.len() + printable(&text[start..offset]).len()
+        };
+        let annotations = self.labels.iter().map(|&(kind, Label { span, text })| {
+            let text = (!text.is_empty()).then(|| printable(text));
+            kind.span(shown_at(span.start)..shown_at(span.end.max(span.start))).label(text)
+        });
+        Snippet::source(format!("{opening}{}{closing}", printable(&text[start..end]))).annotations(annotations)
+    }
+}
+
+/// Keeps a program's text from moving the cursor, changing the terminal or turning the line round.
 fn printable(text: &str) -> String {
-    text.replace('\t', "    ").replace(char::is_control, "\u{fffd}")
+    let turns_text = |character| matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace('\t', "    ").replace(|character: char| character.is_control() || turns_text(character), "\u{fffd}")
 }
