@@ -4,7 +4,7 @@ use crate::console::Embedded;
 use crate::{Connections, Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
 use cleat_frontend::{Discipline, check_program, parse_numbered_patch, show_type};
 use cleat_host::{Deadline, Files, Host};
-use cleat_transport::Outside;
+use cleat_transport::{Brokers, Outside};
 use std::time::Duration;
 
 /// How to run a program. The default is what `cleat run` does without options.
@@ -32,6 +32,8 @@ pub struct Extras {
     pub timeout: Option<Duration>,
     /// Whether code from outside may use only the bindings that the program's own `unmarshal` gives it.
     pub confine: bool,
+    /// Channels that lead through Redis. They wait for it as long as [`Connections::connect_timeout`] says.
+    pub brokers: Brokers,
 }
 
 /// How a run ended.
@@ -113,10 +115,12 @@ impl Program {
         let store = &mut self.store;
         let patches: Result<_, _> = options.patches.iter().map(|text| parse_numbered_patch(store, text)).collect();
         let patches = patches.map_err(|error| Report::error(store, &error))?;
-        let outside = Outside::open(store, &self.checked, &options.connections);
+        let outside = Outside::open(store, &self.checked, &options.connections, &extras.brokers);
         let outside = outside.map_err(|error| Report::error(store, &error))?;
         let (arguments, limits) = (&options.arguments, options.limits);
-        let (deadline, confine) = (Deadline::after(extras.timeout), extras.confine);
+        let deadline = Deadline::after(extras.timeout);
+        // Whoever can reach a broker can send code.
+        let confine = extras.confine || !extras.brokers.recv.is_empty();
         let host = Host { store, loader: &Files, console, arguments, limits, deadline, confine, patches, outside };
         Ok(work(&self.checked, host))
     }

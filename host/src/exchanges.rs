@@ -10,7 +10,7 @@ impl Host<'_> {
     /// The next `send` or `recv` to end. If the engine `is_idle` this waits for one that has started.
     pub fn next_exchange(&mut self, is_idle: bool) -> Result<Option<Exchanged>, Diagnostic> {
         while self.outside.is_awaited() {
-            // What was printed before a `send` is shown before its effects.
+            // What was printed is shown before the effects of a `send`, and before a packet is acknowledged.
             if self.outside.is_sending() {
                 self.console.flush()?;
             }
@@ -28,6 +28,11 @@ impl Host<'_> {
     /// Every engine passes its result through here, once, when the program has ended.
     pub fn finish(&mut self, result: Result<Value, Diagnostic>) -> Result<Value, Diagnostic> {
         let flushed = self.console.flush();
-        result.and_then(|value| flushed.map(|()| value))
+        let result = result.and_then(|value| flushed.map(|()| value));
+        if let Err(error) = self.outside.close(self.store, result.is_ok(), self.deadline.remaining()) {
+            self.deadline.check()?;
+            return Err(error);
+        }
+        result
     }
 }

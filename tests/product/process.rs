@@ -49,6 +49,13 @@ pub fn run(words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Ended {
     Running::start(&mut cleat(words)).end()
 }
 
+/// Sends a signal, such as `STOP`, to a process that a test started.
+pub fn signal(process: &Child, name: &str) {
+    assert!(
+        Command::new("sh").args(["-c", "kill -$0 $1", name, &process.id().to_string()]).status().unwrap().success()
+    );
+}
+
 /// A process that is killed if it hangs, or if its test fails.
 pub struct Running {
     child: Child,
@@ -78,6 +85,10 @@ impl Running {
         let mut line = String::new();
         self.output.as_mut().expect("output is piped").read_line(&mut line).expect("output is UTF-8");
         line.trim_end_matches('\n').into()
+    }
+
+    pub fn signal(&self, name: &str) {
+        signal(&self.child, name);
     }
 
     pub fn id(&self) -> u32 {

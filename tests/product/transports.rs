@@ -2,6 +2,7 @@
 
 mod crowds;
 mod files;
+mod redis;
 mod standard_streams;
 
 use crate::packets::{receive_with, sent_with};

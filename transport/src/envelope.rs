@@ -74,6 +74,15 @@ pub fn first_packet(bytes: &[u8]) -> Result<Option<(Arrival, usize)>, String> {
     Ok(bytes.get(HEADER_SIZE..size).map(|body| (header.open(body), size)))
 }
 
+/// The packet that `bytes` are, with nothing after it.
+pub fn only_packet(bytes: &[u8]) -> Arrival {
+    match first_packet(bytes)? {
+        Some((arrival, size)) if size == bytes.len() => arrival,
+        Some((_, size)) => Err(format!("the packet is damaged: {} more bytes follow it", bytes.len() - size)),
+        None => Err(format!("the packet is truncated: it has only {} bytes", bytes.len())),
+    }
+}
+
 /// What a stream held next.
 pub enum Next {
     /// The stream goes on after it, even if it is refused.

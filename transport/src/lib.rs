@@ -1,10 +1,12 @@
-//! Channels that are bound to files and sockets, and the socket for live patches.
+//! Channels that are bound to files, sockets and Redis streams, and the socket for live patches.
 //!
-//! No call here blocks, except [`Outside::wait`]. An engine starts a thread's `send` or `recv`, runs
+//! No call here blocks, except [`Outside::wait`] and [`Outside::close`]. An engine starts a thread's `send` or `recv`, runs
 //! its other threads, and asks which exchanges have ended whenever it chooses a thread.
 
 #![forbid(unsafe_code)]
 
+mod broker;
+mod connections;
 mod envelope;
 mod file_inlet;
 mod file_outlet;
@@ -16,18 +18,20 @@ mod socket_outlet;
 mod update;
 mod waiting;
 
+pub use broker::{Broker, Brokers, InvalidBroker};
+pub use connections::{Address, Connections};
 pub use envelope::{HEADER_SIZE, seal};
 pub use update::{Client, UpdateSocket, send_patch};
 pub use waiting::Patient;
 
+use broker::{BrokerInlet, BrokerOutlet};
 use cleat_frontend::{ChannelId, Diagnostic, ErrorKind, MAX_SOURCE_BYTES, Patch, Program, Store};
 use cleat_packet::{Codec, Codes, Inspect, Packet};
 use inlet::Inlet;
 use outlet::Outlet;
 use std::collections::{BTreeMap, VecDeque};
-use std::fmt;
+use std::fmt::Display;
 use std::io;
-use std::path::PathBuf;
 use std::task::Poll;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -39,49 +43,13 @@ pub enum Direction {
     Recv,
 }
 
-/// The other end of a channel.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Address {
-    /// A sequence of packets.
-    File(PathBuf),
-    /// A socket, at which the receiver listens.
-    Unix(PathBuf),
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::File(path) => write!(out, "file:{}", path.display()),
-            Self::Unix(path) => write!(out, "unix:{}", path.display()),
-        }
-    }
-}
-
-/// What a run is connected to. The default is nothing.
-#[derive(Clone, Debug)]
-pub struct Connections {
-    /// The channels, by name, whose `send` goes to an address.
-    pub send: Vec<(String, Address)>,
-    /// The channels whose `recv` takes from one.
-    pub recv: Vec<(String, Address)>,
-    /// Where to listen for patches.
-    pub update_socket: Option<PathBuf>,
-    /// How long a `send` waits for a receiver to listen, or to open a named pipe.
-    pub connect_timeout: Duration,
-}
-
-impl Default for Connections {
-    fn default() -> Self {
-        Self { send: Vec::new(), recv: Vec::new(), update_socket: None, connect_timeout: Duration::from_secs(10) }
-    }
-}
-
 /// An engine's number for one of its threads.
 type Thread = usize;
 
 /// One direction of a bound channel, and the threads that wait their turn at it.
 struct Port<End, Waiter> {
-    address: Address,
+    /// As messages give it.
+    address: String,
     end: End,
     waiting: VecDeque<Waiter>,
 }
@@ -104,19 +72,25 @@ pub struct Outside {
 
 impl Outside {
     /// Starts to listen. A channel that the program lacks is a `usage` error.
-    pub fn open(store: &mut Store, program: &Program, connections: &Connections) -> Result<Self, Diagnostic> {
-        let outlet = |address: &Address| Outlet::new(address, connections.connect_timeout);
-        Ok(Self {
-            outlets: bind(store, program, "--send", &connections.send, outlet)?,
-            inlets: bind(store, program, "--recv", &connections.recv, Inlet::open)?,
-            waiting: 0,
-            codec: if connections.send.is_empty() && connections.recv.is_empty() {
-                Codec::default()
-            } else {
-                Codec::new(store, program)
-            },
-            updates: connections.update_socket.as_deref().map(UpdateSocket::listen).transpose()?,
-        })
+    pub fn open(
+        store: &mut Store,
+        program: &Program,
+        connections: &Connections,
+        brokers: &Brokers,
+    ) -> Result<Self, Diagnostic> {
+        let mut outside = Self::default();
+        let (Self { outlets, inlets, .. }, patience) = (&mut outside, connections.connect_timeout);
+        let to_broker = |broker: &Broker| Outlet::Broker(BrokerOutlet::new(broker, patience).into());
+        let from_broker = |broker: &Broker| Inlet::Broker(BrokerInlet::new(broker, patience).into(), program.strategy);
+        bind(outlets, store, program, "--send", &connections.send, |address| Outlet::new(address, patience))?;
+        bind(outlets, store, program, "--send", &brokers.send, to_broker)?;
+        bind(inlets, store, program, "--recv", &connections.recv, Inlet::open)?;
+        bind(inlets, store, program, "--recv", &brokers.recv, from_broker)?;
+        if outside.has_channels() {
+            outside.codec = Codec::new(store, program);
+        }
+        outside.updates = connections.update_socket.as_deref().map(UpdateSocket::listen).transpose()?;
+        Ok(outside)
     }
 
     /// Whether closures may leave or enter the process.
@@ -167,35 +141,39 @@ impl Outside {
 
     /// Starts to receive on a channel that it [`binds`](Self::binds).
     pub fn start_recv(&mut self, thread: Thread, channel: ChannelId) {
-        self.inlets.get_mut(&channel).expect("the channel is bound").waiting.push_back(thread);
+        let port = self.inlets.get_mut(&channel).expect("the channel is bound");
+        if let Inlet::Broker(inlet, _) = &mut port.end {
+            inlet.start_recv(thread);
+        }
+        port.waiting.push_back(thread);
         self.waiting += 1;
     }
 
     /// Whether the next [`poll`](Self::poll) may have an effect that other processes see.
     pub fn is_sending(&self) -> bool {
         self.outlets.values().any(|port| !port.waiting.is_empty())
+            || self.inlets.values().any(|port| matches!(&port.end, Inlet::Broker(inlet, _) if inlet.is_acknowledging()))
     }
 
     /// An exchange that can end now.
     pub fn poll(&mut self, store: &mut Store) -> Option<Exchanged> {
-        let failure = |store: &Store, action: &str, channel: ChannelId, address: &Address, cause: String| {
-            let name = store.text(store.channels[channel].name);
-            Diagnostic::new(ErrorKind::Channel, format!("cannot {action} on `{name}` ({address}): {cause}"))
-        };
         for (&channel, port) in &mut self.outlets {
             let Some(&(thread, ref packet)) = port.waiting.front() else { continue };
             let Poll::Ready(sent) = port.end.poll(packet) else { continue };
             port.waiting.pop_front();
             self.waiting -= 1;
             let result = sent.map(|()| None).map_err(|cause| failure(store, "send", channel, &port.address, cause));
+            if result.is_err() {
+                self.broker_inlets().for_each(|(_, _, inlet)| inlet.send_failed(thread));
+            }
             return Some(Exchanged { thread, result });
         }
         for (&channel, port) in &mut self.inlets {
             let Some(&thread) = port.waiting.front() else { continue };
-            let Poll::Ready(body) = port.end.poll() else { continue };
+            let read = |body: &[u8]| self.codec.read(store, store.channels[channel].carries, body);
+            let Poll::Ready(packet) = port.end.poll(thread, read) else { continue };
             port.waiting.pop_front();
             self.waiting -= 1;
-            let packet = body.and_then(|body| self.codec.read(store, store.channels[channel].carries, &body));
             let result = packet.map(Some).map_err(|cause| failure(store, "receive", channel, &port.address, cause));
             return Some(Exchanged { thread, result });
         }
@@ -209,6 +187,30 @@ impl Outside {
         self.inlets.values().filter(|port| !port.waiting.is_empty()).for_each(|port| port.end.watch(watch));
         watch.sleep();
     }
+
+    /// Tells each broker what became of the packets that the program still holds, waiting about
+    /// `longest` for each. Only a run that `has_ended_well` acknowledges them, and only that can fail.
+    pub fn close(&mut self, store: &Store, has_ended_well: bool, longest: Option<Duration>) -> Result<(), Diagnostic> {
+        let mut closed = Ok(());
+        for (channel, address, inlet) in self.broker_inlets() {
+            let result = inlet.close(has_ended_well, longest);
+            closed =
+                closed.and(result.map_err(|cause| failure(store, "acknowledge a packet", channel, address, cause)));
+        }
+        closed
+    }
+
+    fn broker_inlets(&mut self) -> impl Iterator<Item = (ChannelId, &str, &mut BrokerInlet)> {
+        self.inlets.iter_mut().filter_map(|(&channel, port)| match &mut port.end {
+            Inlet::Broker(inlet, _) => Some((channel, port.address.as_str(), &mut **inlet)),
+            Inlet::File(_) | Inlet::Socket(_) | Inlet::Deaf(_) => None,
+        })
+    }
+}
+
+fn failure(store: &Store, action: &str, channel: ChannelId, address: &str, cause: String) -> Diagnostic {
+    let name = store.text(store.channels[channel].name);
+    Diagnostic::new(ErrorKind::Channel, format!("cannot {action} on `{name}` ({address}): {cause}"))
 }
 
 /// Starts a thread of the system's.
@@ -217,14 +219,14 @@ fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'stati
     started.map_err(|error| io::Error::other(format!("no thread can be started: {error}")))
 }
 
-fn bind<End, Waiter>(
+fn bind<Place: Display, End, Waiter>(
+    ports: &mut BTreeMap<ChannelId, Port<End, Waiter>>,
     store: &Store,
     program: &Program,
     option: &str,
-    bindings: &[(String, Address)],
-    open: impl Fn(&Address) -> End,
-) -> Result<BTreeMap<ChannelId, Port<End, Waiter>>, Diagnostic> {
-    let mut ports = BTreeMap::new();
+    bindings: &[(String, Place)],
+    open: impl Fn(&Place) -> End,
+) -> Result<(), Diagnostic> {
     for (name, address) in bindings {
         let usage = |fault| Diagnostic::new(ErrorKind::Usage, format!("`{option}` binds the channel `{name}`{fault}"));
         let channel = store.find_symbol(name).and_then(|name| program.declarations.channels.get(&name));
@@ -232,7 +234,7 @@ fn bind<End, Waiter>(
         if ports.contains_key(&channel) {
             return Err(usage(" twice"));
         }
-        ports.insert(channel, Port { address: address.clone(), end: open(address), waiting: VecDeque::new() });
+        ports.insert(channel, Port { address: address.to_string(), end: open(address), waiting: VecDeque::new() });
     }
-    Ok(ports)
+    Ok(())
 }

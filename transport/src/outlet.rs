@@ -1,6 +1,7 @@
 //! The sending end of a bound channel.
 
 use crate::Address;
+use crate::broker::BrokerOutlet;
 use crate::file_outlet::FileOutlet;
 use crate::socket_outlet::SocketOutlet;
 use crate::waiting::Watch;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 pub enum Outlet {
     File(FileOutlet),
     Socket(SocketOutlet),
+    Broker(Box<BrokerOutlet>),
 }
 
 impl Outlet {
@@ -28,6 +30,7 @@ impl Outlet {
         match self {
             Self::File(outlet) => outlet.poll(packet).map_err(|error| error.to_string()),
             Self::Socket(outlet) => outlet.poll(packet).map_err(|error| error.to_string()),
+            Self::Broker(outlet) => outlet.poll(packet),
         }
     }
 
@@ -36,6 +39,7 @@ impl Outlet {
         match self {
             Self::File(outlet) => outlet.watch(watch),
             Self::Socket(outlet) => outlet.watch(watch),
+            Self::Broker(outlet) => outlet.watch(watch),
         }
     }
 }

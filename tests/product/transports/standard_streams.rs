@@ -2,7 +2,7 @@
 
 use super::place;
 use crate::process::{ENGINES, Running, cleat};
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::thread;
@@ -85,4 +85,53 @@ fn non_blocking_input_is_waited_for() {
         drop(ours);
         assert_eq!(running.end().success(), "\"one\\ntwo\"\n");
     }
+}
+
+#[test]
+fn a_program_is_waited_for_on_non_blocking_input() {
+    for (words, output) in [(&["run", "-"][..], "42\n"), (&["repl"], "42 : int\n")] {
+        let (theirs, mut ours) = non_blocking();
+        let running = Running::start(cleat(words).stdin(theirs));
+        for piece in ["6 *", " 7\n"] {
+            thread::sleep(DAWDLE);
+            ours.write_all(piece.as_bytes()).unwrap();
+        }
+        drop(ours);
+        assert_eq!(running.end().success(), output);
+    }
+}
+
+#[test]
+fn the_time_limit_ends_a_wait_for_input() {
+    for engine in ENGINES {
+        let program = r#"print "ready\n"; try read_line () catch "caught""#;
+        let mut running = Running::start(&mut cleat(["run", "--engine", engine, "--timeout", "0.2", "-e", program]));
+        running.feed("no line end");
+        running.wait();
+        running.end().failure("time");
+    }
+}
+
+#[test]
+fn the_time_limit_ends_a_wait_for_a_reader() {
+    let start = |engine, output: OwnedFd, errors: OwnedFd| {
+        let mut command = cleat(["run", "--engine", engine, "--timeout", "0.3", "-e", CHATTER, "1000000000000"]);
+        Running::start(command.stdout(output).stderr(errors))
+    };
+    let (_unread, full) = io::pipe().unwrap();
+    let (not_blocking, _also_unread) = non_blocking();
+    let (errors, errors_end) = io::pipe().unwrap();
+    let copy = |end: &io::PipeWriter| OwnedFd::from(end.try_clone().unwrap());
+    let runs = [
+        start("auto", copy(&full), copy(&errors_end)),
+        start("reference", copy(&full), copy(&errors_end)),
+        start("interp", not_blocking, copy(&errors_end)),
+        start("jit", copy(&full), copy(&full)),
+    ];
+    drop(errors_end);
+    assert_eq!(runs.map(|running| running.end().code), [Some(4); 4]);
+    assert_eq!(
+        BufReader::new(errors).lines().filter(|line| line.as_ref().unwrap().starts_with("error[time]")).count(),
+        3
+    );
 }
