@@ -39,7 +39,7 @@ mod source;
 
 pub use cleat_frontend::{ErrorKind as Cause, Store, Strategy};
 pub use cleat_host::{Counters, Engine, Limits, Tuning, Value};
-pub use cleat_transport::{Address, Connections};
+pub use cleat_transport::{Address, Broker, Brokers, Connections, InvalidBroker};
 pub use console::{Captured, Console};
 pub use error_kind::{Diagnostic, ErrorKind};
 pub use program::{Extras, Options, Program, Run};

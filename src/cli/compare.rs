@@ -28,13 +28,13 @@ pub struct Arguments {
     #[arg(long, value_name = "SECONDS", value_parser = workers::parse_seconds, default_value = "5")]
     timeout: Duration,
     /// Print one JSON object
-    #[arg(long, group = "format")]
+    #[arg(long, group = "output")]
     json: bool,
     /// Print CSV, a row for each run
-    #[arg(long, group = "format")]
+    #[arg(long, group = "output")]
     csv: bool,
     /// Print a chart
-    #[arg(long, group = "format")]
+    #[arg(long, group = "output")]
     svg: bool,
     #[command(flatten)]
     input: Input,
