@@ -1,5 +1,6 @@
 //! A program with everything that a run of it depends on.
 
+use crate::lambda::TermCase;
 use crate::wire::{WireLimits, strategy_by_name};
 use crate::{End, Observation};
 use cleat_frontend::{
@@ -28,6 +29,8 @@ pub struct Case {
     pub input: Vec<u8>,
     #[serde(with = "WireLimits")]
     pub limits: Limits,
+    /// Set if the source is a lambda term, and no program of Cleat.
+    pub term: Option<TermCase>,
 }
 
 /// A case that the front end has accepted.
@@ -69,6 +72,7 @@ impl Case {
             arguments: Vec::new(),
             input: Vec::new(),
             limits: Limits::default(),
+            term: None,
         }
     }
 
@@ -79,6 +83,12 @@ impl Case {
         let patches =
             self.patches.iter().map(|text| parse_numbered_patch(&mut store, text)).collect::<Result<_, _>>()?;
         Ok(Checked { store, program, patches })
+    }
+
+    /// That of its file.
+    pub(crate) fn suffix(&self) -> &str {
+        let of_name = Path::new(&self.name).extension().and_then(|suffix| suffix.to_str());
+        self.term.as_ref().map(TermCase::suffix).or(of_name).unwrap_or("cleat")
     }
 
     /// Whether the program, a patch or a file that it links could call `read_line`.
@@ -107,8 +117,9 @@ impl Case {
         let mut text: String = comment.lines().map(|line| format!("-- {line}\n")).collect();
         let fuel = self.limits.fuel.map(|fuel| format!(" --fuel {fuel}")).unwrap_or_default();
         let words = [self.quoted_options(), b" {}".into(), quoted(&self.arguments)].concat();
+        let command = self.term.as_ref().map_or("run".into(), TermCase::command);
         for flags in flags {
-            text += &format!("--: run{fuel}{flags}{}\n", String::from_utf8_lossy(&words));
+            text += &format!("--: {command}{fuel}{flags}{}\n", String::from_utf8_lossy(&words));
             text.extend(String::from_utf8_lossy(&expected.output).lines().map(|line| format!("--> {line}\n")));
             if let End::Error(kind) | End::Limit(kind) = &expected.end {
                 text += &format!("--! {kind}\n");

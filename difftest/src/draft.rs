@@ -2,6 +2,8 @@
 
 use crate::Case;
 use crate::generate::ARGUMENTS;
+use crate::lambda::TermCase;
+use cleat_frontend::Strategy;
 use cleat_host::Limits;
 
 pub const OPTIONAL: [char; 2] = ['«', '»'];
@@ -52,10 +54,15 @@ pub struct Draft {
     /// Whether some type could not be inferred again once the ascriptions are erased.
     pub needs_ascriptions: bool,
     pub size: Option<Size>,
+    /// Set if it is a lambda term, which has no pragma for its strategy.
+    pub term: Option<(TermCase, Strategy)>,
 }
 
 impl Draft {
     pub fn case(&self) -> Case {
+        if let Some((term, strategy)) = &self.term {
+            return Case { limits: LIMITS, ..term.generated_case(plain(&self.source), *strategy) };
+        }
         let mut case = Case {
             files: self.files.iter().map(|(name, text)| (name.clone(), plain(text))).collect(),
             patches: self.patches.iter().map(|patch| plain(patch)).collect(),

@@ -7,7 +7,7 @@ use crate::case::quoted;
 use crate::observation::MAX_OUTPUT;
 use crate::{Case, End, Observation};
 use rustix::process::{Pid, Signal, kill_process_group};
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -68,7 +68,9 @@ impl External {
             None if is_flooding() => End::Crash(format!("stopped after writing {MAX_OUTPUT} bytes")),
             None => End::timeout(),
         };
-        Ok(Observation { output: start_of(&output)?, message: excerpt(&errors_text), ..Observation::only(end) })
+        let found =
+            Observation { output: start_of(&output)?, message: excerpt(&errors_text), ..Observation::only(end) };
+        Ok(if let Some(term) = &case.term { term.canonical(case, found) } else { found })
     }
 
     /// What is put for one placeholder is not searched for another.
@@ -84,7 +86,7 @@ impl External {
 /// If it had to be made among the user's files, it lasts as long as the second part.
 fn program_file(case: &Case, scratch: &Path) -> io::Result<(PathBuf, Option<NamedTempFile>)> {
     let name = Path::new(&case.name);
-    let suffix = format!(".{}", name.extension().and_then(OsStr::to_str).unwrap_or("cleat"));
+    let suffix = format!(".{}", case.suffix());
     if let Some(directory) = &case.directory {
         // A pipe cannot be read again, and a link such as /dev/stdin would lead the command elsewhere.
         let is_plain_file = fs::symlink_metadata(name).is_ok_and(|found| found.is_file());

@@ -9,6 +9,7 @@ mod draft;
 mod external;
 pub mod fuzz;
 mod generate;
+pub mod lambda;
 mod observation;
 mod property;
 mod runner;

@@ -37,8 +37,16 @@ impl Setup {
             .flat_map(|engine| [false, true].map(|optimise| Self::new(engine, optimise)))
     }
 
+    /// Whether its count of betas must be the reducer's.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.engine == Engine::Reference || self.tuning.count && !self.tuning.optimise
+    }
+
     /// Runs the case in this process.
     pub fn run(&self, case: &Case) -> Observation {
+        if let Some(term) = &case.term {
+            return term.run(case, *self);
+        }
         let mut checked = match case.check() {
             Ok(checked) => checked,
             Err(error) => return Observation::refused(error),
@@ -48,9 +56,8 @@ impl Setup {
         host.limits.fuel = self.fuel.or(host.limits.fuel);
         let (start, cpu_time_before) = (Instant::now(), cpu_time());
         let outcome = cleat_driver::run(program, host, self.engine, self.tuning);
-        let exact = self.engine == Engine::Reference || self.tuning.count && !self.tuning.optimise;
         let cpu_time = cpu_time().saturating_sub(cpu_time_before);
-        Observation { cpu_time, ..Observation::new(console.output, outcome, exact, start.elapsed()) }
+        Observation { cpu_time, ..Observation::new(console.output, outcome, self.is_exact(), start.elapsed()) }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::Exit;
 use super::options::{Input, RunOptions};
 use cleat::{ErrorKind, Options, Program, Report};
+use cleat_difftest::lambda::{Question, TermCase};
 use cleat_difftest::{Case, WorkerCommand};
 use std::io::{self, IsTerminal, Read};
 use std::process::ExitCode;
@@ -33,17 +34,23 @@ pub fn parse_seconds(word: &str) -> Result<Duration, &'static str> {
 /// so standard input is read here, if the program could read it.
 pub fn case(input: &Input, run_options: &RunOptions) -> Result<(Case, Options), Report> {
     let (source, options) = (input.source()?, run_options.options(input.arguments())?);
-    let mut program = Program::check(source.clone(), run_options.strategy)?;
-    program.with_host(&options, &cleat::Extras::default(), &mut cleat_host::Silent, |_, _| ())?;
+    let (extras, console) = (cleat::Extras::default(), &mut cleat_host::Silent);
+    if let Some(format) = input.format() {
+        let term = super::lambda::read(source.clone(), format, input.lines, run_options.strategy)?;
+        term.with_host(cleat_lambda::Goal::Equal, &options, &extras, console, |_, _| ())?;
+    } else {
+        Program::check(source.clone(), run_options.strategy)?.with_host(&options, &extras, console, |_, _| ())?;
+    }
     let mut case = Case {
         directory: Some(source.directory.into()),
         strategy: run_options.strategy,
         patches: options.patches.clone(),
         arguments: options.arguments.clone(),
         limits: options.limits,
+        term: input.format().map(|format| TermCase::new(format, input.lines, Question::NormalForm)),
         ..Case::new(source.name, source.bytes)
     };
-    if case.may_read_input() && !io::stdin().is_terminal() {
+    if case.term.is_none() && case.may_read_input() && !io::stdin().is_terminal() {
         cleat_transport::Patient::new(io::stdin()).read_to_end(&mut case.input).map_err(trouble)?;
     }
     Ok((case, options))

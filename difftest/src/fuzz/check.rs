@@ -103,7 +103,9 @@ impl Check {
     /// None if the check does not apply.
     pub fn apply(&self, judged: &Judged, runner: &mut Runner) -> io::Result<Option<Finding>> {
         let (case, expected) = (&judged.case, &judged.expected.observation);
-        let is_accepted = judged.expected.program.is_some() || judged.judge != Judge::Reducer;
+        let is_accepted = judged.expected.program.is_some()
+            || judged.judge != Judge::Reducer
+            || case.term.is_some() && !crate::lambda::is_refusal(&expected.end);
         let is_sound = is_accepted && !matches!(expected.end, End::Crash(_));
         let unexpected =
             |found: &Observation| Verdict::Disagree(format!("expected {}, found {}", expected.end, found.end));
@@ -113,6 +115,7 @@ impl Check {
                 Finding::of_run(Verdict::Disagree(format!("{} {}", expected.end, expected.message)), expected.clone())
             }
             _ if !is_sound => return Ok(None),
+            Self::Property(_) if case.term.is_some() => return Ok(None),
             Self::Property(property) => return Ok(property.check(case, &judged.expected).map(Finding::plain)),
             Self::Limited(limited) if judged.judge == Judge::Nobody => {
                 let found = runner.run_within(&limited.applied_to(case, None), &limited.setup, Some(UNJUDGED_TIME))?;

@@ -67,7 +67,7 @@ impl Failure {
             Check::Limited(limited) => comment += &format!("\nWith `{limited}`, the error of a limit is right too."),
             Check::Judge | Check::Subject(Subject::External(_)) | Check::Property(_) => {}
         }
-        let path = directory.join(name + ".cleat");
+        let path = directory.join(format!("{name}.{}", self.case.suffix()));
         self.case.write(&path, self.case.to_conformance(&comment, &flags, &self.expected).as_bytes())?;
         Ok(path)
     }
@@ -100,7 +100,9 @@ impl Failure {
         let (timeout, mut patience) = if let Check::Subject(Subject::External(_)) = self.check {
             // The least program shows how long the implementation takes to start, if it does not fail as well.
             let start = Instant::now();
-            if let (Some(least), _) = self.retry(&Draft { source: "0\n".into(), ..Draft::default() }, runner)? {
+            if let (Some(least), _) =
+                self.retry(&Draft { source: "0\n".into(), term: self.draft.term.clone(), ..Draft::default() }, runner)?
+            {
                 return Ok(least);
             }
             (start.elapsed() * 4 + Duration::from_millis(200), full_timeout * 2)

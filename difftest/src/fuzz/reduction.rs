@@ -39,6 +39,9 @@ impl Reduction {
     }
 
     fn reduce(&mut self, case: &Case) -> Observation {
+        if let Some(term) = &case.term {
+            return term.reduce(case, MOST_STEPS);
+        }
         let mut checked = match case.check() {
             Ok(checked) => checked,
             Err(error) => return Observation::refused(error),

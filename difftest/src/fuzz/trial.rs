@@ -106,6 +106,9 @@ impl Trial {
         if matches!(test, Test::Against(external) if !external.takes_options()) {
             draft.patches.clear();
         }
+        if let Test::Against(external) = test {
+            crate::lambda::ask_only_for_normal_form(&mut draft, external.takes_options());
+        }
         let large_run = match test {
             Test::Engines { .. } => Some(random.weighted(&LARGE_RUNS)),
             Test::Cost => Some(MEASURED_RUN),

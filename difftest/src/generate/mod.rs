@@ -136,6 +136,9 @@ pub fn generate(seed: u64, recipe: &Recipe) -> Generated {
     let profiles: Vec<_> = recipe.profiles.iter().map(|&profile| (weight(profile), profile)).collect();
     let profile = random.weighted(&profiles);
     let strategy = random.weighted(&recipe.strategies(profile));
+    if profile == Profile::Lambda {
+        return Generated { profile, shape: None, draft: crate::lambda::generate(&mut random, strategy) };
+    }
     let shape = if recipe.is_large() { Some(random.pick(&recipe.shapes(profile))) } else { None };
     let mut draft = match profile.level_system() {
         Some(discipline) => levels::program(random, discipline, shape),
@@ -196,6 +199,7 @@ impl Generator {
             self.type_declarations(&mentions.map(String::as_str).collect::<String>(), profile == Profile::Threads);
         let files = self.files.iter().map(|(name, text)| (name.clone(), self.type_declarations(text, false) + text));
         Draft {
+            term: None,
             source: format!("{pragma}{types}{body}\n"),
             files: files.chain(self.libraries.iter().cloned()).collect(),
             patches,

@@ -20,10 +20,12 @@ pub enum Profile {
     Mixed,
     Static,
     Intersection,
+    /// Terms of the plain lambda calculus. They are made only if they are asked for by name.
+    Lambda,
 }
 
 impl Profile {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Core,
         Self::Dynamic,
         Self::Lazy,
@@ -36,6 +38,7 @@ impl Profile {
         Self::Mixed,
         Self::Static,
         Self::Intersection,
+        Self::Lambda,
     ];
 
     pub fn name(self) -> &'static str {
@@ -52,12 +55,13 @@ impl Profile {
             Self::Mixed => "mixed",
             Self::Static => "static",
             Self::Intersection => "intersection",
+            Self::Lambda => "lambda",
         }
     }
 
     pub(super) fn weight(self) -> usize {
         match self {
-            Self::Core => 8,
+            Self::Core | Self::Lambda => 8,
             Self::Lazy | Self::Marks | Self::Update => 3,
             Self::Dynamic | Self::OpenCode | Self::Threads | Self::Untyped | Self::Unbind => 2,
             Self::Mixed | Self::Static | Self::Intersection => 1,
@@ -81,6 +85,7 @@ impl Profile {
                 &[(6, Value), (2, Name), (5, Need), (1, Redex), (1, Destruct)]
             }
             Self::Lazy | Self::Untyped => &[(3, Value), (1, Name), (2, Need)],
+            Self::Lambda => &[(3, Need), (1, Name), (2, Value)],
             Self::Marks | Self::Threads => &[(2, Destruct), (1, Redex)],
             Self::Update => &[(14, Destruct), (7, Redex), (1, Value)],
             Self::Unbind | Self::Mixed | Self::Static | Self::Intersection => &[(1, Name), (1, Value)],
@@ -131,7 +136,8 @@ impl Recipe {
     pub fn new(kinds: &[Profile], strategy: Option<Strategy>, shapes: &[Shape]) -> Result<Self, String> {
         let shapes = Shape::ALL.into_iter().filter(|shape| shapes.contains(shape)).collect();
         let mut recipe = Self { profiles: Vec::new(), strategy, shapes };
-        for profile in Profile::ALL.into_iter().filter(|profile| kinds.is_empty() || kinds.contains(profile)) {
+        let is_wanted = |profile: &Profile| kinds.is_empty() && *profile != Profile::Lambda || kinds.contains(profile);
+        for profile in Profile::ALL.into_iter().filter(is_wanted) {
             match recipe.objection(profile) {
                 None => recipe.profiles.push(profile),
                 Some(objection) if !kinds.is_empty() => return Err(objection),
@@ -146,6 +152,8 @@ impl Recipe {
         if self.strategies(profile).is_empty() {
             let allowed: Vec<_> = profile.strategies().iter().map(|(_, strategy)| strategy.name()).collect();
             Some(format!("programs of the kind `{kind}` have only the strategies {}", allowed.join(", ")))
+        } else if self.is_large() && profile == Profile::Lambda {
+            Some("lambda terms have no large shapes".into())
         } else if self.is_large() && self.shapes(profile).is_empty() {
             Some(format!("programs of the kind `{kind}` have only the shapes deep and hot"))
         } else {

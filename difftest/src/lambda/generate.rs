@@ -96,7 +96,8 @@ impl Generator<'_> {
         let is_visible = |&(index, &(name, sort)): &(usize, &(&str, char))| {
             (sort == letter || letter == 'A') && self.scope[index + 1..].iter().all(|&(inner, _)| inner != name)
         };
-        let mut variables: Vec<_> = self.scope.iter().enumerate().filter(is_visible).map(|(_, &(name, _))| name).collect();
+        let mut variables: Vec<_> =
+            self.scope.iter().enumerate().filter(is_visible).map(|(_, &(name, _))| name).collect();
         if !self.is_closed && (letter == 'A' || self.random.percent(5)) {
             variables.push(self.random.pick(&FREE));
         }
@@ -160,7 +161,8 @@ impl Generator<'_> {
         let as_redex = self.random.percent(30);
         LIBRARY.iter().rev().fold(body.into(), |body: String, (name, definition)| {
             if as_redex && !definition.contains(&format!("({name} ")) {
-                format!(r"(\{name}. {body}) {}", replaceable(format!("({definition})")))
+                let [body, definition] = [&body, *definition].map(|part| replaceable(format!("({part})")));
+                replaceable(format!(r"((\{name}. {body}) {definition})"))
             } else {
                 optional(format!("let {name} = {definition} in ")) + &body
             }

@@ -4,12 +4,17 @@ mod generate;
 
 pub(crate) use generate::generate;
 
+use crate::draft::Draft;
 use crate::observation::Recorder;
-use crate::{Case, End, Observation};
-use cleat_frontend::{Diagnostic, Store};
-use cleat_host::{Host, Outcome};
+use crate::{Case, End, Observation, Setup};
+use cleat_frontend::{Diagnostic, ErrorKind, Store, Strategy};
+use cleat_host::{Host, Limits, Outcome};
 use cleat_lambda::{Document, Format, Goal, Io, Notation, Order, Task};
 use serde::{Deserialize, Serialize};
+use std::time::Instant;
+
+/// What a generated term is run on.
+const INPUT: &[u8] = b"a0\n1";
 
 /// What is asked of a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -72,16 +77,35 @@ impl TermCase {
         document.read(&mut Store::default(), source, format.unwrap_or(Format::Lam), self.by_lines).map(|()| document)
     }
 
-    /// Gives what `perform` printed, and how it ended. An `Err` is a refusal of the source.
-    pub(crate) fn run(
-        &self,
-        case: &Case,
-        perform: impl FnOnce(Task<'_>, Host<'_>) -> Outcome,
-    ) -> Result<(Vec<u8>, Outcome), Diagnostic> {
-        let (document, mut store, mut console) = (self.read(case)?, Store::default(), Recorder::new(&case.input));
-        let task = Task { document: &document, goal: self.question.goal(), order: Order::new(case.strategy)? };
-        let outcome = perform(task, Host { limits: case.limits, ..Host::new(&mut store, case, &mut console) });
-        Ok((console.output, outcome))
+    pub(crate) fn generated_case(&self, source: String, strategy: Strategy) -> Case {
+        let (term, strategy, input) = (Some(self.clone()), Some(strategy), INPUT.into());
+        Case { term, strategy, input, ..Case::new("case.lam", source) }
+    }
+
+    /// Runs the case in this process.
+    pub(crate) fn run(&self, case: &Case, setup: Setup) -> Observation {
+        self.observe(case, setup, |task, host| task.perform(host, setup.engine, setup.tuning))
+    }
+
+    /// On the reducer, which gives up after about so many steps.
+    pub(crate) fn reduce(&self, case: &Case, most_steps: u64) -> Observation {
+        let mut run = self.observe(case, Setup::reference(), |task, host| task.reduce_within(host, most_steps));
+        if run.end == End::of(ErrorKind::Size) {
+            run.end = End::Limit("steps".into());
+        }
+        run
+    }
+
+    fn observe(&self, case: &Case, setup: Setup, perform: impl FnOnce(Task<'_>, Host<'_>) -> Outcome) -> Observation {
+        let (document, order) = match self.read(case).and_then(|document| Ok((document, Order::new(case.strategy)?))) {
+            Ok(accepted) => accepted,
+            Err(error) => return Observation::refused(error),
+        };
+        let (mut store, mut console) = (Store::default(), Recorder::new(&case.input));
+        let limits = Limits { fuel: setup.fuel.or(case.limits.fuel), ..case.limits };
+        let (task, start) = (Task { document: &document, goal: self.question.goal(), order }, Instant::now());
+        let outcome = perform(task, Host { limits, ..Host::new(&mut store, case, &mut console) });
+        Observation::new(console.output, outcome, setup.is_exact(), start.elapsed())
     }
 
     /// Rewrites another normaliser's answer, in any notation that Cleat reads, with de Bruijn indices.
@@ -91,8 +115,8 @@ impl TermCase {
             // The start of a term cannot be read.
             return Observation { output: Vec::new(), ..found };
         }
-        let is_binary = found.output.iter().all(|byte| b"01".contains(byte) || byte.is_ascii_whitespace());
-        let format = if is_binary && found.output.trim_ascii().len() > 1 { Format::Blc } else { Format::Lam };
+        let is_binary = found.output.trim_ascii().len() > 1 && found.output.iter().all(|byte| b"01\r\n".contains(byte));
+        let format = if is_binary { Format::Blc } else { Format::Lam };
         let rewritten = |mut document: Document| {
             let (first, mut console) = (document.term_count(), Recorder::new(&[]));
             document.read(&mut Store::default(), ("output", found.output.clone()), format, self.by_lines).ok()?;
@@ -101,6 +125,21 @@ impl TermCase {
         match self.read(case).ok().and_then(rewritten) {
             Some(output) if found.end == End::Value => Observation { output, ..found },
             Some(_) | None => found,
+        }
+    }
+}
+
+pub(crate) fn is_refusal(end: &End) -> bool {
+    [ErrorKind::Syntax, ErrorKind::Scope].into_iter().any(|kind| *end == End::of(kind))
+}
+
+/// Makes a generated term, if it is one, fit for another normaliser.
+pub(crate) fn ask_only_for_normal_form(draft: &mut Draft, keeps_strategy: bool) {
+    if let Some((term, strategy)) = &mut draft.term {
+        *term = TermCase::new(Format::Lam, false, Question::NormalForm);
+        draft.source.truncate(draft.source.find('\n').map_or(draft.source.len(), |end| end + 1));
+        if !keeps_strategy {
+            *strategy = Strategy::Need;
         }
     }
 }
