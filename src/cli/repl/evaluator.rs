@@ -3,7 +3,10 @@
 use super::screen::Screen;
 use cleat::{Report, Source, Store, Strategy, Value};
 use cleat_driver::{Interrupter, Session};
-use cleat_frontend::*;
+use cleat_frontend::{
+    Binder, Decl, Diagnostic, Discipline, ErrorKind, Features, FileId, Fragment, Literal, Program, Scope, ScopeEntry,
+    Term, TermId, Thread, TypeId, allowed_strategies, check_fragment, free_variables, show_type,
+};
 use cleat_host::{Files, Host};
 use cleat_study::trace::{Annotations, Trace};
 use signal_hook::consts::SIGINT;
@@ -25,20 +28,19 @@ impl Interrupts {
     pub fn catch() -> Result<Arc<Self>, Report> {
         let interrupts = Arc::new(Self::default());
         let shared = Arc::clone(&interrupts);
-        let signals = Signals::new([SIGINT]);
-        let mut signals =
-            signals.map_err(|error| Report::new(ErrorKind::Io, format!("cannot catch Ctrl-C: {error}")))?;
-        std::thread::spawn(move || {
+        let failure = |error| Report::new(ErrorKind::Io, format!("cannot catch Ctrl-C: {error}"));
+        let mut signals = Signals::new([SIGINT]).map_err(failure)?;
+        let watcher = std::thread::Builder::new().spawn(move || {
             for _ in signals.forever() {
                 shared.happened.store(true, Ordering::SeqCst);
                 shared.target.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Interrupter::interrupt);
             }
         });
-        Ok(interrupts)
+        watcher.map(|_| interrupts).map_err(failure)
     }
 }
 
-pub struct Entry {
+pub struct CheckedEntry {
     source: Source,
     file: FileId,
     fragment: Fragment,
@@ -99,17 +101,17 @@ impl<'a, 't> Evaluator<'a, 't> {
         self.session.host().store
     }
 
-    pub fn check(&mut self, source: Source) -> Result<Entry, Refused> {
+    pub fn check(&mut self, source: Source) -> Result<CheckedEntry, Refused> {
         let store = &mut *self.session.host().store;
         let file = source.clone().add_to(store).map_err(|report| Refused { report, is_unfinished: false })?;
         match check_fragment(store, &Files, file, &self.scope, None) {
-            Ok(fragment) => Ok(Entry { source, file, fragment }),
+            Ok(fragment) => Ok(CheckedEntry { source, file, fragment }),
             Err(error) => Err(Refused { report: Report::error(store, &error), is_unfinished: error.ended_early() }),
         }
     }
 
     /// Prints an expression's value, or keeps declarations.
-    pub fn run(&mut self, entry: Entry) -> Result<(), Report> {
+    pub fn run(&mut self, entry: CheckedEntry) -> Result<(), Report> {
         self.warn(&entry);
         if entry.fragment.has_result { self.evaluate(&entry.fragment) } else { self.keep(entry) }
     }
@@ -123,7 +125,7 @@ impl<'a, 't> Evaluator<'a, 't> {
         if result.has_result { self.evaluate(&result) } else { Ok(()) }
     }
 
-    pub fn show_type(&mut self, entry: &Entry) -> Result<(), Report> {
+    pub fn show_type(&mut self, entry: &CheckedEntry) -> Result<(), Report> {
         if entry.fragment.has_result {
             return self.screen.say(show_type(self.store(), entry.fragment.ty));
         }
@@ -139,27 +141,27 @@ impl<'a, 't> Evaluator<'a, 't> {
         Ok(())
     }
 
-    fn warn(&mut self, entry: &Entry) {
+    fn warn(&mut self, entry: &CheckedEntry) {
         for warning in &entry.fragment.warnings {
             self.screen.report(&Report::warning(self.store(), warning));
         }
     }
 
-    fn split(&mut self, entry: &Entry) -> (Vec<Decl>, TermId) {
+    fn split(&mut self, entry: &CheckedEntry) -> (Vec<Decl>, TermId) {
         match &self.store().terms[entry.fragment.term] {
             Term::Block(decls, body) => (decls.to_vec(), *body),
             _ => (Vec::new(), entry.fragment.term),
         }
     }
 
-    fn keep(&mut self, entry: Entry) -> Result<(), Report> {
+    fn keep(&mut self, entry: CheckedEntry) -> Result<(), Report> {
         self.declare(&entry)?;
         self.definitions.push(entry.source.clone());
-        self.show_type(&Entry { fragment: Fragment { has_result: false, ..entry.fragment }, ..entry })
+        self.show_type(&CheckedEntry { fragment: Fragment { has_result: false, ..entry.fragment }, ..entry })
     }
 
     /// Runs an entry's declarations alone, and adds them to the scope.
-    fn declare(&mut self, entry: &Entry) -> Result<(), Report> {
+    fn declare(&mut self, entry: &CheckedEntry) -> Result<(), Report> {
         let (decls, body) = self.split(entry);
         let store = self.store();
         let unit = store.add_term(Term::Literal(Literal::Unit), store.spans[body]);
@@ -200,7 +202,7 @@ impl<'a, 't> Evaluator<'a, 't> {
     }
 
     /// Runs the entry on the reducer, as a program that starts with the declarations that it needs.
-    pub fn trace(&mut self, entry: &Entry) -> Result<(), Report> {
+    pub fn trace(&mut self, entry: &CheckedEntry) -> Result<(), Report> {
         let (fragment, store) = (&entry.fragment, &mut *self.session.host().store);
         let decls = needed_by(store, fragment.term, &self.declared);
         let span = store.spans[fragment.term];

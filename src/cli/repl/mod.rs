@@ -8,7 +8,7 @@ use super::options::{LimitOptions, strategies};
 use super::{Exit, Terminal};
 use cleat::{ErrorKind, Report, Source, Store, Strategy, Tuning};
 use cleat_host::{Files, Host};
-use evaluator::{Entry, Evaluator, Interrupts};
+use evaluator::{CheckedEntry, Evaluator, Interrupts};
 use lines::Lines;
 use screen::Screen;
 use std::process::ExitCode;
@@ -118,7 +118,11 @@ fn is_comment(text: &str) -> bool {
 }
 
 /// Reads lines for as long as the text is only unfinished. None if the user gives up.
-fn read_entry(first: &str, lines: &mut Lines, evaluator: &mut Evaluator<'_, '_>) -> Result<Option<Entry>, Report> {
+fn read_entry(
+    first: &str,
+    lines: &mut Lines,
+    evaluator: &mut Evaluator<'_, '_>,
+) -> Result<Option<CheckedEntry>, Report> {
     let mut text = first.to_owned();
     let checked = loop {
         match evaluator.check(Source::text("<repl>", text.as_str())) {

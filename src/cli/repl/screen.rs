@@ -48,7 +48,10 @@ impl<'t> Screen<'t> {
 
 impl Console for &Screen<'_> {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
-        let Some(&last) = bytes.last().filter(|_| !self.is_muted.get()) else { return Ok(()) };
+        if self.is_muted.get() {
+            return Ok(());
+        }
+        let Some(&last) = bytes.last() else { return Ok(()) };
         self.is_mid_line.set(last != b'\n');
         self.terminal.borrow_mut().print(bytes)
     }

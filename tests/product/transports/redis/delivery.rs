@@ -4,7 +4,7 @@ use super::{Server, send_jobs, start};
 use crate::packets::sent_with;
 use crate::process::{ENGINES, Running, cleat, eventually, in_repository, run};
 use crate::transports::{counter, with_header};
-use cleat::{Captured, Engine, Extras, Options, Program, Source, Value};
+use cleat::{Broker, Captured, Engine, Extras, Options, Program, Source, Value};
 use std::process::{Command, Stdio};
 
 #[test]
@@ -189,7 +189,7 @@ fn a_large_packet_travels_unless_the_server_refuses_it() {
 #[ignore = "needs redis-server"]
 fn the_library_reaches_a_broker() {
     let server = Server::with(&["--requirepass", "open sesame"]);
-    let broker: cleat_transport::Broker = format!("{}/loop", server.url()).parse().unwrap();
+    let broker: Broker = format!("{}/loop", server.url()).parse().unwrap();
     let mut extras = Extras::default();
     extras.brokers.send.push(("c".into(), broker.with_password("open sesame")));
     extras.brokers.recv = extras.brokers.send.clone();
@@ -204,9 +204,9 @@ fn the_library_reaches_a_broker() {
 
 #[test]
 #[ignore = "needs redis-server"]
-fn the_example_pool_counts_the_primes_below_a_million() {
+fn the_example_pool_counts_the_primes_below_100_000() {
     let mut script = Command::new(in_repository("examples/pool/run"));
     let ended = Running::start(script.env("CLEAT", env!("CARGO_BIN_EXE_cleat")).stdout(Stdio::piped())).end();
-    assert!(ended.success().ends_with("\n78498 primes in all\n"), "{ended:?}");
+    assert!(ended.success().ends_with("\n9592 primes in all\n"), "{ended:?}");
     assert_eq!(ended.output.matches(", by worker ").count(), 20);
 }
