@@ -7,16 +7,13 @@ use mimalloc::MiMalloc;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::LazyLock;
 
-const PAGE: usize = 4 << 10;
-
 /// Touching a block of this size page by page would take longer than filling it.
+#[cfg(any(target_os = "linux", test))]
 const SMALLEST_ON_HUGE_PAGES: usize = 4 << 20;
 
-/// mimalloc reserves a gigabyte of addresses at a time, which the heap needs more under `ulimit -v`.
-static LARGEST_SMALL_BLOCK: LazyLock<usize> = LazyLock::new(|| {
-    let addresses = rustix::process::getrlimit(rustix::process::Resource::As);
-    if addresses.current.is_some() { 0 } else { 256 << 10 }
-});
+/// mimalloc takes a gigabyte at a time, which the heap needs more under `ulimit -v` or `ulimit -d`.
+static LARGEST_SMALL_BLOCK: LazyLock<usize> =
+    LazyLock::new(|| if cleat_host::system::has_memory_rlimit() { 0 } else { 256 << 10 });
 
 pub struct BySize;
 
@@ -25,13 +22,19 @@ fn is_small(size: usize) -> bool {
 }
 
 /// Gives back `block`, which is null or a block of `size` bytes from the system.
+#[cfg(target_os = "linux")]
 fn prefer_huge_pages(block: *mut u8, size: usize) -> *mut u8 {
     if size >= SMALLEST_ON_HUGE_PAGES && !block.is_null() {
-        let before = block.addr() % PAGE;
+        let before = block.addr() % rustix::param::page_size();
         let first_page = block.wrapping_sub(before).cast();
         // SAFETY: this advice changes no contents. A refusal only costs speed.
         let _ = unsafe { rustix::mm::madvise(first_page, before + size, rustix::mm::Advice::LinuxHugepage) };
     }
+    block
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages(block: *mut u8, _: usize) -> *mut u8 {
     block
 }
 

@@ -116,12 +116,14 @@ impl Program {
         let patches: Result<_, _> = options.patches.iter().map(|text| parse_numbered_patch(store, text)).collect();
         let patches = patches.map_err(|error| Report::error(store, &error))?;
         let outside = Outside::open(store, &self.checked, &options.connections, &extras.brokers);
-        let outside = outside.map_err(|error| Report::error(store, &error))?;
+        let mut outside = outside.map_err(|error| Report::error(store, &error))?;
         let (arguments, limits) = (&options.arguments, options.limits);
         let deadline = Deadline::after(extras.timeout);
         // Whoever can reach a broker can send code.
-        let confine = extras.confine || !extras.brokers.recv.is_empty();
-        let host = Host { store, loader: &Files, console, arguments, limits, deadline, confine, patches, outside };
+        if extras.confine || !extras.brokers.recv.is_empty() {
+            outside.confine();
+        }
+        let host = Host { store, loader: &Files, console, arguments, limits, deadline, patches, outside };
         Ok(work(&self.checked, host))
     }
 

@@ -1,40 +1,46 @@
 //! Cleat's JIT: IR to Cranelift to native code, over the machine's values and heap.
 //!
-//! It compiles one function when the machine asks, and knows nothing of strategies or calculi.
+//! It compiles one function when the machine asks, into bytes for an address that it chooses. It knows
+//! nothing of strategies or calculi, and touches no memory of the machine's.
 
-mod epilogue;
-mod memory;
+#![forbid(unsafe_code)]
+// Elsewhere the crate is empty, and the driver does not depend on it.
+#![cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), any(target_os = "linux", target_os = "macos")))]
+
+mod processor;
 mod translate;
 
 use cleat_ir::FuncId;
 use cleat_ir::analysis::loop_ends;
-use cleat_machine::native::{Compiled, Compiler, Safepoint, Target, Unit};
+use cleat_machine::abi::{Compiled, Compiler, Safepoint, Target, Unit};
 use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::ExternalName;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_codegen::{CompiledCode, Context};
+use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_frontend::FunctionBuilderContext;
-use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Linkage, Module, ModuleReloc};
 use rustc_hash::FxHashMap;
+use std::fs::File;
+use std::io::Write;
+
+const ALIGNMENT: usize = 32;
 
 struct Jit {
     target: Target,
-    module: JITModule,
+    thorough: OwnedTargetIsa,
     quick: OwnedTargetIsa,
     context: Context,
     builder_context: FunctionBuilderContext,
+    /// Where the next function goes. They are packed, so that calls between them are short.
+    next: usize,
     /// The functions that later code may call directly.
-    permanent: FxHashMap<FuncId, cranelift_module::FuncId>,
-    /// How many have been defined; a function may be defined again, and needs a new name then.
-    defined: usize,
+    permanent: FxHashMap<FuncId, usize>,
+    /// Where `perf` looks up the names of native frames.
+    perf_map: Option<File>,
 }
 
-/// Longer code without a loop, or far longer code with one, is compiled quickly rather than well.
-const LONGEST_WELL_COMPILED: [usize; 2] = [700, 6000];
-
-fn processor(is_quick: bool) -> Result<OwnedTargetIsa, String> {
-    let mut flags = settings::builder();
+fn this_processor(is_quick: bool) -> Result<OwnedTargetIsa, String> {
+    let (mut flags, mut isa) = (settings::builder(), cranelift_native::builder()?);
     for (name, value) in [
         ("opt_level", if is_quick { "none" } else { "speed" }),
         ("regalloc_algorithm", if is_quick { "single_pass" } else { "backtracking" }),
@@ -43,85 +49,103 @@ fn processor(is_quick: bool) -> Result<OwnedTargetIsa, String> {
         ("preserve_frame_pointers", "true"),
         ("enable_pinned_reg", "true"),
         ("unwind_info", "false"),
-        ("log2_min_function_alignment", "5"),
     ] {
         flags.set(name, value).map_err(|error| error.to_string())?;
     }
-    cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
+    for (name, value) in processor::FLAGS {
+        isa.set(name, value).map_err(|error| error.to_string())?;
+    }
+    isa.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
 }
 
-/// Starts a compiler for this processor. It is a [`Backend`](cleat_machine::native::Backend).
+/// Starts a compiler for this processor. It is a [`Backend`](cleat_machine::abi::Backend).
 pub fn start(target: Target) -> Result<Box<dyn Compiler>, String> {
-    let mut builder = JITBuilder::with_isa(processor(false)?, cranelift_module::default_libcall_names());
-    builder.memory_provider(Box::new(memory::Arena::new()?));
-    let module = JITModule::new(builder);
+    let open_map =
+        |_| File::options().create(true).append(true).open(format!("/tmp/perf-{}.map", std::process::id())).ok();
     Ok(Box::new(Jit {
+        next: target.code_space.start,
         target,
-        context: module.make_context(),
-        module,
-        quick: processor(true)?,
+        thorough: this_processor(false)?,
+        quick: this_processor(true)?,
+        context: Context::new(),
         builder_context: FunctionBuilderContext::new(),
         permanent: FxHashMap::default(),
-        defined: 0,
+        perf_map: std::env::var_os("PERF_BUILDID_DIR").and_then(open_map),
     }))
 }
 
 impl Jit {
     /// Leaves the function's Cranelift IR in the context.
-    fn translate(&mut self, unit: &Unit) -> Result<cranelift_module::FuncId, String> {
-        self.module.clear_context(&mut self.context);
+    fn translate(&mut self, unit: &Unit) {
+        self.context.clear();
         self.context.func.signature = translate::signature(unit.body.params().len());
-        self.defined += 1;
-        // `perf` shows this name.
-        let name = format!("{}.{}", unit.name, self.defined);
-        let own = self.module.declare_function(&name, Linkage::Local, &self.context.func.signature);
-        let own = own.map_err(|error| error.to_string())?;
-        let defined = |function| if function == unit.id { Some(own) } else { self.permanent.get(&function).copied() };
-        let linker = translate::Linker { module: &mut self.module, defined: &defined };
-        translate::function(unit, &self.target, linker, &mut self.context.func, &mut self.builder_context);
-        epilogue::mark_exits(&mut self.context.func);
-        Ok(own)
+        // Half the reach is left for the function's own length.
+        let reach = self.target.thresholds.farthest_direct_call.min(processor::CALL_REACH / 2);
+        let is_near =
+            |function| function == unit.id || self.permanent.get(&function).is_some_and(|&at| self.next - at < reach);
+        translate::function(
+            unit,
+            &self.target,
+            (&*self.thorough, &is_near),
+            &mut self.context.func,
+            &mut self.builder_context,
+        );
+        processor::prepare(&mut self.context.func);
     }
 
     fn generate(&mut self, unit: &Unit) -> Result<&CompiledCode, String> {
+        let thresholds = self.target.thresholds;
         let has_loop = loop_ends(&unit.body).values().any(Option::is_some);
-        let is_quick = unit.body.size() > LONGEST_WELL_COMPILED[usize::from(has_loop)] || unit.runs_once;
-        let processor = if is_quick { &*self.quick } else { self.module.isa() };
+        let longest = if has_loop { thresholds.longest_well_compiled_loop } else { thresholds.longest_well_compiled };
+        let processor = if unit.body.size() > longest || unit.runs_once { &*self.quick } else { &*self.thorough };
         self.context.compile(processor, &mut ControlPlane::default()).map_err(|error| format!("{:?}", error.inner))
+    }
+
+    /// Gives the direct calls of code that will stand at `entry` their distances.
+    fn link(&self, unit: &Unit, code: &CompiledCode, entry: usize, bytes: &mut [u8]) -> Option<()> {
+        for call in code.buffer.relocs() {
+            let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = call.target else { return None };
+            let callee = FuncId(self.context.func.params.user_named_funcs()[name].index);
+            let address = if callee == unit.id { entry } else { self.permanent[&callee] };
+            let distance = address as i64 + call.addend - (entry + call.offset as usize) as i64;
+            let field = bytes[call.offset as usize..].first_chunk_mut()?;
+            *field = processor::link_call(call.kind, u32::from_le_bytes(*field), distance)?.to_le_bytes();
+        }
+        Some(())
     }
 }
 
 impl Compiler for Jit {
     fn compile(&mut self, unit: &Unit) -> Result<Compiled, String> {
-        let own = self.translate(unit)?;
-        let bytes = epilogue::trimmed(self.generate(unit)?);
-        let code = &self.context.compiled_code().expect("it has just been generated").buffer;
-        let relocations: Vec<_> =
-            code.relocs().iter().map(|it| ModuleReloc::from_mach_reloc(it, &self.context.func, own)).collect();
-        self.module
-            .define_function_bytes(own, code.alignment.into(), &bytes, &relocations)
-            .map_err(|error| error.to_string())?;
-        self.module.finalize_definitions().map_err(|error| error.to_string())?;
-        let entry = self.module.get_finalized_function(own) as usize;
+        self.translate(unit);
+        let mut bytes = processor::finished(self.generate(unit)?);
+        let code = self.context.compiled_code().expect("it has just been generated");
+        let entry = self.next.next_multiple_of(ALIGNMENT.max(code.buffer.alignment as usize));
+        self.link(unit, code, entry, &mut bytes).ok_or("a call cannot be linked")?;
+        self.next = entry + bytes.len();
         if unit.is_permanent {
-            self.permanent.insert(unit.id, own);
+            self.permanent.insert(unit.id, entry);
         }
-        let safepoints = code.user_stack_maps().iter().map(|(offset, frame_size, map)| Safepoint {
+        if let Some(map) = &mut self.perf_map {
+            // A profile without names is no reason to stop the program.
+            let _ = writeln!(map, "{entry:x} {:x} {}", bytes.len(), unit.name);
+        }
+        let safepoints = code.buffer.user_stack_maps().iter().map(|(offset, frame_size, map)| Safepoint {
             return_address: entry + *offset as usize,
             roots: map
                 .entries()
                 .map(|(_, above_stack_pointer)| above_stack_pointer as i32 - *frame_size as i32)
                 .collect(),
         });
-        Ok(Compiled { entry, safepoints: safepoints.collect() })
+        Ok(Compiled { entry, bytes, safepoints: safepoints.collect() })
     }
 
     fn list(&mut self, unit: &Unit, machine_code: bool) -> Result<String, String> {
-        self.translate(unit)?;
+        self.translate(unit);
         if !machine_code {
             return Ok(self.context.func.display().to_string());
         }
         self.context.set_disasm(true);
-        Ok(epilogue::trimmed_listing(self.generate(unit)?.vcode.as_deref().unwrap_or_default()))
+        Ok(processor::finished_listing(self.generate(unit)?.vcode.as_deref().unwrap_or_default()))
     }
 }

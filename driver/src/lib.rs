@@ -4,15 +4,25 @@
 
 use cleat_frontend::{Diagnostic, Program, Strategy};
 use cleat_host::{Engine, Host, Outcome, Tuning};
+use cleat_machine::abi::Backend;
 use cleat_machine::{Listing, Tiers};
 
-pub use cleat_machine::{Interrupter, Session, Subject};
+pub use cleat_machine::{Interrupter, Session, Subject, native_code_refusal};
+
+const BACKEND: Option<Backend> = cfg_select! {
+    all(
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        any(target_os = "linux", target_os = "macos"),
+        not(feature = "interpreter-only")
+    ) => { Some(cleat_backend::start) }
+    _ => { None }
+};
 
 /// None for the reducer, which does not use the machine.
 fn tiers(engine: Engine) -> Option<Tiers> {
     match engine {
-        Engine::Auto => Some(Tiers::Both(cleat_backend::start)),
-        Engine::Jit => Some(Tiers::Native(cleat_backend::start)),
+        Engine::Auto => Some(BACKEND.map_or(Tiers::Bytecode, Tiers::Both)),
+        Engine::Jit => Some(Tiers::Native(BACKEND)),
         Engine::Interp => Some(Tiers::Bytecode),
         Engine::Reference => None,
     }
@@ -30,9 +40,10 @@ pub fn run_compiled(subject: Subject<'_>, host: Host<'_>, engine: Engine, tuning
     tiers(engine).map(|tiers| cleat_machine::run(subject, host, tiers, tuning))
 }
 
-/// Starts an interactive session on the JIT.
+/// Starts an interactive session on the JIT, or in bytecode where there can be no native code.
 pub fn session(host: Host<'_>, strategy: Strategy, tuning: Tuning) -> Result<Session<'_>, Diagnostic> {
-    Session::new(host, strategy, Tiers::Native(cleat_backend::start), tuning)
+    let tiers = if native_code_refusal().is_none() { Tiers::Native(BACKEND) } else { Tiers::Bytecode };
+    Session::new(host, strategy, tiers, tuning)
 }
 
 /// A point on the way from typed terms to native code.
@@ -56,8 +67,8 @@ pub fn dump(subject: Subject<'_>, host: Host<'_>, stage: Stage, tuning: Tuning) 
         Stage::Lowered => Listing::Lowered,
         Stage::Ir => Listing::Optimised,
         Stage::Bytecode => Listing::Bytecode,
-        Stage::Clif => Listing::BackendIr(cleat_backend::start),
-        Stage::Asm => Listing::MachineCode(cleat_backend::start),
+        Stage::Clif => Listing::BackendIr(BACKEND),
+        Stage::Asm => Listing::MachineCode(BACKEND),
     };
     cleat_machine::dump(subject, host, listing, tuning)
 }

@@ -209,6 +209,11 @@ impl<I: Id, T: Eq + Hash> Interner<I, T> {
         entry.or_insert_with(|| (self.items.push(item), hash)).get().0
     }
 
+    /// Gives the item an id that neither [`intern`](Self::intern) nor [`find`](Self::find) will ever give.
+    pub fn push_unlisted(&mut self, item: T) -> I {
+        self.items.push(item)
+    }
+
     pub fn find<Key: Eq + Hash + ?Sized>(&self, key: &Key) -> Option<I>
     where
         T: std::borrow::Borrow<Key>,

@@ -8,14 +8,17 @@ mod console;
 mod deadline;
 mod exchanges;
 mod files;
+mod ledger;
 pub mod messages;
 mod outcome;
 mod settings;
+pub mod system;
 mod value;
 
 pub use console::*;
 pub use deadline::Deadline;
 pub use files::*;
+pub use ledger::Ledger;
 pub use outcome::*;
 pub use settings::*;
 pub use value::*;
@@ -31,8 +34,6 @@ pub struct Host<'a> {
     pub arguments: &'a [Vec<u8>],
     pub limits: Limits,
     pub deadline: Deadline,
-    /// Whether code from outside may use only the bindings that the program's own `unmarshal` gives it.
-    pub confine: bool,
     /// Each with the number of its update point, in the order given.
     pub patches: Vec<(u64, Patch)>,
     pub outside: Outside,
@@ -48,7 +49,6 @@ impl<'a> Host<'a> {
             arguments: &[],
             limits: Limits::default(),
             deadline: Deadline::default(),
-            confine: false,
             patches: Vec::new(),
             outside: Outside::default(),
         }

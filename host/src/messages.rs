@@ -24,14 +24,7 @@ pub fn overflow() -> Diagnostic {
 }
 
 pub fn bad_argument(function: Builtin) -> Diagnostic {
-    let needs = match function {
-        Builtin::ParseInt => "an optional `-`, then digits",
-        Builtin::Arg => "a number from 0 to one less than `arg_count ()`",
-        Builtin::StringByte => "a position inside the string",
-        Builtin::StringOfByte => "a number from 0 to 255",
-        Builtin::StringSlice => "0 <= from <= up to <= the string's length",
-        _ => "another argument",
-    };
+    let needs = function.needs().unwrap_or("another argument");
     Diagnostic::new(ErrorKind::Argument, format!("`{}` needs {needs}", function.name()))
 }
 
@@ -68,6 +61,10 @@ pub fn rebind_failed(store: &Store, variable: Symbol, needed: TypeId, offered: O
 }
 
 pub fn missing_mark(store: &Store, mark: Symbol) -> Diagnostic {
+    if store.is_lookalike(mark) {
+        let message = format!("code from outside is confined, and may not use `mark {}`", store.text(mark));
+        return Diagnostic::new(ErrorKind::Mark, message);
+    }
     Diagnostic::new(ErrorKind::Mark, format!("there is no `mark {}` in the context", store.text(mark)))
 }
 
@@ -144,4 +141,16 @@ pub fn unbinder_not_supplied(store: &Store, unbinder: cleat_frontend::Binder) ->
 pub fn out_of_time(allowed: Duration) -> Diagnostic {
     let message = format!("the program ran for longer than its limit of {} s", allowed.as_secs_f64());
     Diagnostic::new(ErrorKind::Time, message).hint("raise the limit with `--timeout`")
+}
+
+/// `payload` is that of a panic in `part` of Cleat.
+pub fn internal(part: &str, payload: &(dyn std::any::Any + Send)) -> Diagnostic {
+    let text = payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(String::as_str));
+    Diagnostic::new(ErrorKind::Internal, format!("{part} failed: {}", text.unwrap_or("it panicked")))
+        .hint("this is a fault in Cleat, not in the program")
+}
+
+pub fn no_native_code(cause: &str) -> Diagnostic {
+    Diagnostic::new(ErrorKind::Usage, format!("the engine `jit` cannot run here: {cause}"))
+        .hint("the engines `auto` and `interp` work without native code")
 }

@@ -1,6 +1,6 @@
 //! How a run ended.
 
-use crate::Value;
+use crate::{Host, Value, messages};
 use cleat_frontend::Diagnostic;
 use std::time::Duration;
 
@@ -8,6 +8,27 @@ use std::time::Duration;
 pub struct Outcome {
     pub result: Result<Value, Diagnostic>,
     pub counters: Counters,
+}
+
+/// Holds the making of a result to the limits. A value that shares its parts unfolds to any size without a step.
+#[derive(Default)]
+pub struct ResultMeter {
+    bytes: u64,
+    next_clock_reading: u64,
+}
+
+impl ResultMeter {
+    /// Counts one level of the result, which has so many bytes of text.
+    #[inline]
+    pub fn add(&mut self, host: &Host<'_>, text_bytes: usize) -> Result<(), Diagnostic> {
+        const BYTES_PER_CLOCK_READING: u64 = 1 << 20;
+        self.bytes += (size_of::<Value>() + text_bytes) as u64;
+        if self.bytes > self.next_clock_reading {
+            self.next_clock_reading = self.bytes + BYTES_PER_CLOCK_READING;
+            host.deadline.check()?;
+        }
+        if self.bytes > host.limits.max_heap { Err(messages::out_of_heap(&host.limits)) } else { Ok(()) }
+    }
 }
 
 /// A counter that an engine does not keep stays 0.

@@ -36,9 +36,10 @@ pub struct Limits {
     pub max_heap: u64,
 }
 
+/// No limit on fuel, 1 GiB of stack and 4 GiB of heap, or an eighth and a third of a control group's memory if that is less.
 impl Default for Limits {
     fn default() -> Self {
-        Self { fuel: None, max_stack: 1 << 30, max_heap: 4 << 30 }
+        Self::default_within(crate::system::cgroup_limit())
     }
 }
 

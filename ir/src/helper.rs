@@ -11,6 +11,10 @@ pub enum Helper {
     Partial { arity: u32, given: u32 },
     /// `(list, tail)`: the list reversed, before the tail.
     Reverse,
+    /// `(thunk, other)`: ends a running thunk whose value is that of another, which it then forces.
+    HandOver,
+    /// The code of a [`Kind::Forwarded`].
+    Forwarded,
 
     /// `(links, name)`: runs the nearest entry for a name, under the links outside its own.
     Resolve,
@@ -43,11 +47,11 @@ impl Helper {
         match self {
             Self::Adapter { given, .. } => (given + 1, false),
             Self::Partial { arity, given } => (arity - given, true),
-            Self::Reverse | Self::Resolve | Self::Append | Self::Push => (2, false),
+            Self::Reverse | Self::HandOver | Self::Resolve | Self::Append | Self::Push => (2, false),
             Self::PushParts => (3, false),
             Self::Unbinder | Self::Supplied | Self::Forward | Self::Variable => (1, true),
             Self::Rebound | Self::Curried { .. } => (2, true),
-            Self::Suspended => (0, true),
+            Self::Suspended | Self::Forwarded => (0, true),
         }
     }
 }
@@ -78,7 +82,7 @@ impl Module {
 
     fn write_helper(&mut self, helper: Helper, code: &mut Builder, params: &[Atom]) {
         let (&last, arguments) = params.split_last().expect("every helper has a parameter");
-        let read = if helper == Helper::Suspended { Op::Postponed } else { Op::Field };
+        let read = if matches!(helper, Helper::Suspended | Helper::Forwarded) { Op::Postponed } else { Op::Field };
         let mut captured = |count: u32| (0..count).map(|index| code.emit(read(index), &[last])).collect::<Vec<_>>();
         let (callee, operands) = match helper {
             Helper::Adapter { arity, given } if given < arity => {
@@ -103,6 +107,24 @@ impl Module {
                 code.leave_if(Test::Same, &[params[0], Atom::NIL], true, |code| code.exit(Exit::Return, &[last]));
                 let (head, rest) = (code.field(params[0], 0), code.field(params[0], 1));
                 (self.direct(helper), vec![rest, code.emit(Op::Alloc(Tag::CONS), &[head, last])])
+            }
+            Helper::HandOver => {
+                let is_forwarded = code.emit(Op::ForwardThunk(self.helper(Helper::Forwarded)), params);
+                code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, |code| {
+                    let value = code.emit(Op::Call(Callee::Force), &[last]);
+                    code.emit(Op::FinishThunk, &[params[0], value]);
+                    code.exit(Exit::Return, &[value]);
+                });
+                (Callee::Force, vec![last])
+            }
+            Helper::Forwarded => {
+                let next = captured(1);
+                let next = code.emit(Op::Peek, &next);
+                code.leave_if(Test::IsReady, &[next], true, |code| {
+                    code.emit(Op::FinishThunk, &[last, next]);
+                    code.exit(Exit::Return, &[next]);
+                });
+                (Callee::Force, vec![code.prim(Prim::Shorten, &[last])])
             }
             Helper::Resolve => {
                 let link = code.prim(Prim::Nearest, params);
@@ -217,7 +239,8 @@ impl Module {
         if first == Atom::NOTHING {
             return second;
         }
-        let operands = if planted(Bug::RebindsReversed) { [second, first] } else { [first, second] };
+        let operands = [first, second];
+        plant!(RebindsReversed, let operands = [second, first]);
         Self::unless_inert(code, first, second, |code| code.emit(Op::Call(self.direct(Helper::Append)), &operands))
     }
 

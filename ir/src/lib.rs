@@ -14,10 +14,12 @@ pub mod optimise;
 mod planted;
 mod print;
 mod syntax;
+mod thresholds;
 mod verify;
 
 pub use helper::Helper;
 pub use module::*;
-pub use planted::{Bug, planted};
+pub use planted::Bug;
 pub use syntax::*;
+pub use thresholds::Thresholds;
 pub use verify::verify;

@@ -23,11 +23,23 @@ pub struct Mode {
     pub patchable: bool,
     /// An error may be caught, after which a thunk may run again.
     pub catches: bool,
+    /// A test may reveal the type of a value, so a branch that is never taken may use it at another.
+    pub retypes: bool,
 }
 
 impl Mode {
     pub fn has_indirections(&self) -> bool {
         self.thunks || self.cells
+    }
+
+    /// Whether an indirection may hold another as its value.
+    pub fn nests_indirections(&self) -> bool {
+        !self.strategy.delays()
+    }
+
+    /// Whether a function that ends by forcing a thunk returns it instead, for its caller to force.
+    pub fn returns_thunks(&self) -> bool {
+        self.strategy == Strategy::Need
     }
 
     /// Whether a value may stand in for the indirection that it was forced from.
@@ -43,6 +55,8 @@ pub enum Role {
     TypeFunction,
     /// The code of a neutral value of the lambda calculus. It takes any one argument, but fails [`Test::Takes`].
     Neutral,
+    /// The body of a `try`.
+    Attempt,
     /// The code of a [`Kind::Thunk`].
     Thunk,
 }
@@ -165,6 +179,7 @@ pub type Combination = (LayoutId, Vec<(usize, usize)>);
 
 pub struct Module {
     pub mode: Mode,
+    pub thresholds: &'static Thresholds,
     pub functions: Table<FuncId, Function>,
     pub statics: Interner<StaticId, Static>,
     pub layouts: Interner<LayoutId, Rc<[i64]>>,
@@ -179,11 +194,12 @@ pub struct Module {
 }
 
 impl Module {
-    pub fn new(mode: Mode) -> Self {
+    pub fn new(mode: Mode, thresholds: &'static Thresholds) -> Self {
         let mut layouts = Interner::default();
         layouts.intern(Rc::default());
         Self {
             mode,
+            thresholds,
             functions: Table::default(),
             statics: Interner::default(),
             layouts,

@@ -55,10 +55,15 @@ impl Module {
             }
         }
         text.push('\n');
+        let defined = |&var: &Var| match body.reprs[var] {
+            Repr::Tagged => format!("v{}", var.0),
+            Repr::RawInt => format!("v{}: raw", var.0),
+        };
         for (label, block) in body.blocks.iter() {
-            let _ = writeln!(text, "  b{}({}):", label.0, listed(&block.params, |var| format!("v{}", var.0)));
+            let _ = writeln!(text, "  b{}({}):", label.0, listed(&block.params, defined));
             for inst in &block.insts {
-                let line = format!("v{} = {} {}", inst.result.0, printer.op(inst.op), printer.atoms(&inst.operands));
+                let line =
+                    format!("{} = {} {}", defined(&inst.result), printer.op(inst.op), printer.atoms(&inst.operands));
                 let _ = writeln!(text, "    {}", line.trim_end());
             }
             let _ = writeln!(text, "    {}", printer.exit(block));
@@ -126,6 +131,7 @@ impl Printer<'_> {
             }
             Op::Call(Callee::Closure) => "apply".into(),
             Op::Call(Callee::Force) => "force".into(),
+            Op::Prim(Prim::Library(builtin), _) => builtin.name().into(),
             Op::Prim(prim, _) => lower_case(prim),
             other => lower_case(other),
         }

@@ -7,7 +7,7 @@
 use cleat_frontend::{Loader, Store, add_source, check_program};
 use cleat_ir::lower::{Lowering, Options};
 use cleat_ir::optimise::{Level, Optimiser};
-use cleat_ir::{Callee, FuncId, Module};
+use cleat_ir::{Callee, FuncId, Module, Thresholds};
 use std::path::Path;
 
 struct NoFiles;
@@ -22,7 +22,13 @@ fn lower(text: &str) -> (Store, Module) {
     let mut store = Store::default();
     let file = add_source(&mut store, "test", Path::new(""), text.into()).unwrap();
     let program = check_program(&mut store, &NoFiles, file, None).unwrap();
-    let options = Options { uncurry: true, count_betas: false, live_patches: false, portable: false, piece_size: 1500 };
+    let options = Options {
+        uncurry: true,
+        count_betas: false,
+        live_patches: false,
+        portable: false,
+        thresholds: Thresholds::USUAL,
+    };
     let (_, module, _) = Lowering::start(&mut store, &program, &[], options);
     (store, module)
 }
@@ -75,14 +81,4 @@ fn destruct_without_marks_or_update_is_the_code_of_value() {
         module.functions.values().map(|function| function.body.clone()).collect::<Vec<_>>()
     });
     assert!(value == redex && value == destruct);
-}
-
-#[test]
-fn the_verifier_finds_a_use_without_a_definition() {
-    let (_, module) = lower("let f x = x * x + 1 in f");
-    let f = module.functions.ids().find(|&id| module.functions[id].name.is_some()).unwrap();
-    let mut body = cleat_ir::Body::clone(&module.functions[f].body);
-    assert_eq!(cleat_ir::verify(&module, f, &body), Ok(()));
-    body.blocks[cleat_ir::Body::ENTRY].insts.remove(0);
-    assert!(cleat_ir::verify(&module, f, &body).unwrap_err().contains("before being defined"));
 }

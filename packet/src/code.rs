@@ -7,6 +7,7 @@
 //! `TERM` is an abstraction, the body of some code, or an entry of a rebinding. Round it stand, in
 //! this order, binders for the names, types, variables and unbinders that are free in it.
 
+use crate::confine::Confinement;
 use crate::types::revealed;
 use crate::{Binding, Refusal};
 use cleat_frontend::id::{Interner, Table};
@@ -76,6 +77,7 @@ pub struct Codes {
     bounds: FxHashMap<Parameter, Bound>,
     unbinders: FxHashMap<VarId, Name>,
     scanned: usize,
+    pub(crate) confinement: Option<Confinement>,
 }
 
 impl Codes {
@@ -202,6 +204,9 @@ impl Codes {
         if self.verdicts.cover(id, None).is_none() {
             let verdict = self.check(store, text).map(Rc::new);
             if let Ok(received) = &verdict {
+                if let Some(confinement) = &mut self.confinement {
+                    confinement.code(store, received.term);
+                }
                 // Code that is sent on keeps its text, so the next receiver may know it already.
                 self.printed.insert(received.term, id);
                 self.outlines.insert(received.term, received.outline.clone());

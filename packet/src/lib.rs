@@ -16,6 +16,7 @@ pub mod bytes;
 mod canonical;
 mod check;
 mod code;
+mod confine;
 mod decode;
 mod encode;
 mod free;
@@ -28,7 +29,7 @@ pub use code::{Capture, CodeId, Codes, Outline, Received};
 pub use gather::Inspect;
 pub use graph::{Binding, Kind, Parts};
 
-use cleat_frontend::{Program, Store, TypeId};
+use cleat_frontend::{ChannelId, Program, Store, TypeId};
 use graph::Graph;
 
 /// Why a packet is refused. It completes "cannot receive on `c`: …".
@@ -52,6 +53,17 @@ impl Codec {
         Self { codes: Codes::new(store, program), ..Self::default() }
     }
 
+    /// Confines all that is read from now on.
+    pub fn confine(&mut self) {
+        self.codes.confinement.get_or_insert_default();
+    }
+
+    /// Whether confined code has named this channel, so that it must not be used.
+    #[inline]
+    pub fn withholds(&self, channel: ChannelId) -> bool {
+        self.codes.confinement.as_ref().is_some_and(|confinement| confinement.withholds(channel))
+    }
+
     /// The body of the packet for `value`, which has the type `marsh carries`.
     pub fn write<I: Inspect>(
         &mut self,
@@ -66,9 +78,12 @@ impl Codec {
     }
 
     pub fn read(&mut self, store: &mut Store, carries: TypeId, body: &[u8]) -> Result<Packet, Refusal> {
-        let graph = decode::decode(store, self, carries, body)?;
+        let mut graph = decode::decode(store, self, carries, body)?;
         check::check(store, &self.codes, &graph, carries)?;
         let free = free::FreeFrames::of_closed(&graph)?;
+        if let Some(confinement) = &mut self.codes.confinement {
+            confinement.value(store, &mut graph);
+        }
         Ok(Packet { graph, free })
     }
 }

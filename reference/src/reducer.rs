@@ -11,7 +11,7 @@ use crate::term::{Form, Op, Term};
 use crate::translate::translate;
 use crate::{Rule, heap, result};
 use cleat_frontend::{Diagnostic, Program, Span, Store, Strategy};
-use cleat_host::{Counters, Host, Outcome, messages};
+use cleat_host::{Counters, Host, Ledger, Outcome, messages};
 
 /// A step that raises, or that a limit forbids.
 pub(crate) struct Failure {
@@ -59,17 +59,20 @@ pub struct Reducer<'a> {
     /// The books of the heap when the run began.
     live_before: u64,
     allocated_before: u64,
+    ledger: Ledger,
     pub(crate) ceiling: heap::Ceiling,
     pub(crate) end: Option<Result<Term, Diagnostic>>,
 }
 
 impl<'a> Reducer<'a> {
     pub fn new(program: &Program, mut host: Host<'a>) -> Self {
+        host.limits = host.limits.fitted(1);
         let mut levels = Levels::default();
         let bodies: Vec<Term> =
             program.threads.iter().map(|thread| translate(&mut host, &mut levels, &[], thread.body)).collect();
         let mut reducer = Self {
             ceiling: heap::Ceiling::new(host.limits.max_heap),
+            ledger: Ledger::open(host.store),
             program: program.clone(),
             strategy: program.strategy,
             update_points: UpdatePoints::new(std::mem::take(&mut host.patches)),
@@ -111,10 +114,6 @@ impl<'a> Reducer<'a> {
         if !self.is_running() {
             return None;
         }
-        if let Err(error) = self.host.deadline.check() {
-            self.end = Some(Err(error));
-            return None;
-        }
         let rule = match self.schedule.meeting() {
             Some((sender, receiver)) => Some(self.comm(sender, receiver)),
             None => self.step_thread(self.schedule.current()?),
@@ -128,7 +127,7 @@ impl<'a> Reducer<'a> {
     pub fn finish(mut self) -> Outcome {
         while self.step().is_some() {}
         let end = self.end.take().expect("steps stop only at the end");
-        let result = end.and_then(|value| result::read_back(self.host.store, &value));
+        let result = end.and_then(|value| result::read_back(&self.host, &mut Default::default(), &value));
         Outcome { result: self.host.finish(result), counters: self.counters() }
     }
 
@@ -226,14 +225,15 @@ impl<'a> Reducer<'a> {
         Ok(())
     }
 
-    /// Checks that the stack is within its limit, and that the heap has room for `more` bytes.
+    /// Checks that the time and the stack are within their limits, and that the heap has room for `more` bytes.
     pub(crate) fn check_space(&mut self, more: u64) -> Result<(), Box<Diagnostic>> {
+        self.host.deadline.check()?;
         let limits = &self.host.limits;
         let heap = heap::live().saturating_sub(self.live_before) + self.context.heap_bytes() + more;
         self.counters.peak_heap_bytes = self.counters.peak_heap_bytes.max(heap);
         if self.context.stack_bytes() > limits.max_stack {
             Err(Box::new(messages::out_of_stack(limits)))
-        } else if heap > limits.max_heap {
+        } else if heap + self.ledger.bytes(self.host.store) > limits.max_heap {
             Err(Box::new(messages::out_of_heap(limits)))
         } else {
             Ok(())

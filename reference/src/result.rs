@@ -1,20 +1,22 @@
 //! From a term that has been evaluated in full to the value that is printed.
 
 use crate::term::{Op, Term};
-use cleat_frontend::{CtorId, Diagnostic, Literal, Store, stack};
-use cleat_host::{Value, messages};
+use cleat_frontend::{CtorId, Diagnostic, Literal, stack};
+use cleat_host::{Host, ResultMeter, Value, messages};
 
-pub fn read_back(store: &Store, term: &Term) -> Result<Value, Diagnostic> {
+pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Result<Value, Diagnostic> {
     let term = term.bare();
-    let parts = || stack::guard(|| term.parts.iter().map(|part| read_back(store, part)).collect::<Result<Vec<_>, _>>());
+    meter.add(host, if let Op::Literal(Literal::String(bytes)) = &term.op { bytes.len() } else { 0 })?;
+    let mut parts =
+        || stack::guard(|| term.parts.iter().map(|part| read_back(host, meter, part)).collect::<Result<Vec<_>, _>>());
     Ok(match &term.op {
         Op::Literal(Literal::Int(n)) => Value::Int(*n),
         Op::Literal(Literal::Bool(truth)) => Value::Bool(*truth),
         Op::Literal(Literal::String(bytes)) => Value::String(bytes.to_vec()),
         Op::Literal(Literal::Unit) => Value::Unit,
         Op::Tuple => Value::Tuple(parts()?),
-        Op::Construct(CtorId::NIL | CtorId::CONS) => Value::List(stack::guard(|| elements(store, term))?),
-        Op::Construct(ctor) => Value::Constructor((**store.text(store.ctors[*ctor].name)).into(), parts()?),
+        Op::Construct(CtorId::NIL | CtorId::CONS) => Value::List(stack::guard(|| elements(host, meter, term))?),
+        Op::Construct(ctor) => Value::Constructor((**host.store.text(host.store.ctors[*ctor].name)).into(), parts()?),
         Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Recursive(_) | Op::Library(_) => Value::Function,
         Op::Code(_) | Op::Unbind(_) => Value::Code,
         Op::Rebinding(_) => Value::Rebinding,
@@ -25,12 +27,12 @@ pub fn read_back(store: &Store, term: &Term) -> Result<Value, Diagnostic> {
     })
 }
 
-fn elements(store: &Store, mut list: &Term) -> Result<Vec<Value>, Diagnostic> {
+fn elements(host: &Host<'_>, meter: &mut ResultMeter, mut list: &Term) -> Result<Vec<Value>, Diagnostic> {
     let mut elements = Vec::new();
     loop {
         match list.op {
             Op::Construct(CtorId::NIL) => return Ok(elements),
-            Op::Construct(CtorId::CONS) => elements.push(read_back(store, &list.parts[0])?),
+            Op::Construct(CtorId::CONS) => elements.push(read_back(host, meter, &list.parts[0])?),
             _ => return Err(messages::improper_list().at(list.span)),
         }
         list = list.parts[1].bare();

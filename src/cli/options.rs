@@ -57,17 +57,22 @@ pub struct LimitOptions {
     /// Allow N betas
     #[arg(long, value_name = "N")]
     fuel: Option<u64>,
-    /// Limit each thread's stack: bytes, or with K, M or G
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1G")]
-    max_stack: u64,
-    /// Limit the heap
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "4G")]
-    max_heap: u64,
+    /// Limit each thread's stack: bytes, or with K, M or G [default: 1G, or less in a small cgroup]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_stack: Option<u64>,
+    /// Limit the heap [default: 4G, or less in a small cgroup]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_heap: Option<u64>,
 }
 
 impl LimitOptions {
     pub fn limits(&self) -> Limits {
-        Limits { fuel: self.fuel, max_stack: self.max_stack, max_heap: self.max_heap }
+        let default = Limits::default();
+        Limits {
+            fuel: self.fuel,
+            max_stack: self.max_stack.unwrap_or(default.max_stack),
+            max_heap: self.max_heap.unwrap_or(default.max_heap),
+        }
     }
 }
 

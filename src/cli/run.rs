@@ -98,7 +98,7 @@ pub fn main(Arguments { options, connections, metering, io, input }: Arguments, 
     metering.end(run, terminal)
 }
 
-fn stats(counters: &Counters) -> String {
+pub(super) fn stats(counters: &Counters) -> String {
     json!({
         "beta": counters.beta,
         "steps": counters.steps,
@@ -109,6 +109,7 @@ fn stats(counters: &Counters) -> String {
         "peak_heap_bytes": counters.peak_heap_bytes,
         "collections": counters.collections,
         "compiled_functions": counters.compiled_functions,
+        "native_code_refused": cleat_driver::native_code_refusal(),
         "compile_seconds": counters.compile_time.as_secs_f64(),
     })
     .to_string()

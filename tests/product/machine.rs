@@ -1,7 +1,12 @@
 //! What the machine promises of space, depth and limits. A small limit shows that a program stays within it.
 
-use crate::process::{Ended, Running, run};
-use std::process::{Command, Stdio};
+mod confinement;
+mod limits;
+mod safety;
+#[cfg(target_os = "linux")]
+mod systems;
+
+use crate::process::{Ended, run};
 
 const ENGINES: [&[&str]; 4] = [&["--engine", "auto"], &["--engine", "jit"], &["--engine", "interp"], &["-O0"]];
 const TIGHT: [&str; 4] = ["--max-heap", "2M", "--max-stack", "256K"];
@@ -48,6 +53,35 @@ fn tail_calls_through_closures_and_across_tiers_take_no_space() {
                    let rec odd n = if n == 0 then false else even odd (n - 1) in odd 2000001";
     assert_gives(&TIGHT, program, "true");
     assert_gives(&[&TIGHT[..], &["--strategy", "need"]].concat(), program, "true");
+}
+
+#[test]
+fn thunks_that_end_by_forcing_another_take_no_space() {
+    let search = "pragma strategy need
+                  let rec from n = n :: from (n + 1)
+                  let rec fold f xs = match xs with x :: rest => f x (fold f rest) | [] => false end
+                  in fold (fun x later => x == 1000000 || later) (from 0)";
+    assert_gives(&TIGHT, search, "true");
+}
+
+#[test]
+fn a_chain_of_forwarded_thunks_is_shortened_when_it_is_read() {
+    // Walking the rest of the chain from each of its thunks would never end.
+    let program = "pragma strategy need
+                   let rec chain n last all = if n == 0 then all else let next = (print \"\"; last) in chain (n - 1) next (next :: all)
+                   let rec sum xs total = match xs with x :: rest => if total < 0 then 0 else sum rest (total + x) | [] => total end
+                   in sum (chain 500000 (arg_count () + 2) []) 0";
+    assert_gives(&[], program, "1000000");
+}
+
+#[test]
+fn a_thunk_that_fails_in_its_last_force_runs_again_from_its_start() {
+    let program = "pragma strategy need
+                   let pass (x : int) = (print \"p\"; x)
+                   let inner = (print \"i\"; 1 / arg_count ())
+                   let outer = (print \"o\"; pass inner)
+                   in (try outer catch 1) + (try outer catch 2)";
+    assert_gives(&[], program, "opiopi3");
 }
 
 #[test]
@@ -124,19 +158,6 @@ fn each_limit_ends_in_its_own_error() {
         }
         run_text(&[engine, &["--fuel", "10"]].concat(), spins).failure("fuel");
     }
-}
-
-#[test]
-fn the_limits_shrink_to_fit_a_limited_address_space() {
-    let run_limited = |program| {
-        let script = "ulimit -v 3000000; exec \"$0\" run --engine jit -e \"$1\"";
-        let mut shell = Command::new("sh");
-        shell.args(["-c", script, env!("CARGO_BIN_EXE_cleat"), program]);
-        Running::start(shell.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped())).end()
-    };
-    assert_eq!(run_limited("let rec f n = if n == 0 then 0 else 1 + f (n - 1) in f 100000").success(), "100000\n");
-    run_limited("let rec f n = 1 + f n in f 0").failure("stack");
-    run_limited("let rec f n xs = if n < 0 then xs else f (n + 1) (n :: xs) in f 0 []").failure("heap");
 }
 
 #[test]

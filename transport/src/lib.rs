@@ -65,6 +65,8 @@ pub struct Exchanged {
 pub struct Outside {
     outlets: BTreeMap<ChannelId, Port<Outlet, (Thread, Vec<u8>)>>,
     inlets: BTreeMap<ChannelId, Port<Inlet, Thread>>,
+    /// The exchanges that were started on channels which confined code named.
+    refused: VecDeque<(Thread, ChannelId)>,
     waiting: usize,
     codec: Codec,
     pub updates: Option<UpdateSocket>,
@@ -98,13 +100,29 @@ impl Outside {
         !self.outlets.is_empty() || !self.inlets.is_empty()
     }
 
-    /// Whether that form on that channel goes out of the process.
+    /// Confines all that arrives from now on.
+    pub fn confine(&mut self) {
+        self.codec.confine();
+    }
+
+    /// Whether that form on that channel goes out of the process, or is refused here.
     #[inline]
     pub fn binds(&self, channel: ChannelId, direction: Direction) -> bool {
-        match direction {
+        let is_bound = match direction {
             Direction::Send => self.outlets.contains_key(&channel),
             Direction::Recv => self.inlets.contains_key(&channel),
+        };
+        is_bound || self.codec.withholds(channel)
+    }
+
+    /// Gives whether the exchange is refused, which the next [`poll`](Self::poll) then says.
+    fn refuses(&mut self, thread: Thread, channel: ChannelId) -> bool {
+        let is_refused = self.codec.withholds(channel);
+        if is_refused {
+            self.refused.push_back((thread, channel));
+            self.waiting += 1;
         }
+        is_refused
     }
 
     pub fn codes(&mut self) -> &mut Codes {
@@ -130,6 +148,9 @@ impl Outside {
         engine: &mut I,
         value: I::Value,
     ) -> Result<(), Diagnostic> {
+        if self.refuses(thread, channel) {
+            return Ok(());
+        }
         let body = self.codec.write(store, store.channels[channel].carries, engine, value);
         if body.len() > MAX_SOURCE_BYTES {
             return Err(Diagnostic::new(ErrorKind::Size, "the packet is larger than 256 MiB"));
@@ -141,6 +162,9 @@ impl Outside {
 
     /// Starts to receive on a channel that it [`binds`](Self::binds).
     pub fn start_recv(&mut self, thread: Thread, channel: ChannelId) {
+        if self.refuses(thread, channel) {
+            return;
+        }
         let port = self.inlets.get_mut(&channel).expect("the channel is bound");
         if let Inlet::Broker(inlet, _) = &mut port.end {
             inlet.start_recv(thread);
@@ -157,6 +181,12 @@ impl Outside {
 
     /// An exchange that can end now.
     pub fn poll(&mut self, store: &mut Store) -> Option<Exchanged> {
+        if let Some((thread, channel)) = self.refused.pop_front() {
+            self.waiting -= 1;
+            let name = store.text(store.channels[channel].name);
+            let message = format!("code from outside is confined, and may not use the channel `{name}`");
+            return Some(Exchanged { thread, result: Err(Diagnostic::new(ErrorKind::Channel, message)) });
+        }
         for (&channel, port) in &mut self.outlets {
             let Some(&(thread, ref packet)) = port.waiting.front() else { continue };
             let Poll::Ready(sent) = port.end.poll(packet) else { continue };

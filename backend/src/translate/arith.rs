@@ -2,8 +2,8 @@
 
 use super::Translator;
 use cleat_ir::*;
-use cleat_machine::native::{Entry, Trap};
-use cleat_machine::word::{INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
+use cleat_machine::abi::{Dispatch, Trap};
+use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
@@ -13,10 +13,8 @@ use std::mem::offset_of;
 impl Translator<'_> {
     pub(super) fn arith(&mut self, arith: Arith, check: Check, left: Atom, right: Atom) -> Value {
         let (a, b) = (self.integer(left), self.integer(right));
-        let site = match check {
-            Check::Raises(site) if !(arith == Arith::Multiply && planted(Bug::NativeMultiplyWraps)) => site,
-            _ => return self.unchecked(arith, check == Check::Natural, a, b),
-        };
+        plant!(NativeMultiplyWraps, let check = if arith == Arith::Multiply { Check::Safe } else { check });
+        let Check::Raises(site) = check else { return self.unchecked(arith, check == Check::Natural, a, b) };
         if let Arith::Divide | Arith::Remainder = arith {
             let is_zero = self.builder.ins().icmp_imm_s(IntCC::Equal, b, 0);
             self.trap_if(is_zero, Trap::Divide(site));
@@ -38,7 +36,7 @@ impl Translator<'_> {
     }
 
     fn unchecked(&mut self, arith: Arith, is_natural: bool, a: Value, b: Value) -> Value {
-        let is_natural = is_natural || planted(Bug::NativeDivisionFloors);
+        plant!(NativeDivisionFloors, let is_natural = true);
         let ins = self.builder.ins();
         match arith {
             Arith::Add => ins.iadd(a, b),
@@ -125,8 +123,9 @@ impl Translator<'_> {
                 self.builder.ins().icmp_imm_u(IntCC::Equal, found, i64::from(function.0))
             }
             Test::Takes(count) => {
-                let entry = self.entry_of(values[0], OBJECT);
-                let arity = self.builder.ins().load(I32, super::MEMORY, entry, offset_of!(Entry, value_arity) as i32);
+                let entry = self.dispatch_of(values[0], OBJECT);
+                let arity =
+                    self.builder.ins().load(I32, super::MEMORY, entry, offset_of!(Dispatch, value_arity) as i32);
                 self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, arity, i64::from(count))
             }
             Test::IsReady | Test::Is(_) | Test::Fits(_) => return None,

@@ -1,15 +1,17 @@
 //! Calls of Cleat functions and of the machine, and errors.
 
 use super::{MEMORY, Translator, words};
+use cleat_frontend::Builtin;
 use cleat_ir::analysis::LiveSet;
 use cleat_ir::*;
-use cleat_machine::native::{Entry, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
-use cleat_machine::word::{INDEX_OFFSET, INDIRECTION, OBJECT};
+use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
+use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, TrapCode, Value};
+use cranelift_codegen::ir::{
+    self as clif, BlockArg, ExtFuncData, ExternalName, InstBuilder, TrapCode, UserExternalName, Value,
+};
 use cranelift_codegen::isa::CallConv;
-use cranelift_module::Module as _;
 use std::mem::offset_of;
 
 impl Translator<'_> {
@@ -38,18 +40,20 @@ impl Translator<'_> {
     /// The check is made on the way to the first call, so that a base case goes without.
     pub(super) fn check_stack(&mut self) {
         if !std::mem::replace(&mut self.has_checked_stack, true) {
-            let (top, limit) =
-                (self.builder.ins().get_stack_pointer(I64), self.load_register(offset_of!(Registers, stack_limit)));
+            let (top, limit) = (
+                self.builder.ins().get_stack_pointer(I64),
+                self.load_register(offset_of!(Registers, thread.stack_limit)),
+            );
             let is_full = self.builder.ins().icmp(IntCC::UnsignedLessThan, top, limit);
             self.trap_if(is_full, Trap::Stack);
         }
     }
 
-    /// The address of the [`Entry`] of a closure, thunk or delay.
-    pub(super) fn entry_of(&mut self, closure: Value, tag_bits: u64) -> Value {
+    /// The address of the [`Dispatch`] of a closure, thunk or delay.
+    pub(super) fn dispatch_of(&mut self, closure: Value, tag_bits: u64) -> Value {
         let function = self.builder.ins().uload32(MEMORY, closure, INDEX_OFFSET - tag_bits as i32);
-        let offset = self.builder.ins().ishl_imm_u(function, i64::from(size_of::<Entry>().ilog2()));
-        self.builder.ins().iadd_imm_s(offset, self.target.entries as i64)
+        let offset = self.builder.ins().ishl_imm_u(function, i64::from(size_of::<Dispatch>().ilog2()));
+        self.builder.ins().iadd_imm_s(offset, self.target.dispatch_table as i64)
     }
 
     /// Stores the arguments that registers cannot take, and gives the others.
@@ -70,10 +74,11 @@ impl Translator<'_> {
     }
 
     fn code_of(&mut self, closure: Value, tag_bits: u64, count: usize) -> Value {
-        let entry = self.entry_of(closure, tag_bits);
+        let entry = self.dispatch_of(closure, tag_bits);
         self.load(
             entry,
-            if count <= MAX_APPLY { offset_of!(Entry, apply) + 8 * count } else { offset_of!(Entry, direct) } as i32,
+            if count <= MAX_APPLY { offset_of!(Dispatch, apply) + 8 * count } else { offset_of!(Dispatch, direct) }
+                as i32,
         )
     }
 
@@ -86,13 +91,16 @@ impl Translator<'_> {
 
     fn call_callee(&mut self, callee: Callee, operands: &[Value], is_tail: bool) -> clif::Inst {
         let Callee::Direct(function) = callee else { return self.call_closure(operands, OBJECT, is_tail) };
-        let Some(defined) = (self.linker.defined)(function) else {
-            let entry = self.address(self.target.entries + size_of::<Entry>() * function.0 as usize);
-            let code = self.load(entry, offset_of!(Entry, direct) as i32);
+        if !(self.is_near)(function) {
+            let entry = self.address(self.target.dispatch_table + size_of::<Dispatch>() * function.0 as usize);
+            let code = self.load(entry, offset_of!(Dispatch, direct) as i32);
             return self.call_code(code, operands, is_tail);
-        };
-        let (function, arguments) =
-            (self.linker.module.declare_func_in_func(defined, self.builder.func), self.pass(operands));
+        }
+        let arguments = self.pass(operands);
+        let name =
+            ExternalName::user(self.builder.func.declare_imported_user_function(UserExternalName::new(0, function.0)));
+        let signature = self.signature(CallConv::Tail, arguments.len(), 1);
+        let function = self.builder.import_function(ExtFuncData { name, signature, colocated: true, patchable: false });
         if is_tail {
             self.builder.ins().return_call(function, arguments)
         } else {
@@ -126,21 +134,21 @@ impl Translator<'_> {
         let closure = self.value(closure);
         let arguments = [closure, self.code_of(closure, OBJECT, 1)];
         let call = self
-            .safepoint(live.vars(), |this| this.call_machine(CallConv::SystemV, this.target.attempt, &arguments, 1));
+            .safepoint(live.vars(), |this| this.call_machine(this.host_convention, this.target.attempt, &arguments, 1));
         self.builder.inst_results(call)[0]
     }
 
     pub(super) fn prim(&mut self, prim: Prim, site: Site, operands: &[Atom], live: &LiveSet) -> Value {
         let operands = self.values(operands);
         match prim {
-            Prim::StringLength => self.string_length(operands[0]),
-            Prim::StringByte => self.string_byte(operands[0], operands[1]),
+            Prim::Library(Builtin::StringLength) => self.string_length(operands[0]),
+            Prim::Library(Builtin::StringByte) => self.string_byte(operands[0], operands[1]),
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
             _ if prim.is_leaf() => self.call_leaf(prim, &operands),
             _ => {
                 let arguments = [&[self.constant(encode_prim(prim, site))], &operands[..]].concat();
                 let call = self.safepoint(live.vars(), |this| {
-                    this.call_machine(CallConv::SystemV, this.target.prim, &arguments, 1)
+                    this.call_machine(this.host_convention, this.target.prim, &arguments, 1)
                 });
                 self.builder.inst_results(call)[0]
             }
@@ -149,7 +157,7 @@ impl Translator<'_> {
 
     pub(super) fn call_leaf(&mut self, prim: Prim, operands: &[Value]) -> Value {
         let arguments = [&[self.constant(encode_prim(prim, Site::NONE))], operands].concat();
-        let call = self.call_machine(CallConv::SystemV, self.target.leaf_prim, &arguments, 1);
+        let call = self.call_machine(self.host_convention, self.target.leaf_prim, &arguments, 1);
         self.builder.inst_results(call)[0]
     }
 
@@ -176,7 +184,7 @@ impl Translator<'_> {
         self.builder.set_cold_block(shared);
         self.builder.switch_to_block(shared);
         let code = self.builder.append_block_param(shared, I64);
-        self.call_machine(CallConv::SystemV, self.target.trap, &[code], 0);
+        self.call_machine(self.host_convention, self.target.trap, &[code], 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 }

@@ -5,14 +5,11 @@ use super::places::Place;
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::loop_ends;
 use cleat_ir::*;
-use cleat_machine::native::Trap;
-use cleat_machine::word::{INDEX_OFFSET, OBJECT, Word};
+use cleat_machine::abi::Trap;
+use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
-
-/// Up to this many cases are tested one by one.
-const LONGEST_CHAIN: usize = 4;
 
 /// A path to a block. Its own Cranelift block stays empty until the target is reached.
 struct Edge {
@@ -154,7 +151,7 @@ impl Translator<'_> {
     fn branch_target(&mut self, target: BlockId) -> clif::Block {
         let (edge, block) = (self.edge_to(target, &[]), &self.unit.body.blocks[target]);
         if matches!(block.exit, Exit::Raise(_))
-            || block.insts.iter().any(|inst| matches!(inst.op, Op::Prim(Prim::Update, _)))
+            || block.insts.iter().any(|inst| matches!(inst.op, Op::Prim(Prim::Update | Prim::TimeIsUp, _)))
         {
             self.builder.set_cold_block(edge);
         }
@@ -212,12 +209,13 @@ impl Translator<'_> {
 
     /// Without a default, `value` is one of the keys.
     fn dispatch(&mut self, mut value: Value, mut cases: Vec<(u64, clif::Block)>, default: Option<clif::Block>) {
+        let longest_chain = self.target.thresholds.longest_test_chain;
         let count = |block| cases.iter().filter(|case| case.1 == block).count();
         let most_common =
-            || cases.iter().rev().take(LONGEST_CHAIN).rev().map(|case| case.1).max_by_key(|&block| count(block));
+            || cases.iter().rev().take(longest_chain).rev().map(|case| case.1).max_by_key(|&block| count(block));
         let otherwise = default.or_else(most_common).expect("a switch leads somewhere");
         cases.retain(|case| case.1 != otherwise);
-        if cases.len() <= LONGEST_CHAIN {
+        if cases.len() <= longest_chain {
             for (key, target) in cases {
                 let is_key = self.builder.ins().icmp_imm_s(IntCC::Equal, value, key as i64);
                 self.leave_if(is_key, target, &[]);

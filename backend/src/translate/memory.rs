@@ -3,15 +3,13 @@
 use super::{MEMORY, Translator, is_safepoint};
 use cleat_ir::analysis::LiveSet;
 use cleat_ir::*;
-use cleat_machine::native::Registers;
-use cleat_machine::word::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
+use cleat_machine::abi::{HEAP_LIMIT, REMEMBERED_TOP, Registers};
+use cleat_machine::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 use std::mem::offset_of;
-
-const LONGEST_UNROLLED_FILL: usize = 64;
 
 fn field_offset(index: u32, tag_bits: u64) -> i32 {
     8 * (1 + index as i32) - tag_bits as i32
@@ -19,19 +17,18 @@ fn field_offset(index: u32, tag_bits: u64) -> i32 {
 
 impl Translator<'_> {
     /// Makes one check and one claim for the allocation that starts `insts`, and for those that
-    /// follow it before the next call. The nursery has room past its limit, so their size does not matter.
+    /// follow it before the next call. The machine has made room for them past the limit.
     pub(super) fn claim(&mut self, insts: &[Inst], live: &mut LiveSet) {
         if self.claimed.is_some() {
             return;
         }
         let is_alloc = |inst: &&Inst| matches!(inst.op, Op::Alloc(_));
-        let run = insts.iter().take_while(|inst| is_alloc(inst) || !is_safepoint(inst, self.target.mode));
+        let run = insts.iter().take_while(|inst| is_alloc(inst) || !is_safepoint(inst, self.target.possible));
         let bytes: usize = run.filter(is_alloc).map(|inst| 8 * (1 + inst.operands.len())).sum();
         live.add_operands(&insts[0].operands);
         let pointers: Vec<_> = live.vars().iter().copied().filter(|&var| !self.places.of[var].is_plain).collect();
 
-        let (top, limit) =
-            (self.builder.ins().get_pinned_reg(I64), self.load_register(offset_of!(Registers, heap_limit)));
+        let (top, limit) = (self.builder.ins().get_pinned_reg(I64), self.load_register(HEAP_LIMIT));
         let has_room = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, top, limit);
         let detour = self.plan_detour(&pointers);
         let (kept, full) = (self.kept_values(&detour, None), self.builder.create_block());
@@ -51,13 +48,15 @@ impl Translator<'_> {
         let (start, used) = self.claimed.expect("the space has been claimed");
         let header = self.constant(Header::new(tag, fields.len()).0);
         self.builder.ins().store(MEMORY, header, start, used);
-        let is_filled_by_loop = fields.len() > LONGEST_UNROLLED_FILL && fields.iter().all(|&field| field == fields[0]);
+        let is_filled_by_loop = fields.len() > self.target.thresholds.longest_unrolled_fill
+            && fields.iter().all(|&field| field == fields[0]);
         if is_filled_by_loop {
             self.fill(start, used + field_offset(0, 0), fields);
-        }
-        for (index, &field) in fields.iter().enumerate().filter(|_| !is_filled_by_loop) {
-            let value = self.value(field);
-            self.builder.ins().store(MEMORY, value, start, used + field_offset(index as u32, 0));
+        } else {
+            for (index, &field) in fields.iter().enumerate() {
+                let value = self.value(field);
+                self.builder.ins().store(MEMORY, value, start, used + field_offset(index as u32, 0));
+            }
         }
         self.claimed = Some((start, used + field_offset(fields.len() as u32, 0)));
         self.builder.ins().iadd_imm_s(start, i64::from(used) + Word::tag_bits(tag.kind) as i64)
@@ -86,31 +85,44 @@ impl Translator<'_> {
         self.load(indirection, field_offset(0, INDIRECTION))
     }
 
-    pub(super) fn mutate(&mut self, op: Op, operands: &[Atom]) {
-        if let Op::SetField(index) = op {
-            let object = self.value(operands[0]);
-            // A cell, or a wide thunk, is filled in like any other object.
-            return match self.target.mode.has_indirections() {
-                true => {
-                    let start = self.builder.ins().band_imm_s(object, !(TAG_MASK as i64));
-                    self.store(start, field_offset(index, 0), operands[1]);
-                }
-                false => self.store(object, field_offset(index, OBJECT), operands[1]),
-            };
+    pub(super) fn set_field(&mut self, object: Atom, index: u32, new: Atom) {
+        let object = self.value(object);
+        // A cell, or a wide thunk, is filled in like any other object.
+        if self.target.possible.indirections {
+            let start = self.builder.ins().band_imm_s(object, !(TAG_MASK as i64));
+            self.store(start, field_offset(index, 0), new);
+        } else {
+            self.store(object, field_offset(index, OBJECT), new);
         }
-        let (thunk, done) = (self.value(operands[0]), self.builder.create_block());
-        if op == Op::BeginThunk && self.target.mode.catches && !planted(Bug::NativeThunkForgets) {
-            let handlers = self.load_register(offset_of!(Registers, handlers));
-            self.leave_if(handlers, done, &[]);
-        }
-        let header =
-            self.constant(Header::plain(if op == Op::BeginThunk { Kind::Running } else { Kind::Evaluated }, 1).0);
+    }
+
+    /// Gives a thunk a new header, and perhaps a new first field.
+    pub(super) fn overwrite(&mut self, thunk: Atom, header: Header, field: Option<Atom>) {
+        let (thunk, header) = (self.value(thunk), self.constant(header.0));
         self.builder.ins().store(MEMORY, header, thunk, -(INDIRECTION as i32));
-        self.builder.ins().jump(done, &[]);
-        self.builder.switch_to_block(done);
-        if op == Op::FinishThunk {
-            self.store(thunk, field_offset(0, INDIRECTION), operands[1]);
+        if let Some(field) = field {
+            self.store(thunk, field_offset(0, INDIRECTION), field);
         }
+    }
+
+    /// The same, unless a `try` is running. Gives whether it was done.
+    pub(super) fn overwrite_unless_handled(&mut self, thunk: Atom, header: Header, field: Option<Atom>) -> Value {
+        let may_be_handled = self.target.possible.handlers;
+        plant!(NativeThunkForgets, let may_be_handled = false);
+        if !may_be_handled {
+            self.overwrite(thunk, header, field);
+            return self.constant(Word::TRUE.0);
+        }
+        // Both paths go on with these in registers.
+        field.into_iter().chain([thunk]).for_each(|operand| _ = self.value(operand));
+        let (handlers, done) =
+            (self.load_register(offset_of!(Registers, thread.handlers)), self.builder.create_block());
+        let [yes, no] = [Word::TRUE, Word::FALSE].map(|answer| BlockArg::Value(self.constant(answer.0)));
+        self.leave_if(handlers, done, &[no]);
+        self.overwrite(thunk, header, field);
+        self.builder.ins().jump(done, &[yes]);
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, I64)
     }
 
     /// Changes a field, and remembers it if the object is old.
@@ -127,11 +139,11 @@ impl Translator<'_> {
         self.builder.ins().brif(is_young, done, &[], old, &[]);
         self.builder.set_cold_block(old);
         self.builder.switch_to_block(old);
-        let top = self.load_register(offset_of!(Registers, remembered_top));
+        let top = self.load_register(REMEMBERED_TOP);
         let (slot, next) =
             (self.builder.ins().iadd_imm_s(object, i64::from(offset)), self.builder.ins().iadd_imm_s(top, 8));
         self.builder.ins().store(MEMORY, slot, top, 0);
-        self.store_register(offset_of!(Registers, remembered_top), next);
+        self.store_register(REMEMBERED_TOP, next);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
     }
@@ -160,12 +172,11 @@ impl Translator<'_> {
 
         self.builder.switch_to_block(holding);
         let held = self.held_value(current);
-        if self.target.mode.strategy.delays() {
-            // Only under the other strategies does an indirection hold another.
-            self.builder.ins().jump(ready, &with(held));
-        } else {
+        if self.target.possible.nested_indirections {
             let is_indirect = self.has_tag_bits(held, INDIRECTION);
             self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(held)], ready, &with(held));
+        } else {
+            self.builder.ins().jump(ready, &with(held));
         }
         self.builder.switch_to_block(pending);
         current

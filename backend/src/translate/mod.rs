@@ -10,28 +10,20 @@ mod strings;
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};
 use cleat_ir::*;
-use cleat_machine::native::{REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
-use cleat_machine::word::{INDIRECTION, OBJECT, Word};
+use cleat_machine::abi::{Meters, Possible, REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
+use cleat_machine::layout::{Header, INDIRECTION, OBJECT, Word};
 use control::Edges;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, MemFlagsData, Signature, Value};
-use cranelift_codegen::isa::CallConv;
+use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_jit::JITModule;
-use cranelift_module::Module as _;
 use places::Places;
 use rustc_hash::FxHashMap;
 use std::mem::offset_of;
 
 /// Never `can_move`: a load of the heap must not cross a collection.
 const MEMORY: MemFlagsData = MemFlagsData::trusted();
-
-/// Finds the functions that can be called directly.
-pub(crate) struct Linker<'a> {
-    pub module: &'a mut JITModule,
-    pub defined: &'a dyn Fn(FuncId) -> Option<cranelift_module::FuncId>,
-}
 
 /// That of a Cleat function with this many parameters.
 pub(crate) fn signature(params: usize) -> Signature {
@@ -46,7 +38,10 @@ fn words(convention: CallConv, params: usize, results: usize) -> Signature {
 struct Translator<'a> {
     unit: &'a Unit,
     target: &'a Target,
-    linker: Linker<'a>,
+    /// Whether a function can be called directly.
+    is_near: &'a dyn Fn(FuncId) -> bool,
+    /// That of the machine's routines.
+    host_convention: CallConv,
     builder: FunctionBuilder<'a>,
     liveness: &'a Liveness,
     places: Places,
@@ -64,19 +59,19 @@ struct Translator<'a> {
 pub(crate) fn function(
     unit: &Unit,
     target: &Target,
-    linker: Linker<'_>,
+    (isa, is_near): (&dyn TargetIsa, &dyn Fn(FuncId) -> bool),
     function: &mut clif::Function,
     context: &mut FunctionBuilderContext,
 ) {
     let (body, liveness) = (&unit.body, Liveness::of(&unit.body));
-    let config = linker.module.target_config();
     let mut builder = FunctionBuilder::new(function, context);
     let edges = control::find_edges(body);
     let mut translator = Translator {
-        places: Places::new(body, &liveness, target.mode, &edges, &mut builder),
+        places: Places::new(body, &liveness, target.possible, &edges, &mut builder),
         unit,
         target,
-        linker: Linker { module: linker.module, defined: linker.defined },
+        is_near,
+        host_convention: isa.default_call_conv(),
         builder,
         liveness: &liveness,
         edges,
@@ -90,12 +85,12 @@ pub(crate) fn function(
     body.blocks.ids().for_each(|id| translator.block(id));
     translator.write_traps();
     translator.builder.seal_all_blocks();
-    translator.builder.finalize(config);
+    translator.builder.finalize(isa.frontend_config());
 }
 
 /// Whether garbage may be collected during the instruction, on some path through it.
-fn is_safepoint(inst: &Inst, mode: Mode) -> bool {
-    inst.op.is_call() || matches!(inst.op, Op::Alloc(_)) || inst.op == Op::Call(Callee::Force) && mode.thunks
+fn is_safepoint(inst: &Inst, possible: Possible) -> bool {
+    inst.op.is_call() || matches!(inst.op, Op::Alloc(_)) || inst.op == Op::Call(Callee::Force) && possible.thunks
 }
 
 impl Translator<'_> {
@@ -116,19 +111,17 @@ impl Translator<'_> {
         if id != Body::ENTRY {
             self.enter(id);
         }
-        let (block, mode) = (&self.unit.body.blocks[id], self.target.mode);
-        let mut live = self.liveness.across(block, |inst| is_safepoint(inst, mode));
+        let (block, possible) = (&self.unit.body.blocks[id], self.target.possible);
+        let mut live = self.liveness.across(block, |inst| is_safepoint(inst, possible));
         self.claimed = None;
         for (index, inst) in block.insts.iter().enumerate() {
             if let Op::Alloc(_) = inst.op {
                 self.claim(&block.insts[index..], &mut live[index]);
-            } else if is_safepoint(inst, mode) {
+            } else if is_safepoint(inst, possible) {
                 self.claimed = None;
             }
             if let Some(result) = self.inst(inst, &live[index]) {
-                let is_plain =
-                    matches!(inst.op, Op::Arith(..) | Op::Test(_) | Op::Prim(Prim::StringLength | Prim::StringByte, _));
-                self.define(inst.result, result, is_plain);
+                self.define(inst.result, result, !inst.op.signature().result.may_be_pointer());
             }
         }
         self.exit(id);
@@ -148,7 +141,7 @@ impl Translator<'_> {
             Op::Postponed(index) => self.field(operands[0], index, INDIRECTION),
             Op::Contents => self.field(operands[0], 0, INDIRECTION),
             Op::Peek => self.resolve(operands[0], None),
-            Op::Call(Callee::Force) => self.resolve(operands[0], Some(live).filter(|_| self.target.mode.thunks)),
+            Op::Call(Callee::Force) => self.resolve(operands[0], self.target.possible.thunks.then_some(live)),
             Op::Call(callee) => self.call(callee, operands, live),
             Op::Try => self.attempt(operands[0], live),
             Op::Prim(prim, site) => self.prim(prim, site, operands, live),
@@ -158,8 +151,8 @@ impl Translator<'_> {
                 self.store_register(offset_of!(Registers, arguments) + 8 * index as usize, part);
                 return None;
             }
-            Op::UpdateDue => {
-                let is_due = self.tick(Counter::UpdatePoints, 1);
+            Op::Due(counter, count) => {
+                let is_due = self.tick(counter, count);
                 self.boolean(is_due)
             }
             Op::Tick(counter, count) => {
@@ -167,9 +160,21 @@ impl Translator<'_> {
                 self.trap_if(is_exhausted, Trap::Fuel);
                 return None;
             }
-            Op::SetField(_) | Op::BeginThunk | Op::FinishThunk => {
-                self.mutate(inst.op, operands);
+            Op::SetField(index) => {
+                self.set_field(operands[0], index, operands[1]);
                 return None;
+            }
+            Op::BeginThunk => {
+                self.overwrite_unless_handled(operands[0], Header::plain(Kind::Running, 1), None);
+                return None;
+            }
+            Op::FinishThunk => {
+                self.overwrite(operands[0], Header::plain(Kind::Evaluated, 1), Some(operands[1]));
+                return None;
+            }
+            Op::ForwardThunk(function) => {
+                let header = Header::new(Tag { kind: Kind::Forwarded, index: function.0 }, 1);
+                self.overwrite_unless_handled(operands[0], header, Some(operands[1]))
             }
         })
     }
@@ -212,7 +217,6 @@ impl Translator<'_> {
 
     /// Gives whether the counter has passed its limit.
     fn tick(&mut self, counter: Counter, count: u32) -> Value {
-        use cleat_machine::native::Meters;
         let (meters, at) = (self.address(self.target.meters), 8 * counter as i32);
         let old = self.load(meters, offset_of!(Meters, counts) as i32 + at);
         let new = self.builder.ins().iadd_imm_s(old, i64::from(count));

@@ -9,6 +9,7 @@ use super::{Translator, is_safepoint};
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness, Slots};
 use cleat_ir::*;
+use cleat_machine::abi::Possible;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, StackSlotData, StackSlotKind, UserStackMapEntry, Value,
@@ -40,16 +41,16 @@ impl Places {
     pub fn new(
         body: &Body,
         liveness: &Liveness,
-        mode: Mode,
+        possible: Possible,
         edges: &Table<BlockId, Edges>,
         builder: &mut FunctionBuilder<'_>,
     ) -> Self {
         let mut needs_slot = body.per_var(false);
         for (id, block) in body.blocks.iter() {
-            let across = liveness.across(block, |inst| is_safepoint(inst, mode));
+            let across = liveness.across(block, |inst| is_safepoint(inst, possible));
             let fields =
                 block.insts.iter().filter(|inst| matches!(inst.op, Op::Alloc(_))).flat_map(|inst| &inst.operands);
-            let invariant = liveness.live_in[id].vars().iter().filter(|_| edges[id].loop_makes_calls);
+            let invariant = if edges[id].loop_makes_calls { liveness.live_in[id].vars() } else { &[] };
             let vars = across
                 .iter()
                 .flat_map(LiveSet::vars)
@@ -107,8 +108,10 @@ impl Translator<'_> {
     pub(super) fn safepoint(&mut self, live: &[Var], call: impl FnOnce(&mut Self) -> clif::Inst) -> clif::Inst {
         live.iter().for_each(|&var| self.spill(var));
         let call = call(self);
-        let roots = live.iter().filter(|&&var| !self.places.of[var].is_plain);
-        for &var in roots.skip(usize::from(planted(Bug::NativeRootDropped) && live.len() > 2)) {
+        plant!(NativeRootDropped, let live = &live[usize::from(live.len() > 2)..]);
+        for &var in
+            live.iter().filter(|&&var| !self.places.of[var].is_plain && self.unit.body.reprs[var] == Repr::Tagged)
+        {
             let entry = UserStackMapEntry { ty: I64, slot: self.places.frame, offset: self.places.offset(var) };
             self.builder.func.dfg.append_user_stack_map_entry(call, entry);
         }

@@ -2,7 +2,7 @@
 
 use super::{MEMORY, Translator};
 use cleat_ir::Prim;
-use cleat_machine::word::{INDEX_OFFSET, OBJECT, Word};
+use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};

@@ -192,6 +192,15 @@ impl Store {
         self.symbols.find(text).unwrap_or_else(|| self.symbols.intern(text.into()))
     }
 
+    /// A new symbol that is spelled like `symbol`, but that no source text can name.
+    pub fn lookalike(&mut self, symbol: Symbol) -> Symbol {
+        self.symbols.push_unlisted(self.symbols[symbol].clone())
+    }
+
+    pub fn is_lookalike(&self, symbol: Symbol) -> bool {
+        self.find_symbol(self.text(symbol)) != Some(symbol)
+    }
+
     pub fn text(&self, symbol: Symbol) -> &Rc<str> {
         &self.symbols[symbol]
     }

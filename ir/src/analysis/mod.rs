@@ -2,9 +2,11 @@
 
 mod liveness;
 mod slots;
+mod types;
 
 pub use liveness::{LiveSet, Liveness};
 pub use slots::{Slot, Slots};
+pub use types::Types;
 
 use crate::{BlockId, Body, Var};
 use cleat_frontend::id::Table;

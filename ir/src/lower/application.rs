@@ -139,8 +139,11 @@ impl Lowerer<'_> {
 
     /// Whether the argument of `application` is the same, and shows nothing, whenever it is evaluated.
     fn has_inert_argument(&self, application: TermId) -> bool {
+        plant!(ArgumentsBeforeCall, return true);
         match self.store.terms[application] {
-            Term::Apply(_, argument) => self.mode.strategy.delays() || self.is_inert(argument, 3),
+            Term::Apply(_, argument) => {
+                self.mode.strategy.delays() || self.is_inert(argument, self.module.thresholds.deepest_inert_argument)
+            }
             _ => true,
         }
     }
@@ -156,7 +159,7 @@ impl Lowerer<'_> {
             Term::Tuple(parts) | Term::Construct(_, parts) | Term::List(parts) => {
                 depth > 0 && parts.iter().all(|&part| self.is_inert(part, depth - 1))
             }
-            _ => planted(Bug::ArgumentsBeforeCall),
+            _ => false,
         }
     }
 
@@ -183,7 +186,7 @@ impl Lowerer<'_> {
                 this.call(function, &arguments[arguments.len() - 1..], *done, false)
             };
             partial =
-                Operator { value: self.choose(Test::Same, &takes_all, |_| Atom::UNIT, step), term: *done, arity: None };
+                Operator { value: self.choose(Test::Same, &takes_all, |_| Atom::HOLE, step), term: *done, arity: None };
             arguments.push(self.argument_of(next));
         }
         arguments.extend(run[waiting + 1..].iter().map(|&application| self.argument_of(application)));

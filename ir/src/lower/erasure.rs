@@ -3,6 +3,9 @@
 //! `fun @a => fun x => e` is *erased* to the inner function unless something can look at `a`.
 //! An application to a type asks the closure which sort it is, unless that is known here.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
+use crate::Thresholds;
 use cleat_frontend::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -23,7 +26,13 @@ pub(super) enum Observation {
 }
 
 impl Erasure {
-    pub fn analyse(store: &Store, roots: &[TermId], observation: Observation, exposed: impl Fn(VarId) -> bool) -> Self {
+    pub fn analyse(
+        store: &Store,
+        roots: &[TermId],
+        observation: Observation,
+        thresholds: &Thresholds,
+        exposed: impl Fn(VarId) -> bool,
+    ) -> Self {
         let mut erasure = Self::default();
         let mut definitions = FxHashMap::default();
         // What must be at hand if a variable is kept; `None` stands for "in any case".
@@ -44,14 +53,16 @@ impl Erasure {
                     });
                 }
                 match term {
-                    Term::TypeFun(var, body) => match store.terms[*body] {
-                        _ if observation == Observation::Everywhere => pending.push(*var),
-                        Term::TypeFun(inner, _) => _ = outer.insert(inner, *var),
-                        Term::Fun(..) | Term::NameFun(..) => {}
-                        _ => pending.push(*var),
-                    },
+                    Term::TypeFun(var, _) if observation == Observation::Everywhere => pending.push(*var),
+                    Term::TypeFun(var, body) => {
+                        if let Term::TypeFun(inner, _) = store.terms[*body] {
+                            outer.insert(inner, *var);
+                        } else if !matches!(store.terms[*body], Term::Fun(..) | Term::NameFun(..)) {
+                            pending.push(*var);
+                        }
+                    }
                     Term::ApplyType(_, ty) => {
-                        let callee = known_callee(store, &definitions, id);
+                        let callee = known_callee(store, &definitions, id, thresholds.longest_type_spine);
                         erasure.known_callees.extend(callee.map(|var| (id, var)));
                         need(callee, *ty);
                     }
@@ -68,14 +79,48 @@ impl Erasure {
                                     need(None, *ty);
                                     &[]
                                 }
-                                _ => &[],
+                                Decl::Destructure(..)
+                                | Decl::Do(_)
+                                | Decl::Lazy(..)
+                                | Decl::Unpack { .. }
+                                | Decl::Mark(_) => &[],
                             };
                             let is_polymorphic = |term: TermId| matches!(store.terms[term], Term::TypeFun(..));
                             let fixed = functions.iter().filter(|&&(var, term)| is_polymorphic(term) && !exposed(var));
                             definitions.extend(fixed.copied());
                         }
                     }
-                    _ => {}
+                    Term::Var(_)
+                    | Term::Library(_)
+                    | Term::Channel(_)
+                    | Term::Literal(_)
+                    | Term::Error
+                    | Term::Update
+                    | Term::Fun(..)
+                    | Term::NameFun(..)
+                    | Term::Apply(..)
+                    | Term::ApplyName(..)
+                    | Term::If(..)
+                    | Term::Try(..)
+                    | Term::Match(..)
+                    | Term::Unary(..)
+                    | Term::Binary(..)
+                    | Term::Tuple(_)
+                    | Term::Project(..)
+                    | Term::Construct(..)
+                    | Term::List(_)
+                    | Term::Code(..)
+                    | Term::Rebinding(..)
+                    | Term::Supply(..)
+                    | Term::Override(..)
+                    | Term::Run(_)
+                    | Term::Rename { .. }
+                    | Term::Marshal(..)
+                    | Term::Unmarshal(..)
+                    | Term::Send(..)
+                    | Term::Recv(..)
+                    | Term::Unbind(..)
+                    | Term::Rebind { .. } => {}
                 }
             });
         }
@@ -111,10 +156,14 @@ impl Erasure {
     }
 }
 
-fn known_callee(store: &Store, definitions: &FxHashMap<VarId, TermId>, application: TermId) -> Option<TypeVar> {
-    const LONGEST: usize = 16;
+fn known_callee(
+    store: &Store,
+    definitions: &FxHashMap<VarId, TermId>,
+    application: TermId,
+    longest: usize,
+) -> Option<TypeVar> {
     let mut head = application;
-    for earlier in 0..LONGEST {
+    for earlier in 0..longest {
         let Term::ApplyType(function, _) = store.terms[head] else { return None };
         if let Term::Var(var) = store.terms[function] {
             let mut abstraction = *definitions.get(&var)?;

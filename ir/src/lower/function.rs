@@ -21,7 +21,11 @@ pub(super) struct Known {
 
 impl Lowerer<'_> {
     pub(super) fn declare_abstraction(&mut self, term: TermId, name: Option<VarId>) -> Abstraction {
-        let most = if self.run.options.uncurry && !self.run.options.portable { MAX_ARITY - 1 } else { 1 };
+        let most = if self.run.options.uncurry && !self.run.options.portable {
+            self.module.thresholds.most_parameters
+        } else {
+            1
+        };
         let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
         let mut was_hot = false;
         while parameters.len() < most && role == Role::Function {
@@ -118,17 +122,19 @@ impl Lowerer<'_> {
     pub(super) fn recursive_group(&mut self, group: &[(VarId, TermId)]) {
         let functions: Vec<_> = group.iter().map(|&(var, term)| self.declare_abstraction(term, Some(var))).collect();
         let is_exposed = group.iter().any(|&(var, _)| self.is_exposed(var));
-        let members = group.iter().zip(0..).filter(|_| is_exposed);
-        self.module
-            .groups
-            .extend(members.map(|(&(var, _), position)| (var, GroupMember { position, count: group.len() as u32 })));
+        if is_exposed {
+            let member = |position| GroupMember { position, count: group.len() as u32 };
+            self.module.groups.extend(group.iter().zip(0..).map(|(&(var, _), position)| (var, member(position))));
+        }
         if group.iter().any(|&(var, _)| self.is_rebindable(var)) {
             return self.rebindable_group(group, &functions);
         }
         self.fixed_group(group, &functions);
-        for &(var, _) in group.iter().filter(|_| is_exposed) {
-            let closure = self.lookup(Captured::Var(var));
-            self.new_cell(var, closure);
+        if is_exposed {
+            for &(var, _) in group {
+                let closure = self.lookup(Captured::Var(var));
+                self.new_cell(var, closure);
+            }
         }
     }
 

@@ -66,23 +66,25 @@ impl Lowerer<'_> {
                 self.refuse_argument(wrong, &parts[index..], site);
             }
         }
-        if builtin == Builtin::StringByte {
+        if builtin.calling() == Calling::LeafAtPosition {
             // Checked here, so that scanning a string calls nothing.
-            let length = self.scope.code.prim(Prim::StringLength, &parts[..1]);
+            let length = self.scope.code.prim(Prim::Library(Builtin::StringLength), &parts[..1]);
             let outside = self.module.raise(Fault::Argument(builtin), site);
             self.scope
                 .code
                 .leave_if(Test::Less, &[parts[1], Atom::Int(0)], true, |code| code.exit(outside.clone(), &[]));
             self.scope.code.leave_if(Test::Less, &[parts[1], length], false, |code| code.exit(outside, &[]));
         }
-        self.emit(Op::Prim(builtin.into(), site), &parts)
+        self.emit(Op::Prim(Prim::Library(builtin), site), &parts)
     }
 
     /// Fills the block for a wrong argument, which is evaluated in full before it is found stuck.
     fn refuse_argument(&mut self, (wrong, wanted): (BlockId, &'static str), unseen: &[Atom], site: Site) {
         let right = std::mem::replace(&mut self.scope.code.current, wrong);
-        for &part in unseen.iter().filter(|_| self.mode.thunks) {
-            self.scope.code.prim(Prim::Exhaust, &[part]);
+        if self.mode.thunks {
+            for &part in unseen {
+                self.scope.code.prim(Prim::Exhaust, &[part]);
+            }
         }
         self.raise(Fault::Stuck(wanted), site);
         self.scope.code.current = right;

@@ -42,8 +42,7 @@ pub struct Options {
     pub live_patches: bool,
     /// Whether closures may leave the process, or arrive from outside it. See [`Origin::Term`].
     pub portable: bool,
-    /// The size at which a function goes on in another. It bounds what later passes cost.
-    pub piece_size: usize,
+    pub thresholds: &'static Thresholds,
 }
 
 /// What lowering remembers of a program, for the code that arrives while it runs.
@@ -81,7 +80,7 @@ impl Lowering {
         let marks = features.marks || patches.iter().any(|patch| patch.features.marks);
         let live_patches = patchable && options.live_patches;
         let observers = Observers { marks, patches, live_patches, open_world: options.portable };
-        let exposure = (marks || patchable).then(|| Exposure::analyse(store, &roots, &observers));
+        let exposure = (marks || patchable).then(|| Exposure::analyse(store, &roots, &observers, options.thresholds));
         let lowering = Self {
             options,
             observation: match () {
@@ -96,15 +95,19 @@ impl Lowering {
             library: marks.then(|| library::declare_binders(store, store.spans[roots[0]])),
             exposure,
         };
-        let mut module = Module::new(Mode {
-            strategy,
-            checks_kinds: program.discipline != Discipline::Core,
-            rebinds: features.unbind,
-            thunks: strategy.delays() || features.lazy || features.link,
-            cells: marks || !lowering.exposed(store).is_empty(),
-            patchable,
-            catches: features.try_catch || features.link,
-        });
+        let mut module = Module::new(
+            Mode {
+                strategy,
+                checks_kinds: program.discipline != Discipline::Core,
+                rebinds: features.unbind,
+                thunks: strategy.delays() || features.lazy || features.link,
+                cells: marks || !lowering.exposed(store).is_empty(),
+                patchable,
+                catches: features.try_catch || features.link,
+                retypes: program.discipline != Discipline::Core || features.typecase || lowering.open_world,
+            },
+            options.thresholds,
+        );
         let mut lowerer = lowering.lowerer(store, &mut module, &roots, lowering.exposure.as_ref());
         let threads = program.threads.iter().map(|thread| lowerer.thread(thread)).collect();
         (lowering, module, threads)
@@ -115,9 +118,9 @@ impl Lowering {
         self.exposure.as_ref().map(|exposure| exposure.exposed(store)).unwrap_or_default()
     }
 
-    /// The library function whose frame has this binder.
-    pub fn library_frame(&self, var: VarId) -> Option<Builtin> {
-        self.library?.iter().position(|&binder| binder == var).map(|index| Builtin::ALL[index])
+    /// The binders of the library's frames, if it has any.
+    pub fn library_frames(&self) -> &[VarId] {
+        self.library.as_ref().map_or(&[], |binders| binders)
     }
 
     /// Lowers a linked file to a function that takes `()`.
@@ -152,7 +155,7 @@ impl Lowering {
         } else {
             return Err(refusal());
         }
-        let exposure = own.as_ref().or(self.exposure.as_ref()).filter(|_| !is_cold);
+        let exposure = if is_cold { None } else { own.as_ref().or(self.exposure.as_ref()) };
         let mut lowerer = self.lowerer(store, module, &[checked.body], exposure);
         let variables = checked.scope.iter().map(|&var| Captured::Var(var));
         let library = self.library.iter().flat_map(|_| Builtin::ALL.map(Captured::Library));
@@ -183,15 +186,19 @@ impl Lowering {
         roots: &[TermId],
         exposure: Option<&'a Exposure>,
     ) -> Lowerer<'a> {
-        let exposure = exposure.filter(|_| module.mode.cells);
+        let exposure = if module.mode.cells { exposure } else { None };
         let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
         let mut stepping_operands = FxHashSet::default();
-        for &root in roots.iter().filter(|_| self.run_ahead != RunAhead::Never) {
-            store.for_each_subterm(root, |_, term| steps::add_stepping_operands(store, term, &mut stepping_operands));
+        if self.run_ahead != RunAhead::Never {
+            for &root in roots {
+                store.for_each_subterm(root, |_, term| {
+                    steps::add_stepping_operands(store, term, &mut stepping_operands)
+                });
+            }
         }
         Lowerer {
             stepping_operands,
-            erasure: Erasure::analyse(store, roots, self.observation, exposed),
+            erasure: Erasure::analyse(store, roots, self.observation, module.thresholds, exposed),
             mode: module.mode,
             run: self,
             store,

@@ -11,9 +11,6 @@ use cleat_frontend::*;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-/// The switch on a larger data type has a default instead of a case for each constructor.
-const MOST_CASES: u32 = 64;
-
 /// A pattern, or the remaining elements of a list pattern.
 #[derive(Clone, Copy)]
 enum Pat<'a> {
@@ -137,7 +134,8 @@ impl Lowerer<'_> {
                 self.match_in_place(subject, pattern, value, next, &mut bindings);
                 chosen.push(Chosen { arm, block: self.scope.code.current, bindings });
                 self.scope.code.current = next;
-                value = if planted(Bug::NameMatchForgets) { value } else { changed };
+                plant!(NameMatchForgets, let changed = value);
+                value = changed;
             }
         } else {
             let row = |(arm, pattern)| Row { arm, pending: vec![(value, pattern)], bindings: Vec::new() };
@@ -285,7 +283,7 @@ impl Lowerer<'_> {
             Form::Tuple(_) => Some(Vec::new()),
             Form::Ctor(ctor) => {
                 let data = &self.store.data_types[self.store.ctors[*ctor].data];
-                (data.ctor_count <= MOST_CASES || self.mode.checks_kinds)
+                (data.ctor_count <= self.module.thresholds.most_cases || self.mode.checks_kinds)
                     .then(|| data.ctors().map(Form::Ctor).collect())
             }
         };

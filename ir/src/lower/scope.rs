@@ -6,9 +6,6 @@ use cleat_frontend::{Term, free_variables};
 use cleat_frontend::{TermId, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Beyond this many fields, an object is filled a run of fields to a function, so that few values are live.
-const WIDEST_ALLOCATION: usize = 256;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Access {
     Value,
@@ -123,7 +120,7 @@ impl Lowerer<'_> {
         // If each piece of a long function copied all that later pieces use, the cost would be
         // quadratic. A crowded piece reads from the closure of the first piece that can hold the value.
         let holder = self.scope.start_depth.max(depth + 1);
-        let is_crowded = self.scope.captures.len() * 8 >= self.run.options.piece_size;
+        let is_crowded = self.scope.captures.len() * 8 >= self.module.thresholds.piece_size;
         if holder < self.enclosing.len() && is_crowded && !matches!(key, Captured::Temporary(_)) {
             let (position, link) = (self.enclosing[holder].capture(key), self.link_to(holder));
             let closure = self.lookup(link);
@@ -220,14 +217,15 @@ impl Lowerer<'_> {
         count: usize,
         mut field: impl FnMut(&mut Self, usize) -> Atom,
     ) -> Atom {
-        if count <= WIDEST_ALLOCATION {
+        if count <= self.module.thresholds.widest_allocation {
             let fields: Operands = (0..count).map(|index| field(self, index)).collect();
             return self.alloc(tag, &fields);
         }
         let object = self.emit(Op::Alloc(tag), &vec![Atom::HOLE; count]);
-        for start in (0..count).step_by(WIDEST_ALLOCATION) {
+        let run = self.module.thresholds.widest_allocation;
+        for start in (0..count).step_by(run) {
             self.continue_in_piece(object, |this, object| {
-                for index in start..count.min(start + WIDEST_ALLOCATION) {
+                for index in start..count.min(start + run) {
                     let value = field(this, index);
                     this.emit(Op::SetField(index as u32), &[object, value]);
                 }
@@ -254,7 +252,7 @@ impl Lowerer<'_> {
     /// Whether the function being written has grown so long that it should go on in another.
     pub(super) fn is_full(&self) -> bool {
         let body = &self.scope.code.body;
-        body.var_count as usize + body.blocks.len() + 2 * self.scope.nesting > self.run.options.piece_size
+        body.reprs.len() + body.blocks.len() + 2 * self.scope.nesting > self.module.thresholds.piece_size
     }
 
     /// Goes on in a new function, which is called at once with `argument`.

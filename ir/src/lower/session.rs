@@ -43,8 +43,9 @@ impl Lowering {
             cells,
             patchable: false,
             catches: true,
+            retypes: true,
         };
-        (lowering, Module::new(mode))
+        (lowering, Module::new(mode, options.thresholds))
     }
 
     /// The declarations of an entry that has no result are kept, and so are their frames.
@@ -57,8 +58,10 @@ impl Lowering {
             (Captured::Var(var), _) => Some(*var),
             _ => None,
         });
-        let exposure =
-            module.mode.cells.then(|| Exposure::of_entry(store, entry.term, body, &variables.collect::<Vec<_>>()));
+        let exposure = module
+            .mode
+            .cells
+            .then(|| Exposure::of_entry(store, entry.term, body, &variables.collect::<Vec<_>>(), module.thresholds));
         let mut lowerer = self.lowerer(store, module, &[entry.term], exposure.as_ref());
         for (&key, &access) in &earlier.0 {
             let atom = lowerer.scope.code.param(Body::ENTRY);
@@ -67,7 +70,7 @@ impl Lowering {
         }
 
         let needs_library = self.library.is_some() && earlier.0.is_empty() && !entry.has_result;
-        let mut defined: Vec<_> = Builtin::ALL.into_iter().filter(|_| needs_library).map(Captured::Library).collect();
+        let mut defined: Vec<_> = if needs_library { Builtin::ALL.map(Captured::Library).into() } else { Vec::new() };
         for decl in decls {
             decl.for_each_binder(|var| defined.push(Captured::Var(var)));
             if let Decl::New(var, _) | Decl::Unpack { hidden: var, .. } = decl {

@@ -17,6 +17,7 @@ pub enum RunAhead {
 }
 
 /// Whether the value of `term` may be that of a term which `is_wanted` picks.
+#[deny(clippy::wildcard_enum_match_arm)]
 fn ends_in(store: &Store, term: TermId, is_wanted: impl Fn(&Term) -> bool) -> bool {
     let mut pending = vec![term];
     while let Some(term) = pending.pop() {
@@ -24,8 +25,42 @@ fn ends_in(store: &Store, term: TermId, is_wanted: impl Fn(&Term) -> bool) -> bo
             Term::Block(_, last) | Term::Try(_, last) => pending.push(*last),
             Term::If(_, a, b) | Term::Typecase { matched: a, otherwise: b, .. } => pending.extend([a, b]),
             Term::Match(_, arms) => pending.extend(arms.iter().map(|arm| arm.body)),
-            other if is_wanted(other) => return true,
-            _ => {}
+            last @ (Term::Var(_)
+            | Term::Library(_)
+            | Term::Channel(_)
+            | Term::Literal(_)
+            | Term::Error
+            | Term::Update
+            | Term::Fun(..)
+            | Term::TypeFun(..)
+            | Term::NameFun(..)
+            | Term::Apply(..)
+            | Term::ApplyType(..)
+            | Term::ApplyName(..)
+            | Term::Unary(..)
+            | Term::Binary(..)
+            | Term::Tuple(_)
+            | Term::Project(..)
+            | Term::Construct(..)
+            | Term::List(_)
+            | Term::Pack { .. }
+            | Term::Link(..)
+            | Term::Code(..)
+            | Term::Rebinding(..)
+            | Term::Supply(..)
+            | Term::Override(..)
+            | Term::Run(_)
+            | Term::Rename { .. }
+            | Term::Marshal(..)
+            | Term::Unmarshal(..)
+            | Term::Send(..)
+            | Term::Recv(..)
+            | Term::Unbind(..)
+            | Term::Rebind { .. }) => {
+                if is_wanted(last) {
+                    return true;
+                }
+            }
         }
     }
     false
@@ -69,6 +104,7 @@ pub(super) fn run_ahead(store: &Store, threads: &[TermId]) -> RunAhead {
 }
 
 /// Adds the operands of `term` after whose evaluation it steps.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub(super) fn add_stepping_operands(store: &Store, term: &Term, operands: &mut impl Extend<TermId>) {
     use Term::*;
     match *term {
@@ -86,8 +122,26 @@ pub(super) fn add_stepping_operands(store: &Store, term: &Term, operands: &mut i
         Block(ref decls, _) => operands.extend(decls.iter().filter_map(|decl| match *decl {
             Decl::Let(var, term) if store.binders[var].name.is_none() => Some(term),
             Decl::Do(term) | Decl::Destructure(_, term) | Decl::Unpack { package: term, .. } => Some(term),
-            _ => None,
+            Decl::Let(..) | Decl::Rec(_) | Decl::Lazy(..) | Decl::New(..) | Decl::Mark(_) => None,
         })),
-        _ => {}
+        Var(_)
+        | Library(_)
+        | Channel(_)
+        | Literal(_)
+        | Error
+        | Update
+        | Fun(..)
+        | TypeFun(..)
+        | NameFun(..)
+        | Tuple(_)
+        | Construct(..)
+        | List(_)
+        | Pack { .. }
+        | Link(..)
+        | Code(..)
+        | Rebinding(..)
+        | Recv(..)
+        | Unbind(..)
+        | Rebind { .. } => {}
     }
 }

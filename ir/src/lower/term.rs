@@ -5,11 +5,9 @@ use super::scope::Access;
 use crate::*;
 use cleat_frontend::*;
 
-/// A longer list is built backwards, a run of elements to a function, and then reversed.
-const LONGEST_LIST: usize = 64;
-
 impl Lowerer<'_> {
     /// Evaluates an operand. Frames that it adds leave the context with its value.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub(super) fn eval(&mut self, term: TermId) -> Atom {
         use Term::*;
         let adds_frames = self.adds_frames(term)
@@ -17,7 +15,29 @@ impl Lowerer<'_> {
                 Var(var) => self.bindings[&Captured::Var(*var)].access == Access::Entry,
                 Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
                 Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
-                _ => false,
+                Library(_)
+                | Channel(_)
+                | Literal(_)
+                | Error
+                | Update
+                | Fun(..)
+                | TypeFun(..)
+                | NameFun(..)
+                | Unary(..)
+                | Binary(..)
+                | Tuple(_)
+                | Project(..)
+                | Construct(..)
+                | List(_)
+                | Pack { .. }
+                | Link(..)
+                | Code(..)
+                | Rebinding(..)
+                | Marshal(..)
+                | Unmarshal(..)
+                | Send(..)
+                | Unbind(..)
+                | Rebind { .. } => false,
             };
         let value = self.in_segment(adds_frames, term, |this| this.term(term));
         if self.exposure.is_some_and(|exposure| exposure.is_direct(term)) {
@@ -46,7 +66,7 @@ impl Lowerer<'_> {
     /// Evaluates a term whose frames stay in the context.
     pub(super) fn term(&mut self, term: TermId) -> Atom {
         let span = self.store.spans[term];
-        let is_long = (span.end.saturating_sub(span.start) as usize) * 8 > self.run.options.piece_size;
+        let is_long = (span.end.saturating_sub(span.start) as usize) * 8 > self.module.thresholds.piece_size;
         let is_closure = matches!(self.store.terms[term], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..));
         if self.is_full() && is_long && !is_closure {
             return self.continue_in_piece(Atom::UNIT, |this, _| this.form(term));
@@ -248,14 +268,14 @@ impl Lowerer<'_> {
 
     fn update(&mut self, term: TermId) -> Atom {
         if self.run.takes_patches {
-            let due = self.emit(Op::UpdateDue, &[]);
+            let due = self.emit(Op::Due(Counter::UpdatePoints, 1), &[]);
             self.choose(Test::Same, &[due, Atom::TRUE], |this| this.prim(Prim::Update, term, &[]), |_| Atom::UNIT);
         }
         Atom::UNIT
     }
 
     fn try_catch(&mut self, body: TermId, handler: TermId) -> Atom {
-        let id = self.module.declare(Role::Function, Origin::Piece, 1);
+        let id = self.module.declare(Role::Attempt, Origin::Piece, 1);
         self.module.functions[id].reaches_update = self.is_active(body);
         let captures = self.write_function(id, |this, _| this.eval(body));
         let closure = self.close(Kind::Closure, id, &captures);
@@ -291,11 +311,11 @@ impl Lowerer<'_> {
 
     fn list(&mut self, elements: &[TermId]) -> Atom {
         let is_literal = |&element: &TermId| matches!(self.store.terms[element], Term::Literal(_));
-        if elements.len() <= LONGEST_LIST || elements.iter().all(is_literal) {
+        if elements.len() <= self.module.thresholds.longest_list || elements.iter().all(is_literal) {
             let values: Vec<_> = elements.iter().map(|&element| self.argument(element)).collect();
             return values.into_iter().rev().fold(Atom::NIL, |rest, head| self.alloc(Tag::CONS, &[head, rest]));
         }
-        let reversed = elements.chunks(4 * LONGEST_LIST).fold(Atom::NIL, |earlier, run| {
+        let reversed = elements.chunks(4 * self.module.thresholds.longest_list).fold(Atom::NIL, |earlier, run| {
             self.continue_in_piece(earlier, |this, earlier| {
                 run.iter().fold(earlier, |earlier, &element| {
                     let value = this.argument(element);

@@ -38,8 +38,10 @@ impl Lowerer<'_> {
     pub(super) fn type_later(&mut self, ty: TypeId) -> Atom {
         match self.store.types[ty] {
             _ if self.run.observation == Observation::Never => Atom::UNIT,
-            Type::Var(_) if planted(Bug::TypeArgumentDropped) => Atom::id(TypeId::UNIT.0),
-            Type::Var(var) => self.lookup(Captured::Type(var)),
+            Type::Var(var) => {
+                plant!(TypeArgumentDropped, return Atom::id(TypeId::UNIT.0));
+                self.lookup(Captured::Type(var))
+            }
             _ if self.run.lazy_types && self.store.types.has_parameters(ty) => {
                 self.postpone(true, |this| this.type_now(ty))
             }

@@ -41,9 +41,10 @@ fn forward_fixed_parameters(body: &mut Body) {
         for &param in &params {
             let mut others =
                 incoming[param].iter().map(|&atom| resolve(&replacement, atom)).filter(|&a| a != Atom::Var(param));
-            if let Some(first) = others.next().filter(|_| replacement[param].is_none())
-                && others.all(|other| other == first || planted(Bug::LoopParameterFixed) && other.is_constant())
-            {
+            let (Some(first), None) = (others.next(), replacement[param]) else { continue };
+            let differing = others.find(|&other| other != first);
+            plant!(LoopParameterFixed, let differing = differing.filter(|other| !other.is_constant()));
+            if differing.is_none() {
                 (replacement[param], changed) = (Some(first), true);
             }
         }
@@ -52,7 +53,15 @@ fn forward_fixed_parameters(body: &mut Body) {
 }
 
 fn remove_unused(body: &mut Body) {
-    let is_removable = |op: Op| op.is_pure() || planted(Bug::DeadArithmeticDropped) && matches!(op, Op::Arith(..));
+    let is_removable = |op: Op| {
+        plant!(
+            DeadArithmeticDropped,
+            if let Op::Arith(..) = op {
+                return true;
+            }
+        );
+        op.is_pure()
+    };
     let (mut needs, mut pending) = (incoming(body), Vec::new());
     for block in body.blocks.values() {
         for inst in &block.insts {

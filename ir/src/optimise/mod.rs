@@ -3,11 +3,13 @@
 //! No pass changes output, errors or their order, or what a closure captures. [`Optimiser::prepare`]
 //! and `Job::finish` show the whole pipeline.
 
+mod clock;
 mod dead_code;
 mod guards;
 mod loops;
 mod modulo_cons;
 mod ranges;
+mod returned_thunks;
 mod simplify;
 mod sink;
 mod strictness;
@@ -24,14 +26,6 @@ use rustc_hash::FxHashMap;
 use simplify::{Extra, Source};
 use std::rc::Rc;
 use variants::Variants;
-
-/// A larger function runs as it was lowered.
-const LARGEST_OPTIMISED: usize = 4000;
-/// A larger function is not looked at for the sake of its callers.
-const LARGEST_CALLEE: usize = 500;
-/// How far down the call graph one request may lead.
-const DEEPEST_CALLEE: u32 = 6;
-const ROUNDS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
@@ -58,6 +52,7 @@ pub struct Optimiser {
     /// Check the IR after each pass.
     pub verifies: bool,
     pub counts_thunks: bool,
+    pub watches_clock: bool,
 }
 
 /// One function on its way through the passes.
@@ -73,8 +68,9 @@ impl Optimiser {
     pub fn prepare(&mut self, module: &mut Module, id: FuncId, level: Level) -> Prepared {
         let function = &module.functions[id];
         let (lowered, base, is_thunk) = (function.body.clone(), function.base, function.role == Role::Thunk);
-        let level = if lowered.size() > LARGEST_OPTIMISED { Level::None } else { level };
-        if level == Level::None && !is_thunk && !self.counts_thunks && !self.verifies {
+        let level = if lowered.size() > module.thresholds.largest_optimised { Level::None } else { level };
+        let needs_finishing = is_thunk || module.mode.returns_thunks() || self.counts_thunks || self.watches_clock;
+        if level == Level::None && !needs_finishing && !self.verifies {
             return Prepared { body: lowered, relies_on_cells: false };
         }
         let simplified = if level == Level::None { None } else { self.simplified(module, base) };
@@ -95,7 +91,7 @@ impl Optimiser {
     /// Optimises a function's [`Level::Calls`] code fully, given the function that each of its
     /// applications of a closure has usually met. That code must not be a thunk's, nor make any.
     pub fn prepare_again(&mut self, module: &mut Module, id: FuncId, body: Body, usual: &[Option<FuncId>]) -> Prepared {
-        if body.size() > LARGEST_OPTIMISED {
+        if body.size() > module.thresholds.largest_optimised {
             return Prepared { body: Rc::new(body), relies_on_cells: false };
         }
         let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
@@ -110,13 +106,16 @@ impl Optimiser {
         if let Some(known) = self.simplified.get(&id) {
             return known.clone();
         }
-        if self.depth >= DEEPEST_CALLEE || module.functions[id].body.size() > LARGEST_CALLEE {
+        if self.depth >= module.thresholds.deepest_callee
+            || module.functions[id].body.size() > module.thresholds.largest_callee
+        {
             return None;
         }
         self.simplified.insert(id, None);
         self.depth += 1;
         let body = Body::clone(&module.functions[id].body);
         let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
+        job.pass("lowering", |_| ());
         job.simplify_fully();
         let source = Some(Rc::new(Source::new(job.body, id)));
         self.depth -= 1;
@@ -144,15 +143,28 @@ impl Job<'_> {
             self.pass("dead code", dead_code::remove);
         }
         if level > Level::None {
-            self.pass("ranges", ranges::remove_checks);
+            let most_bounds = self.module.thresholds.most_bounds;
+            self.pass("ranges", |body| ranges::remove_checks(body, most_bounds));
+        }
+        let mode = self.module.mode;
+        if mode.returns_thunks() {
+            let ending = returned_thunks::Ending::of(&self.module.functions[id]);
+            // Below the last level, a call of itself may reach the code of a later one.
+            let itself = (level == Level::Full).then_some(Callee::Direct(id));
+            self.pass("returned thunks", |body| returned_thunks::rewrite(body, ending, itself));
         }
         if self.module.functions[id].role == Role::Thunk {
-            let mode = self.module.mode;
-            self.pass("thunks", |body| thunks::seal(body, mode));
+            let hand_over = mode.returns_thunks().then(|| self.module.direct(Helper::HandOver));
+            self.pass("thunks", |body| thunks::seal(body, mode, hand_over));
         }
         if self.optimiser.counts_thunks {
-            let is_forced = self.module.functions[id].arity == 0;
+            let function = &self.module.functions[id];
+            let is_forced = function.arity == 0 && !matches!(function.origin, Origin::Helper(Helper::Forwarded));
             self.pass("counting", |body| thunks::count(body, is_forced));
+        }
+        if self.optimiser.watches_clock {
+            let out_of_time = self.module.raise(Fault::Time, Site::NONE);
+            self.pass("clock", |body| clock::watch(body, &out_of_time));
         }
         Prepared { body: Rc::new(self.body), relies_on_cells: self.relies_on_cells }
     }
@@ -180,7 +192,7 @@ impl Job<'_> {
 
     fn simplify_fully(&mut self) {
         let mut may_improve = self.simplify(Extra::Nothing);
-        for _ in 0..ROUNDS {
+        for _ in 0..self.module.thresholds.rounds {
             let has_unshared = self.module.mode.thunks && self.pass("unshare", unshare::unshare);
             if !(may_improve || has_unshared) {
                 return;
@@ -191,7 +203,6 @@ impl Job<'_> {
 
     /// Saves calls and frames in a recursive function, by inlining it into itself.
     fn unroll(&mut self) {
-        const LARGEST_UNROLLED: usize = 24;
         let itself = Callee::Direct(self.module.functions[self.id].base);
         let is_worthwhile = match self.body.inner_calls(itself) {
             0 => false,
@@ -199,7 +210,7 @@ impl Job<'_> {
             1 => !modulo_cons::stores_result(&self.body, itself),
             _ => true,
         };
-        if is_worthwhile && self.body.size() <= LARGEST_UNROLLED {
+        if is_worthwhile && self.body.size() <= self.module.thresholds.largest_unrolled {
             self.simplify(Extra::Unroll);
             // The inlined copy was simplified before the function was known to force its arguments.
             if self.module.mode.thunks {

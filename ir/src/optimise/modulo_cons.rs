@@ -63,7 +63,7 @@ fn hole_of(block: &Block, itself: Callee) -> Option<(usize, Var)> {
 
 /// Gives the copy of the entry.
 fn append_copy(body: &mut Body) -> BlockId {
-    let (blocks, vars) = (body.blocks.len() as u32, body.var_count);
+    let (blocks, vars) = (body.blocks.len() as u32, body.reprs.len() as u32);
     for id in body.blocks.ids() {
         let mut block = body.blocks[id].clone();
         block
@@ -79,6 +79,6 @@ fn append_copy(body: &mut Body) -> BlockId {
         block.exit.targets_mut().iter_mut().for_each(|target| target.0 += blocks);
         body.blocks.push(block);
     }
-    body.var_count *= 2;
+    body.reprs = body.reprs.values().chain(body.reprs.values()).copied().collect();
     BlockId(blocks)
 }

@@ -2,11 +2,8 @@
 
 use crate::*;
 use cleat_frontend::id::Table;
-use cleat_frontend::{MAX_INT, MIN_INT};
+use cleat_frontend::{Builtin, MAX_INT, MIN_INT};
 use std::rc::Rc;
-
-/// How many of the nearest comparisons are consulted.
-const MOST_BOUNDS: usize = 32;
 
 /// Inclusive. It is wider than an integer, so that results can be compared with what fits.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,11 +50,12 @@ impl Bounds {
 }
 
 struct Analysis {
+    most_bounds: usize,
     ranges: Table<Var, Option<Range>>,
 }
 
-pub(super) fn remove_checks(body: &mut Body) {
-    let mut analysis = Analysis { ranges: body.per_var(None) };
+pub(super) fn remove_checks(body: &mut Body, most_bounds: usize) {
+    let mut analysis = Analysis { most_bounds, ranges: body.per_var(None) };
     while analysis.pass(body, false) {}
     analysis.pass(body, true);
 }
@@ -67,7 +65,7 @@ impl Analysis {
         match atom {
             Atom::Int(n) => Range(n.into(), n.into()),
             Atom::Var(var) => {
-                let links = std::iter::successors(bounds.0.as_ref(), |link| link.2.0.as_ref()).take(MOST_BOUNDS);
+                let links = std::iter::successors(bounds.0.as_ref(), |link| link.2.0.as_ref()).take(self.most_bounds);
                 links
                     .filter(|link| link.0 == var)
                     .fold(self.ranges[var].unwrap_or(ANY), |range, link| link.1.meet(range))
@@ -91,8 +89,8 @@ impl Analysis {
                         }
                         Some(result.meet(ANY))
                     }
-                    Op::Prim(Prim::StringByte, _) => Some(Range(0, 255)),
-                    Op::Prim(Prim::StringLength, _) => Some(Range(0, u32::MAX.into())),
+                    Op::Prim(Prim::Library(Builtin::StringByte), _) => Some(Range(0, 255)),
+                    Op::Prim(Prim::Library(Builtin::StringLength), _) => Some(Range(0, u32::MAX.into())),
                     _ => None,
                 };
             }
@@ -127,7 +125,7 @@ impl Analysis {
         let (low, high, gap) = match (test, operands, holds) {
             (Test::Less, &[a, b], true) => (a, b, 1),
             (Test::LessEqual, &[a, b], true) => (a, b, 0),
-            (Test::Less, &[a, b], false) => (b, a, i128::from(planted(Bug::RangeOffByOne))),
+            (Test::Less, &[a, b], false) => (b, a, 0),
             (Test::LessEqual, &[a, b], false) => (b, a, 1),
             (Test::Same, &[a, Atom::Int(n)], false) => {
                 let (Range(low, high), n) = (self.range(bounds, a), i128::from(n));
@@ -135,6 +133,7 @@ impl Analysis {
             }
             _ => return bounds.clone(),
         };
+        plant!(RangeOffByOne, let gap = if test == Test::Less { 1 } else { gap });
         let (below, above) = (self.range(bounds, low), self.range(bounds, high));
         bounds.with(low, Range(ANY.0, above.1 - gap)).with(high, Range(below.0 + gap, ANY.1))
     }
@@ -150,7 +149,8 @@ fn widen(old: Range, new: Range) -> Range {
 
 /// The range of the result, and the weaker check that will do, if one will.
 fn apply(arith: Arith, a: Range, b: Range) -> (Range, Option<Check>) {
-    let is_natural = (a.0 >= 0 || arith == Arith::Remainder && planted(Bug::RemainderNatural)) && b.0 > 0;
+    let is_natural = a.0 >= 0 && b.0 > 0;
+    plant!(RemainderNatural, let is_natural = is_natural || arith == Arith::Remainder && b.0 > 0);
     let result = match arith {
         Arith::Add => Range(a.0 + b.0, a.1 + b.1),
         Arith::Subtract => Range(a.0 - b.1, a.1 - b.0),

@@ -27,8 +27,11 @@ pub(super) fn forced_first(body: &Body) -> Vec<usize> {
                 Op::Tick(..) => {}
                 // This could tell a forced thunk from an unforced one.
                 Op::Peek | Op::Test(Test::IsReady) => forced.clear(),
-                op if op.is_pure() || planted(Bug::StrictPastEffect) => {}
-                _ => forced.clear(),
+                op if op.is_pure() => {}
+                _ => {
+                    plant!(StrictPastEffect, continue);
+                    forced.clear();
+                }
             }
         }
         from_start_of[id] = forced;

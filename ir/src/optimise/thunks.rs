@@ -6,35 +6,42 @@ use crate::*;
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
     let operands = std::mem::take(&mut block.operands);
     let Exit::TailCall(callee) = std::mem::replace(&mut block.exit, Exit::Return) else { return operands[0] };
-    let result = body.new_var();
-    block.insts.push(Inst { result, op: Op::Call(callee), operands });
-    Atom::Var(result)
+    let call = body.new_inst(Op::Call(callee), &operands);
+    let result = Atom::Var(call.result);
+    block.insts.push(call);
+    result
 }
 
-/// The captured values are all read at the start of the entry block.
-pub(super) fn seal(body: &mut Body, mode: Mode) {
+/// `hand_over` is [`Helper::HandOver`], if calls may return thunks. The captured values are all read at
+/// the start of the entry block.
+pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
     let thunk = Atom::Var(body.params()[0]);
-    let mut runs_code = false;
-    for id in body.blocks.ids() {
-        let mut block = std::mem::take(&mut body.blocks[id]);
-        if let Exit::Return | Exit::TailCall(_) = block.exit {
-            let value = take_result(body, &mut block);
-            // Under value the result may be another lazy variable, which this thunk does not wait for.
-            let is_ready = mode.strategy.delays()
-                || value.is_constant()
-                || block.insts.iter().filter(|inst| Atom::Var(inst.result) == value).any(|inst| match inst.op {
-                    Op::Alloc(tag) => !tag.kind.is_indirection(),
-                    op => matches!(op, Op::Arith(..) | Op::Test(_) | Op::Call(Callee::Force)),
-                });
-            block.insts.push(Inst { result: body.new_var(), op: Op::FinishThunk, operands: [thunk, value][..].into() });
-            block.exit = if is_ready { Exit::Return } else { Exit::TailCall(Callee::Force) };
-            block.operands.push(value);
+    let mut code = Builder { body: std::mem::take(body), current: Body::ENTRY };
+    for id in code.body.blocks.ids() {
+        let Block { exit, operands, .. } = &code.body.blocks[id];
+        let (exit, operands) = (exit.clone(), operands.clone());
+        code.current = id;
+        let value = match exit {
+            Exit::Return => operands[0],
+            Exit::TailCall(Callee::Force) if hand_over.is_some() => code.emit(Op::Peek, &operands),
+            Exit::TailCall(callee) => code.emit(Op::Call(callee), &operands),
+            Exit::Jump(_) | Exit::Branch(..) | Exit::Switch(_) | Exit::Raise(_) => continue,
+        };
+        if let (Exit::TailCall(_), Some(hand_over)) = (exit, hand_over) {
+            code.leave_if(Test::IsReady, &[value], false, |code| code.exit(Exit::TailCall(hand_over), &[thunk, value]));
         }
-        runs_code |= block.insts.iter().any(|inst| inst.op.is_call() || matches!(inst.op, Op::Call(_)));
-        body.blocks[id] = block;
+        // Under value the result may be another lazy variable, which this thunk does not wait for.
+        let mut definition = code.body.blocks[id].insts.iter().filter(|inst| Atom::Var(inst.result) == value);
+        let is_ready = !mode.nests_indirections()
+            || value.is_constant()
+            || definition.any(|inst| inst.op.signature().result.is_evaluated());
+        code.emit(Op::FinishThunk, &[thunk, value]);
+        code.exit(if is_ready { Exit::Return } else { Exit::TailCall(Callee::Force) }, &[value]);
     }
-    if runs_code {
-        let begin = Inst { result: body.new_var(), op: Op::BeginThunk, operands: [thunk][..].into() };
+    *body = code.finish();
+    let mut insts = body.blocks.values().flat_map(|block| &block.insts);
+    if insts.any(|inst| inst.op.is_call() || matches!(inst.op, Op::Call(_))) {
+        let begin = body.new_inst(Op::BeginThunk, &[thunk]);
         let entry = &mut body.blocks[Body::ENTRY].insts;
         let loads = entry.iter().rposition(|inst| matches!(inst.op, Op::Postponed(_)) && inst.operands[0] == thunk);
         entry.insert(loads.map_or(0, |last| last + 1), begin);
@@ -50,7 +57,7 @@ pub(super) fn count(body: &mut Body, is_forced: bool) {
             [(Counter::ThunksMade, made), (Counter::ThunksForced, (is_forced && id == Body::ENTRY).into())]
         {
             if count > 0 {
-                let tick = Inst { result: body.new_var(), op: Op::Tick(counter, count), operands: Operands::new() };
+                let tick = body.new_inst(Op::Tick(counter, count), &[]);
                 body.blocks[id].insts.insert(0, tick);
             }
         }

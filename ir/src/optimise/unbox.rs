@@ -9,13 +9,12 @@ use super::simplify::Source;
 use crate::*;
 use cleat_frontend::id::Table;
 
-const WIDEST: usize = 4;
-
 /// The parts of each tuple that the code makes.
-fn tuples(body: &Body) -> Table<Var, Option<Operands>> {
+fn tuples(body: &Body, widest: usize) -> Table<Var, Option<Operands>> {
     let mut tuples = body.per_var(None);
     for inst in body.blocks.values().flat_map(|block| &block.insts) {
-        if inst.op == Op::Alloc(Tag::tuple(inst.operands.len())) && inst.operands.len() <= WIDEST {
+        let is_whole = !inst.operands.contains(&Atom::HOLE);
+        if inst.op == Op::Alloc(Tag::tuple(inst.operands.len())) && inst.operands.len() <= widest && is_whole {
             tuples[inst.result] = Some(inst.operands.clone());
         }
     }
@@ -42,14 +41,14 @@ fn parts_read(body: &Body) -> Table<Var, Option<u32>> {
 }
 
 /// The length of the tuples that a function returns, if it makes some, and has no tail call that would be lost.
-fn returned_parts(source: &Source, function: FuncId) -> u32 {
-    let (tuples, blocks) = (tuples(&source.body), || source.body.blocks.values());
+fn returned_parts(source: &Source, function: FuncId, widest: usize) -> u32 {
+    let (tuples, blocks) = (tuples(&source.body, widest), || source.body.blocks.values());
     let lengths = blocks()
         .filter(|block| block.exit == Exit::Return)
         .filter_map(|block| tuples[block.operands[0].var()?].as_ref());
     let keeps_tail_calls =
         blocks().all(|block| !matches!(block.exit, Exit::TailCall(callee) if callee != Callee::Direct(function)));
-    lengths.map(|parts| parts.len() as u32).next().filter(|_| keeps_tail_calls).unwrap_or(0)
+    if keeps_tail_calls { lengths.map(|parts| parts.len() as u32).next().unwrap_or(0) } else { 0 }
 }
 
 /// Makes code that takes tuples take their parts instead. The simplifier removes what rebuilds them.
@@ -74,7 +73,7 @@ pub(super) fn spread_parameters(body: &mut Body, spread: &[u32]) {
 impl Job<'_> {
     pub(super) fn unbox(&mut self) {
         let mut code = Builder { body: std::mem::take(&mut self.body), current: Body::ENTRY };
-        let (tuples, parts_read) = (tuples(&code.body), parts_read(&code.body));
+        let (tuples, parts_read) = (tuples(&code.body, self.module.thresholds.widest_spread), parts_read(&code.body));
         let own = &self.module.functions[self.id];
         let (own_base, own_parts) = (own.base, own.convention.result_parts);
         let (mut received, mut aliases) = (code.body.per_var(None::<Operands>), code.body.per_var(None));
@@ -131,9 +130,8 @@ impl Job<'_> {
         let Function { base, arity, .. } = self.module.functions[*callee];
         let Some(source) = self.optimiser.simplified(self.module, base) else { return 0 };
         let parts_of = |(index, atom): (usize, &Atom)| {
-            tuples[atom.var()?]
-                .as_ref()
-                .filter(|_| index < arity as usize && !source.escapes[source.body.params()[index]])
+            let is_taken_apart = index < arity as usize && !source.escapes[source.body.params()[index]];
+            if is_taken_apart { tuples[atom.var()?].as_ref() } else { None }
         };
         let mut parts: Vec<_> = operands.iter().enumerate().map(parts_of).collect();
         if parts.iter().map(|parts| parts.map_or(1, |parts| parts.len())).sum::<usize>() > MAX_ARITY {
@@ -152,7 +150,10 @@ impl Job<'_> {
                 .collect(),
             // A function that is untyped or tests types may also return other values than the tuples that it makes.
             result_parts: parts_read
-                .and_then(|read| Some(returned_parts(&source, base)).filter(|&parts| read <= parts))
+                .and_then(|read| {
+                    Some(returned_parts(&source, base, self.module.thresholds.widest_spread))
+                        .filter(|&parts| read <= parts)
+                })
                 .unwrap_or(0),
         };
         if convention.is_plain() {

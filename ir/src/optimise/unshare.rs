@@ -16,11 +16,12 @@ pub(super) fn unshare(body: &mut Body) -> bool {
         let live_after = liveness.across(&body.blocks[id], is_force);
         let (block, mut seen) = (&mut body.blocks[id], std::mem::take(&mut seen_before[id]));
         for (inst, live) in block.insts.iter_mut().zip(&live_after) {
+            plant!(SharedThunkInlined, let live = &LiveSet::default());
             for var in inst.operands.clone().into_iter().filter_map(Atom::var) {
                 if let Some(code) = code_of[var]
                     && seen.insert(var)
                     && is_force(inst)
-                    && (!live.contains(var) || planted(Bug::SharedThunkInlined))
+                    && !live.contains(var)
                 {
                     (inst.op, changed) = (Op::Call(Callee::Unshared(code)), true);
                 }

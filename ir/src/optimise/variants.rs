@@ -8,9 +8,6 @@ use crate::*;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-/// Keeps specialisation finite; further requests get the general function.
-const MOST_VARIANTS: u32 = 24;
-
 #[derive(Default)]
 pub(super) struct Variants {
     carriers: FxHashMap<(FuncId, Rc<[Shape]>), FuncId>,
@@ -20,10 +17,10 @@ pub(super) struct Variants {
 }
 
 impl Variants {
-    fn may_add(&mut self, parent: FuncId) -> bool {
+    fn may_add(&mut self, parent: FuncId, most: u32) -> bool {
         let count = self.counts.entry(parent).or_default();
-        *count += u32::from(*count <= MOST_VARIANTS);
-        *count <= MOST_VARIANTS
+        *count += u32::from(*count <= most);
+        *count <= most
     }
 }
 
@@ -44,7 +41,7 @@ impl Optimiser {
         if let Some(&known) = self.variants.carriers.get(&key) {
             return known;
         }
-        if !self.variants.may_add(base) {
+        if !self.variants.may_add(base, module.thresholds.most_variants) {
             return base;
         }
         let (carrier, captures) = (module.functions.next_id(), key.1.clone());
@@ -84,7 +81,7 @@ impl Optimiser {
         if let Some(&known) = self.variants.callees.get(&key) {
             return known;
         }
-        if !self.variants.may_add(carrier) {
+        if !self.variants.may_add(carrier, module.thresholds.most_variants) {
             return carrier;
         }
         let variant =

@@ -1,6 +1,6 @@
 //! A function's code: basic blocks with parameters.
 
-use crate::{Atom, FuncId, Immediate, Kind, Prim, Tag, Var};
+use crate::{Atom, FuncId, Immediate, Kind, Prim, Repr, Tag, Var};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Builtin, MAX_INT, MIN_INT, TermId, VarId, define_id};
 use smallvec::SmallVec;
@@ -45,13 +45,15 @@ pub enum Fault {
     Rebind(VarId),
     /// Says what was wanted.
     Stuck(&'static str),
+    Time,
 }
 
 /// Block 0 is the entry, and its parameters are the function's. See [`verify`](crate::verify()) for the rest.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Body {
     pub blocks: Table<BlockId, Block>,
-    pub var_count: u32,
+    /// How each variable is held.
+    pub reprs: Table<Var, Repr>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -96,12 +98,14 @@ pub enum Op {
     Prim(Prim, Site),
     /// Adds to a counter, and raises `fuel` if that passes its limit.
     Tick(Counter, u32),
-    /// Numbers an update point, and gives whether a patch may be waiting for it.
-    UpdateDue,
+    /// Adds to a counter, and gives whether it has passed its limit.
+    Due(Counter, u32),
     /// Lets go of what a running thunk has captured, unless a handler could need it again.
     BeginThunk,
     /// Overwrites a thunk with its value.
     FinishThunk,
+    /// Makes a running thunk [`Kind::Forwarded`] to another, unless a handler could need it again. Gives whether it did.
+    ForwardThunk(FuncId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -176,10 +180,13 @@ pub enum Counter {
     ThunksMade,
     ThunksForced,
     UpdatePoints,
+    /// Work done since the last look at the clock.
+    Work,
 }
 
 impl Counter {
-    pub const ALL: [Self; 5] = [Self::Beta, Self::Idle, Self::ThunksMade, Self::ThunksForced, Self::UpdatePoints];
+    pub const ALL: [Self; 6] =
+        [Self::Beta, Self::Idle, Self::ThunksMade, Self::ThunksForced, Self::UpdatePoints, Self::Work];
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -217,7 +224,16 @@ impl Op {
             Self::Arith(_, check) => !matches!(check, Check::Raises(_)),
             Self::Test(_) | Self::Alloc(_) | Self::Field(_) | Self::Postponed(_) | Self::Contents | Self::Peek => true,
             Self::Prim(prim, _) => prim.is_pure(),
-            _ => false,
+            Self::SetField(_)
+            | Self::Call(_)
+            | Self::PutExtra(_)
+            | Self::GetExtra(_)
+            | Self::Try
+            | Self::Tick(..)
+            | Self::Due(..)
+            | Self::BeginThunk
+            | Self::FinishThunk
+            | Self::ForwardThunk(_) => false,
         }
     }
 
@@ -227,12 +243,35 @@ impl Op {
             Self::Call(callee) => callee != Callee::Force,
             Self::Try => true,
             Self::Prim(prim, _) => !prim.is_leaf(),
-            _ => false,
+            Self::Arith(..)
+            | Self::Test(_)
+            | Self::Alloc(_)
+            | Self::Field(_)
+            | Self::Postponed(_)
+            | Self::SetField(_)
+            | Self::Contents
+            | Self::Peek
+            | Self::PutExtra(_)
+            | Self::GetExtra(_)
+            | Self::Tick(..)
+            | Self::Due(..)
+            | Self::BeginThunk
+            | Self::FinishThunk
+            | Self::ForwardThunk(_) => false,
         }
     }
 }
 
 impl Exit {
+    /// What it does with its operands, if an instruction could do the same.
+    pub fn op(&self) -> Option<Op> {
+        match *self {
+            Self::TailCall(callee) => Some(Op::Call(callee)),
+            Self::Branch(test, _) => Some(Op::Test(test)),
+            Self::Return | Self::Jump(_) | Self::Switch(_) | Self::Raise(_) => None,
+        }
+    }
+
     pub fn targets(&self) -> &[BlockId] {
         match self {
             Self::Jump(target) => std::slice::from_ref(target),
@@ -260,9 +299,8 @@ impl Block {
 
     /// Every call, with its operands and whether it is the exit.
     pub fn calls(&self) -> impl Iterator<Item = (Callee, &Operands, bool)> {
-        let inner = self.insts.iter().filter_map(|inst| match inst.op {
-            Op::Call(callee) => Some((callee, &inst.operands, false)),
-            _ => None,
+        let inner = self.insts.iter().filter_map(|inst| {
+            if let Op::Call(callee) = inst.op { Some((callee, &inst.operands, false)) } else { None }
         });
         inner.chain(if let Exit::TailCall(callee) = self.exit { Some((callee, &self.operands, true)) } else { None })
     }
@@ -275,14 +313,23 @@ impl Body {
         &self.blocks[Self::ENTRY].params
     }
 
+    /// A variable for a tagged value.
     pub fn new_var(&mut self) -> Var {
-        self.var_count += 1;
-        Var(self.var_count - 1)
+        self.reprs.push(Repr::Tagged)
+    }
+
+    /// An instruction, with a new variable for its result.
+    pub fn new_inst(&mut self, op: Op, operands: &[Atom]) -> Inst {
+        Inst { result: self.reprs.push(op.signature().result.repr), op, operands: operands.into() }
+    }
+
+    pub fn repr(&self, atom: Atom) -> Repr {
+        atom.var().map_or(Repr::Tagged, |var| self.reprs[var])
     }
 
     /// A table with an entry for each variable.
     pub fn per_var<T: Clone>(&self, initial: T) -> Table<Var, T> {
-        Table::filled(self.var_count as usize, initial)
+        Table::filled(self.reprs.len(), initial)
     }
 
     /// A table with an entry for each block.

@@ -25,8 +25,13 @@ impl Builder {
         self.body.blocks.push(Block::default())
     }
 
+    /// A parameter for a tagged value.
     pub fn param(&mut self, block: BlockId) -> Atom {
-        let var = self.body.new_var();
+        self.param_as(block, Repr::Tagged)
+    }
+
+    pub fn param_as(&mut self, block: BlockId, repr: Repr) -> Atom {
+        let var = self.body.reprs.push(repr);
         self.body.blocks[block].params.push(var);
         Atom::Var(var)
     }
@@ -38,8 +43,9 @@ impl Builder {
     }
 
     pub fn emit(&mut self, op: Op, operands: &[Atom]) -> Atom {
-        let result = self.body.new_var();
-        self.body.blocks[self.current].insts.push(Inst { result, op, operands: operands.into() });
+        let inst = self.body.new_inst(op, operands);
+        let result = inst.result;
+        self.body.blocks[self.current].insts.push(inst);
         Atom::Var(result)
     }
 

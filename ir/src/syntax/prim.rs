@@ -1,155 +1,131 @@
-//! Operations that the machine's run-time system carries out.
+//! Operations that the machine's run-time system carries out: one row each.
+//!
+//! The library's functions have their rows beside [`Builtin`], since the checker needs them too.
 
-use cleat_frontend::Builtin;
+use crate::{Signature, Ty};
+use cleat_frontend::{Builtin, Calling, Purity};
 
 macro_rules! prims {
-    ($($(#[$doc:meta])* $name:ident,)*) => {
-        /// Each comment lists the operands. Unless it says otherwise, they are no indirections.
+    ($($(#[$doc:meta])* $name:ident($($operand:ident),*) -> $result:ident, $purity:ident, $calling:ident;)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[repr(u8)]
         pub enum Prim {
+            /// With the parts of a tuple as separate operands.
+            Library(Builtin),
             $($(#[$doc])* $name,)*
         }
 
         impl Prim {
-            pub const ALL: &[Self] = &[$(Self::$name,)*];
+            const OWN: &[Self] = &[$(Self::$name,)*];
+
+            pub fn signature(self) -> Signature {
+                match self {
+                    Self::Library(builtin) => Signature::of_source(builtin.signature()),
+                    $(Self::$name => Signature::new(&[$(Ty::$operand),*], Ty::$result),)*
+                }
+            }
+
+            fn columns(self) -> (Purity, Calling) {
+                match self {
+                    Self::Library(builtin) => (builtin.purity(), builtin.calling()),
+                    $(Self::$name => (Purity::$purity, Calling::$calling),)*
+                }
+            }
         }
     };
 }
 
 prims! {
-    // The library, with tuples spread.
-    Print,
-    ReadLine,
-    ShowInt,
-    ParseInt,
-    Arg,
-    ArgCount,
-    StringLength,
-    /// The position is inside the string.
-    StringByte,
-    StringOfByte,
-    StringSlice,
+    Concat(STRING, STRING) -> STRING, Pure, Safepoint;
+    StringEqual(STRING, STRING) -> BOOL, Pure, Leaf;
 
-    /// Two strings.
-    Concat,
-    /// Two strings.
-    StringEqual,
+    /// What the console's `port` answers.
+    Port(INT, INT) -> INT, Effect, Safepoint;
+    /// The parameter that the closure takes next, as its base function times 16 plus the position.
+    NextParameter(CLOSURE) -> INT, Effect, Safepoint;
 
-    /// Two integers: the integer that the console's `port` answers.
-    Port,
-    /// A closure: the parameter that it takes next, as its base function times 16 plus the position.
-    NextParameter,
+    /// Evaluates a value in full, for the effects alone.
+    Exhaust(ANY) -> UNIT, Effect, Safepoint;
+    /// The thunk or value at the end of a chain of forwarded thunks, which then all lead straight there.
+    Shorten(POSTPONED) -> ANY, Effect, Leaf;
+    /// Looks at the clock.
+    TimeIsUp() -> BOOL, Effect, Leaf;
 
-    /// Any value: evaluates it in full, for the effects alone.
-    Exhaust,
+    /// A `TypeId`, with a run-time type or name for each of its parameters.
+    MakeType(INT, TUPLE) -> INT, Pure, Safepoint;
+    /// A name for a type. The representation is `()` if nothing can ask for it.
+    NewType(EVALUATED) -> INT, Pure, Safepoint;
+    /// Runs a file of the wanted type. The site is the `link` term.
+    Link(INT) -> ANY, Effect, Safepoint;
 
-    /// A `TypeId`, and a tuple with a run-time type or name for each of its parameters.
-    MakeType,
-    /// The representation, or `()` if nothing can ask for it.
-    NewType,
-    /// The wanted type. The site is the `link` term.
-    Link,
+    /// A record of one key.
+    Single(INT, ANY) -> RECORD, Pure, Safepoint;
+    /// The right record wins.
+    Override(RECORD, RECORD) -> RECORD, Pure, Safepoint;
+    /// The left record without the keys of the right.
+    Without(RECORD, RECORD) -> RECORD, Pure, Safepoint;
+    /// A key's value, or `NOTHING`.
+    Lookup(RECORD, INT) -> ANY, Pure, Leaf;
+    /// The chain from its first record that has the key. There is one.
+    Nearest(CHAIN, INT) -> CHAIN, Pure, Leaf;
 
-    /// A key and any value: a record of one entry.
-    Single,
-    /// Two records; the right one wins.
-    Override,
-    /// Two records: the left one without the keys of the right.
-    Without,
-    /// A record and a key: its value, or `NOTHING`.
-    Lookup,
-    /// A chain of links and a key: the first link whose record has it. There is one.
-    Nearest,
-
-    /// An object: how many fields it has.
-    Size,
-    /// An object: a copy that `PutPart` may change.
-    Duplicate,
-    /// An object and an index.
-    GetPart,
-    /// An object, an index and any value.
-    PutPart,
+    /// The number of fields.
+    Size(OBJECT) -> INT, Pure, Leaf;
+    /// A copy that `PutPart` may change.
+    Duplicate(OBJECT) -> OBJECT, Effect, Safepoint;
+    GetPart(OBJECT, INT) -> ANY, Pure, Leaf;
+    PutPart(OBJECT, INT, ANY) -> UNIT, Effect, Leaf;
 
     /// Starts a segment of frames.
-    Enter,
+    Enter() -> UNIT, Effect, Safepoint;
     /// Ends the segment.
-    Leave,
-    /// Any value: ends the segment, and gives the value under its frames.
-    LeaveWrapped,
+    Leave() -> UNIT, Effect, Leaf;
+    /// Ends the segment, and gives the value under its frames.
+    LeaveWrapped(ANY) -> ANY, Effect, Safepoint;
     /// How many segments there are.
-    Depth,
-    /// A depth: ends the segments above it.
-    Unwind,
-    /// A new cell, and whether it continues a `let rec` group: adds its frame.
-    Bind,
-    /// A `Symbol`: adds a mark.
-    Mark,
-    /// Any value: instantiates it, and keeps the frames on the way.
-    Head,
-    /// Any value and an index: that part, under the frames on the way.
-    Part,
-    /// Any value: instantiates it, and adds a copy of its frames to the context.
-    Open,
-    /// A `Symbol`, any value, and whether the value needs the frames inside the mark.
-    Marshal,
-    /// A `Symbol` and a packet.
-    Unmarshal,
+    Depth() -> RAW_INT, Pure, Leaf;
+    /// Ends the segments above a depth.
+    Unwind(RAW_INT) -> UNIT, Effect, Leaf;
+    /// Adds the frame of a new cell, which may continue a `let rec` group.
+    Bind(CELL, BOOL) -> UNIT, Effect, Leaf;
+    /// Adds the mark that a `Symbol` names.
+    Mark(INT) -> UNIT, Effect, Safepoint;
+    /// Instantiates a value, and keeps the frames on the way.
+    Head(ANY) -> ANY, Pure, Safepoint;
+    /// The same, for one of its parts.
+    Part(ANY, INT) -> ANY, Pure, Safepoint;
+    /// Instantiates a value, and adds a copy of its frames to the context.
+    Open(ANY) -> EVALUATED, Effect, Safepoint;
+    /// The mark's `Symbol`, a value, and whether that needs the frames inside the mark.
+    Marshal(INT, ANY, BOOL) -> PACKET, Effect, Safepoint;
+    Unmarshal(INT, PACKET) -> ANY, Effect, Safepoint;
     /// Gives way, if the thread has been running ahead of its turn.
-    Step,
-    /// A channel and a packet.
-    Send,
-    /// A channel: gives a packet.
-    Recv,
+    Step() -> UNIT, Effect, Safepoint;
+    Send(CHANNEL, PACKET) -> UNIT, Effect, Safepoint;
+    Recv(CHANNEL) -> PACKET, Effect, Safepoint;
     /// Applies the patches for the point that has just been numbered.
-    Update,
+    Update() -> UNIT, Effect, Safepoint;
 }
 
 impl Prim {
+    pub const ALL: [Self; Builtin::ALL.len() + Self::OWN.len()] = {
+        let (mut all, mut at) = ([Self::Concat; _], 0);
+        while at < all.len() {
+            all[at] = match at.checked_sub(Builtin::ALL.len()) {
+                None => Self::Library(Builtin::ALL[at]),
+                Some(own) => Self::OWN[own],
+            };
+            at += 1;
+        }
+        all
+    };
+
     /// Whether it can be dropped when its result is unused.
     pub fn is_pure(self) -> bool {
-        use Prim::*;
-        matches!(
-            self,
-            ShowInt | ArgCount | StringLength | StringByte | Concat | StringEqual | MakeType | NewType | Single
-        ) || matches!(self, Override | Without | Lookup | Nearest | Size | GetPart | Depth | Head | Part)
+        self.columns().0 == Purity::Pure
     }
 
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.
     pub fn is_leaf(self) -> bool {
-        use Prim::*;
-        matches!(
-            self,
-            ArgCount
-                | StringLength
-                | StringByte
-                | StringEqual
-                | Lookup
-                | Nearest
-                | Size
-                | GetPart
-                | PutPart
-                | Leave
-                | Depth
-                | Unwind
-                | Bind
-        )
-    }
-}
-
-impl From<Builtin> for Prim {
-    fn from(builtin: Builtin) -> Self {
-        match builtin {
-            Builtin::Print => Self::Print,
-            Builtin::ReadLine => Self::ReadLine,
-            Builtin::ShowInt => Self::ShowInt,
-            Builtin::ParseInt => Self::ParseInt,
-            Builtin::Arg => Self::Arg,
-            Builtin::ArgCount => Self::ArgCount,
-            Builtin::StringLength => Self::StringLength,
-            Builtin::StringByte => Self::StringByte,
-            Builtin::StringOfByte => Self::StringOfByte,
-            Builtin::StringSlice => Self::StringSlice,
-        }
+        self.columns().1 != Calling::Safepoint
     }
 }

@@ -23,6 +23,12 @@ pub enum Shape {
 }
 
 impl Shape {
+    /// The shape of a constant. A hole will be filled, so it says nothing.
+    pub fn constant(atom: Atom) -> Self {
+        crate::plant!(HoleIsConstant, return Self::Constant(atom));
+        if atom == Atom::HOLE { Self::Any } else { Self::Constant(atom) }
+    }
+
     pub fn object(tag: Tag) -> Self {
         Self::Object(tag, Rc::new([]))
     }

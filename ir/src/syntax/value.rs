@@ -1,6 +1,7 @@
 //! Operands, and the kinds of value that the machine has.
 
 use cleat_frontend::{ChannelId, CtorId, define_id};
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 define_id!(
@@ -65,7 +66,7 @@ impl Immediate {
     pub const UNIT: Self = Self(2);
     /// No program can see this: it ends a chain of links, and is what a failed lookup or `try` gives.
     pub const NOTHING: Self = Self(3);
-    /// A field that [`Op::SetField`](crate::Op::SetField) will fill.
+    /// Stands where no value is needed yet, such as a field that [`Op::SetField`](crate::Op::SetField) will fill.
     pub const HOLE: Self = Self(4);
     const FIRST_CTOR: u32 = 8;
     const FIRST_CHANNEL: u32 = 1 << 31;
@@ -103,7 +104,7 @@ pub enum Kind {
     Code,
     /// A `LayoutId`; a value for each key. A rebinding maps names to closures like the one in `Code`.
     Record,
-    /// A record, and the next link or `NOTHING`: the surroundings of running code, or pending rebinds.
+    /// A record, and the rest of the chain or `NOTHING`: the surroundings of running code, or pending rebinds.
     Link,
     /// An `unbind`: a closure that takes a record and the remaining rebinds, and a record of its keys.
     Unbound,
@@ -123,6 +124,8 @@ pub enum Kind {
     Delay,
     /// A thunk that is being evaluated and has let go of what it captured.
     Running,
+    /// The `FuncId` of [`Helper::Forwarded`](crate::Helper::Forwarded); another thunk, whose value will be its own.
+    Forwarded,
     /// The value of a thunk.
     Evaluated,
     /// A `VarId`; the value and run-time type of an exposed binder, then two fields that `Prim::Bind` fills.
@@ -135,7 +138,7 @@ pub enum Kind {
 
 impl Kind {
     /// In the order declared.
-    pub const ALL: [Self; 19] = {
+    pub const ALL: [Self; 20] = {
         use Kind::*;
         [
             Tuple,
@@ -153,6 +156,7 @@ impl Kind {
             Thunk,
             Delay,
             Running,
+            Forwarded,
             Evaluated,
             Cell,
             Wrapped,
@@ -160,8 +164,23 @@ impl Kind {
         ]
     };
 
-    pub fn is_indirection(self) -> bool {
-        self >= Self::Thunk
+    /// How many fields an object of this kind may have.
+    pub fn field_counts(self) -> RangeInclusive<usize> {
+        match self {
+            Self::String => 0..=0,
+            Self::Running | Self::Forwarded | Self::Evaluated | Self::LibraryName => 1..=1,
+            Self::Code => 1..=2,
+            Self::Package | Self::Link | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
+            Self::Mark => 3..=3,
+            Self::Cell => 4..=4,
+            Self::Closure | Self::Delay | Self::Record => 0..=usize::MAX,
+            Self::Tuple | Self::Ctor | Self::Thunk => 1..=usize::MAX,
+            Self::Segment => 3..=usize::MAX,
+        }
+    }
+
+    pub const fn is_indirection(self) -> bool {
+        self as u8 >= Self::Thunk as u8
     }
 
     /// Whether the tag's index is a `FuncId`.

@@ -52,8 +52,8 @@ fn lower(task: Task<'_>, tuning: Tuning, module: &mut Module, options: Options) 
         optimise: tuning.optimise,
         counts_betas: options.count_betas,
         keeps_names: task.goal == Goal::Normalise(Notation::Named),
-        most_work: options.piece_size / 6,
-        most_captures: (options.piece_size / 48).max(3),
+        most_work: options.thresholds.piece_size / 6,
+        most_captures: (options.thresholds.piece_size / 48).max(3),
     };
     let mut lowerer = Lowerer::new(module, tree, settings);
     let main = drivers::write(&mut lowerer, task.goal, roots);

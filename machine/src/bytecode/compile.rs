@@ -1,10 +1,9 @@
 //! IR to bytecode, in one pass over the blocks.
 
-use super::{Bytecode, Ins, JumpTable, LiveList, OPERANDS, Opcode, Register, encode_test};
-use crate::code::Code;
-use crate::interpreter::search_key;
-use crate::native::encode_prim;
-use crate::word::{Header, MOST_FIELDS, Word};
+use super::{Bytecode, Ins, JumpTable, LiveList, OPERANDS, Opcode, Register, encode_test, search_key};
+use crate::abi::encode_prim;
+use crate::heap::Statics;
+use crate::layout::{Header, Word};
 use cleat_frontend::id::{Id, Table};
 use cleat_ir::analysis::{LiveSet, Liveness, Slots, use_counts};
 use cleat_ir::*;
@@ -14,21 +13,17 @@ const TEMPORARIES: usize = OPERANDS;
 /// The most arguments or fields that an instruction names itself.
 const INLINE_OPERANDS: usize = OPERANDS - 2;
 
-/// Whether a header can describe every object that the code makes.
-pub(crate) fn fits(body: &Body) -> bool {
-    body.blocks.values().flat_map(|block| &block.insts).all(|inst| inst.operands.len() <= MOST_FIELDS)
-}
-
 /// None if the function is too large.
-pub(crate) fn compile(body: &Body, code: &Code) -> Option<Bytecode> {
+pub(crate) fn compile(body: &Body, statics: &Statics, thresholds: &Thresholds) -> Option<Bytecode> {
     let liveness = Liveness::of(body);
     let slots = Slots::assign(body, &liveness, |_| true);
-    if slots.count + TEMPORARIES >= Register::MAX.into() || !fits(body) {
+    if slots.count + TEMPORARIES >= Register::MAX.into() {
         return None;
     }
     let mut compiler = Compiler {
         body,
-        code,
+        statics,
+        thresholds,
         uses: use_counts(body),
         liveness,
         slots,
@@ -51,7 +46,8 @@ enum Label {
 
 struct Compiler<'a> {
     body: &'a Body,
-    code: &'a Code,
+    statics: &'a Statics,
+    thresholds: &'a Thresholds,
     liveness: Liveness,
     slots: Slots,
     uses: Table<Var, u32>,
@@ -111,7 +107,7 @@ impl Compiler<'_> {
         }
         let used = self.temporaries_used;
         let temporary = (self.slots.count + used) as Register;
-        self.emit(Opcode::Constant, &[temporary], self.code.word(atom).0, 0);
+        self.emit(Opcode::Constant, &[temporary], self.statics.word(atom).0, 0);
         self.temporaries_used = used + 1;
         temporary
     }
@@ -125,9 +121,10 @@ impl Compiler<'_> {
 
     /// The size of the frame, with the word that links the next one to it, and the encoded live set.
     fn safepoint(&mut self, live: &LiveSet) -> (Register, usize) {
-        let registers = live.vars().iter().map(|&var| self.register(var));
-        let size = registers.clone().max().map_or(1, |last| last + 2);
-        if u32::from(size) <= usize::BITS {
+        let size = live.vars().iter().map(|&var| self.register(var)).max().map_or(1, |last| last + 2);
+        let registers =
+            live.vars().iter().filter(|&&var| self.body.reprs[var] == Repr::Tagged).map(|&var| self.register(var));
+        if u32::from(size) <= self.thresholds.largest_masked_frame {
             return (size, registers.fold(1, |mask, register| mask | 2 << register));
         }
         self.live_lists.push(Box::new(registers.collect()));
@@ -233,7 +230,11 @@ impl Compiler<'_> {
             Op::Tick(counter, count) => self.emit(Opcode::Tick, &[counter as Register], count.into(), 0),
             Op::PutExtra(index) => self.emit_with(Opcode::Stage, &[], operands, index.into(), 0),
             Op::GetExtra(index) => self.emit(Opcode::Unstage, &[result], index.into(), 0),
-            Op::UpdateDue => self.emit(Opcode::UpdateDue, &[result], 0, 0),
+            Op::Due(counter, count) => self.emit(Opcode::Due, &[result, counter as Register], count.into(), 0),
+            Op::ForwardThunk(function) => {
+                let header = Header::new(Tag { kind: Kind::Forwarded, index: function.0 }, 1);
+                self.emit_with(Opcode::ForwardThunk, &[result], operands, header.0, 0);
+            }
             Op::BeginThunk => self.emit_with(Opcode::BeginThunk, &[], operands, 0, 0),
             Op::FinishThunk => self.emit_with(Opcode::FinishThunk, &[], operands, 0, 0),
         }
@@ -306,7 +307,7 @@ impl Compiler<'_> {
     /// Goes to `otherwise` unless the test holds.
     fn branch(&mut self, test: Test, operands: &[Atom], otherwise: Label) {
         let (opcode, operands, constant) = match (test, operands) {
-            (Test::Same, &[a, b]) if b.is_constant() => (Opcode::IfSameConstant, &[a][..], self.code.word(b).0),
+            (Test::Same, &[a, b]) if b.is_constant() => (Opcode::IfSameConstant, &[a][..], self.statics.word(b).0),
             (Test::Less, &[a, Atom::Int(n)]) => (Opcode::IfLessConstant, &[a][..], Word::int(n).0),
             (Test::Less, &[Atom::Int(n), b]) => (Opcode::IfGreaterConstant, &[b][..], Word::int(n).0),
             // Integers are doubled, so the odd number beside one makes a strict bound.
@@ -317,6 +318,7 @@ impl Compiler<'_> {
             (Test::LessEqual, _) => (Opcode::IfLessEqual, operands, 0),
             _ => (Opcode::IfTest, operands, encode_test(test)),
         };
+        plant!(InterpreterLessEqual, let opcode = if opcode == Opcode::IfLessEqual { Opcode::IfLess } else { opcode });
         let registers: smallvec::SmallVec<[_; 2]> = operands.iter().map(|&atom| self.operand(atom)).collect();
         self.emit_jump(opcode, &registers, constant, otherwise);
     }
@@ -357,10 +359,9 @@ impl Compiler<'_> {
         }
         let number = |case| match case {
             Case::Int(n) => Some(n),
-            Case::Immediate(immediate) => {
-                immediate.as_ctor().filter(|_| switch.default.is_none()).map(|ctor| ctor.0.into())
-            }
-            Case::Object(tag) => (tag.kind == Kind::Ctor && switch.default.is_none()).then_some(tag.index.into()),
+            _ if switch.default.is_some() => None,
+            Case::Immediate(immediate) => immediate.as_ctor().map(|ctor| ctor.0.into()),
+            Case::Object(tag) => (tag.kind == Kind::Ctor).then_some(tag.index.into()),
         };
         let numbers: Option<Vec<i64>> = cases.iter().map(|&(case, _)| number(case)).collect();
         let bounds = numbers.as_ref().and_then(|numbers| Some((*numbers.iter().min()?, *numbers.iter().max()?)));
@@ -392,7 +393,8 @@ impl Compiler<'_> {
             (moves.filter(|[to, from]| to != from).collect(), Vec::new());
         while !pending.is_empty() {
             let is_free = |&[to, _]: &[Register; 2]| {
-                pending.iter().all(|&[_, from]| from != to) || planted(Bug::InterpreterMoveClobbers)
+                plant!(InterpreterMoveClobbers, return true);
+                pending.iter().all(|&[_, from]| from != to)
             };
             if let Some(free) = pending.iter().position(is_free) {
                 ordered.push(pending.swap_remove(free));
@@ -405,6 +407,6 @@ impl Compiler<'_> {
         for pair in ordered.chunks(2) {
             self.emit(if pair.len() == 2 { Opcode::Move2 } else { Opcode::Move }, pair.as_flattened(), 0, 0);
         }
-        constants.into_iter().for_each(|(to, atom)| self.emit(Opcode::Constant, &[to], self.code.word(atom).0, 0));
+        constants.into_iter().for_each(|(to, atom)| self.emit(Opcode::Constant, &[to], self.statics.word(atom).0, 0));
     }
 }

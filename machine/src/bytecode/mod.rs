@@ -2,9 +2,10 @@
 
 mod compile;
 
-pub(crate) use compile::{compile, fits};
+pub(crate) use compile::compile;
 
-use cleat_ir::{Arith, FuncId, Kind, Test};
+use crate::layout::{Header, KIND_MASK, Word};
+use cleat_ir::{Arith, Case, FuncId, Kind, Test};
 use std::fmt::Write;
 
 /// A slot of the current frame.
@@ -68,9 +69,12 @@ pub(crate) enum Opcode {
     Peek,
     BeginThunk,
     FinishThunk,
+    /// Forwards `b` to `c` with the header `k`; `a` says whether it did.
+    ForwardThunk,
     /// Adds `k` to the counter numbered `a`.
     Tick,
-    UpdateDue,
+    /// Adds `k` to the counter numbered `b`; `a` says whether that is past its limit.
+    Due,
 
     // Safepoints: the link says what is live. The result goes to `a`, and `b` is the size of the frame.
     /// `k` is the header, and the fields are `c`….
@@ -156,20 +160,18 @@ pub(crate) struct Bytecode {
     _tables: Vec<Box<JumpTable>>,
 }
 
-impl Ins {
-    /// The live registers of a safepoint.
-    #[inline]
-    pub fn for_each_live(&self, mut visit: impl FnMut(usize)) {
-        if self.link & 1 == 0 {
-            // SAFETY: an even link is the address of a list that the bytecode owns.
-            return unsafe { &*(self.link as *const LiveList) }.iter().for_each(|&register| visit(register.into()));
-        }
-        let mut mask = self.link >> 1;
-        while mask != 0 {
-            visit(mask.trailing_zeros() as usize);
-            mask &= mask - 1;
-        }
+/// What `SwitchSearch` and `IfTag` compare: a word that is no pointer, or else its tag as a pointer would be tagged.
+fn search_key(case: Case) -> u64 {
+    match case {
+        Case::Int(n) => Word::int(n).0,
+        Case::Immediate(immediate) => Word::immediate(immediate).0,
+        Case::Object(tag) => tag_key(Header::new(tag, 0)),
     }
+}
+
+#[inline]
+pub(crate) fn tag_key(header: Header) -> u64 {
+    u64::from(header.index()) << 32 | (header.0 & KIND_MASK) << 2 | 1
 }
 
 /// Which function an application has mostly met, by Boyer and Moore's majority vote: the leader in
@@ -219,8 +221,8 @@ pub(crate) fn decode_test(code: u64) -> Test {
 
 impl Bytecode {
     /// The interpreter writes votes through this.
-    pub fn start(&mut self) -> *const Ins {
-        self.instructions.as_mut_ptr()
+    pub fn start(&mut self) -> usize {
+        self.instructions.as_mut_ptr() as usize
     }
 
     /// For each application of a closure, the function that leads its vote by at least `lead`.

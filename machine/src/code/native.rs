@@ -1,118 +1,131 @@
-//! Gets native code for a function, and points the table of entries at it.
+//! Gets native code for a function, and points the dispatch table at it.
 
-use super::background::Background;
+use super::Code;
+use super::gates::{Gates, Request};
 use super::tiers::Stage;
-use super::too_large;
-use crate::bytecode;
-use crate::native::{Backend, Compiled, Gates, Target, Unit};
-use crate::vm::{Fallible, Vm};
-use crate::word::Word;
-use cleat_frontend::{Diagnostic, ErrorKind};
-use cleat_ir::*;
+use super::worker::Worker;
+use crate::abi::{Backend, Compiled, Possible, Target, Unit};
+use crate::heap::Heap;
+use crate::platform::{self, CodeMemory, GRANULE, Stubs};
+use cleat_frontend::{Diagnostic, ErrorKind, Store};
+use cleat_ir::{Atom, Body, FuncId};
+use std::collections::VecDeque;
+use std::ops::Range;
 
-impl Vm<'_> {
-    /// The function as a compiler takes it. Whatever it calls can then be entered from native code.
-    pub fn unit(&mut self, function: FuncId, body: Body) -> Fallible<Unit> {
-        if !bytecode::fits(&body) {
-            return Err(self.fail(too_large()));
+/// As far as a relative call of x86-64 reaches.
+const CODE_SPACE: usize = (2 << 30) - GRANULE;
+
+/// The addresses in the machine that native code needs.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Anchors {
+    pub registers: usize,
+    pub meters: usize,
+    pub leaf_prim: usize,
+}
+
+pub(super) struct Native {
+    pub gates: Gates,
+    memory: CodeMemory,
+    worker: Worker,
+    /// What the worker has been asked for, in order; None for what is no longer wanted.
+    pub requested: VecDeque<Option<FuncId>>,
+}
+
+impl Code {
+    pub fn target(&self, heap: &Heap, stubs: Stubs, code_space: Range<usize>) -> Target {
+        let (mode, Anchors { registers, meters, leaf_prim }) = (self.module.mode, self.anchors);
+        Target {
+            possible: Possible {
+                indirections: mode.has_indirections(),
+                thunks: mode.thunks,
+                nested_indirections: mode.nests_indirections(),
+                handlers: mode.catches,
+            },
+            thresholds: self.module.thresholds,
+            code_space,
+            registers,
+            meters,
+            dispatch_table: self.dispatch.address(),
+            young: heap.young(),
+            collect: stubs.collect,
+            prim: stubs.prim,
+            leaf_prim,
+            trap: stubs.trap,
+            attempt: stubs.attempt,
         }
-        for (callee, ..) in body.calls() {
-            if let Callee::Direct(callee) = callee {
-                self.open_gate(callee);
-            }
-        }
-        let blocks = body.blocks.values();
-        let atoms = blocks.flat_map(|block| block.insts.iter().flat_map(|inst| &inst.operands).chain(&block.operands));
-        let word_of_static =
-            |&atom: &Atom| if let Atom::Static(id) = atom { Some((id, self.code.statics[id])) } else { None };
-        Ok(Unit {
-            id: function,
-            name: self.module.function_name(self.host.store, function),
-            statics: atoms.filter_map(word_of_static).collect(),
-            is_permanent: !self.code.progress[function].relies_on_cells,
-            runs_once: self.module.functions[function].runs_once,
-            body,
-        })
     }
 
-    /// Gets ready for native code, and has `start` make what will compile it.
-    pub fn start_compiler<C>(&mut self, start: impl FnOnce(Target) -> Result<C, String>) -> Fallible<C> {
-        let target = self.native_target();
-        self.code.gates = Some(Gates::new(target.registers).map_err(|error| self.fail(error))?);
-        self.code.progress.ids().for_each(|function| self.reset_native_entries(function));
-        start(target).map_err(|cause| self.fail(cannot_compile(&cause)))
-    }
-
-    pub(super) fn compile_now(&mut self, function: FuncId, body: Body, backend: Backend) -> Fallible<()> {
-        let mut compiler = self.code.compiler.take().map_or_else(|| self.start_compiler(backend), Ok)?;
-        let compiled = self.unit(function, body).map(|unit| compiler.compile(&unit));
-        self.code.compiler = Some(compiler);
-        self.install(Some(function), compiled?)
-    }
-
-    pub(super) fn compile_later(&mut self, function: FuncId, body: Body, backend: Backend) -> Fallible<()> {
-        if self.code.background.is_none() {
-            self.code.background = Some(self.start_compiler(|target| Background::start(backend, target))?);
+    /// Gets ready for native code, or says why there can be none.
+    pub(super) fn start_native(&mut self, heap: &Heap, backend: Backend, wants_thread: bool) -> Result<(), String> {
+        if self.native.is_none() {
+            let stubs = platform::stubs()?;
+            let (mut gates, memory) = (Gates::new(self.anchors.registers, stubs)?, CodeMemory::reserve(CODE_SPACE)?);
+            gates.cover(self.module.functions.len())?;
+            (self.safepoints.barrier, self.safepoints.barrier_spacing) =
+                (gates.barrier(), self.module.thresholds.barrier_spacing);
+            let worker = Worker::start(backend, self.target(heap, stubs, memory.addresses()), wants_thread);
+            self.native = Some(Native { gates, memory, worker, requested: VecDeque::new() });
+            self.progress.ids().for_each(|function| self.close_gates(function));
         }
-        let unit = self.unit(function, body)?;
-        self.code.background.iter().zip([unit]).for_each(|(background, unit)| background.request(unit));
-        self.code.requested.push_back(Some(function));
         Ok(())
     }
 
-    /// Installs what the other thread has finished, and waits until that includes `awaited`.
-    pub(super) fn collect_compiled(&mut self, awaited: Option<FuncId>) -> Fallible<()> {
-        loop {
-            let waits = awaited.is_some() && self.code.requested.contains(&awaited);
-            let Some(answer) = self.code.background.as_ref().and_then(|background| background.answer(waits)) else {
-                return Ok(());
-            };
-            let function = self.code.requested.pop_front().flatten();
-            self.install(function, answer)?;
+    /// The function as a compiler takes it.
+    pub fn unit(&self, store: &Store, function: FuncId, body: Body) -> Unit {
+        let blocks = body.blocks.values();
+        let atoms = blocks.flat_map(|block| block.insts.iter().flat_map(|inst| &inst.operands).chain(&block.operands));
+        let word_of_static =
+            |&atom: &Atom| if let Atom::Static(id) = atom { Some((id, self.statics.word(atom))) } else { None };
+        Unit {
+            id: function,
+            name: self.module.function_name(store, function),
+            statics: atoms.filter_map(word_of_static).collect(),
+            is_permanent: !self.progress[function].relies_on_cells,
+            runs_once: self.module.functions[function].runs_once,
+            body,
         }
     }
 
-    /// `function` is None if the code went out of date while it was compiled.
-    fn install(&mut self, function: Option<FuncId>, compiled: Result<Compiled, String>) -> Fallible<()> {
-        let compiled = compiled.map_err(|cause| self.fail(cannot_compile(&cause)))?;
-        let Some(function) = function else { return Ok(()) };
-        self.code.safepoints.extend(compiled.safepoints);
-        self.code.compiled_functions += 1;
-        self.code.progress[function].stage = Stage::Native;
-        let entry = self.code.entry(function);
-        (entry.direct, entry.heat) = (compiled.entry, 0);
-        if let Some(exact) = entry.apply.get_mut(entry.arity as usize) {
-            *exact = compiled.entry;
+    pub(super) fn request(&mut self, unit: Unit) {
+        let native = self.native.as_mut().expect("native code has been started");
+        native.requested.push_back(Some(unit.id));
+        native.worker.request(unit);
+    }
+
+    /// Installs what the worker has finished, and waits until that includes `awaited`.
+    pub(super) fn install_compiled(&mut self, awaited: Option<FuncId>) -> Result<(), Diagnostic> {
+        while let Some(native) = &mut self.native
+            && let Some(answer) = native.worker.answer(awaited.is_some() && native.requested.contains(&awaited))
+        {
+            let (function, Compiled { entry, bytes, safepoints }) = (native.requested.pop_front().flatten(), answer?);
+            // Code that went out of date while it was compiled is called by no other.
+            let Some(function) = function else { continue };
+            native.memory.write(entry, &bytes).map_err(|cause| cannot_compile(&cause))?;
+            self.safepoints.extend(safepoints);
+            self.compiled_functions += 1;
+            self.progress[function].stage = Stage::Native;
+            let row = self.dispatch.row(function);
+            (row.direct, row.heat) = (entry, 0);
+            if let Some(exact) = row.apply.get_mut(row.arity as usize) {
+                *exact = entry;
+            }
         }
         Ok(())
     }
 
     /// Makes native callers come to the machine for the function.
-    pub(super) fn reset_native_entries(&mut self, function: FuncId) {
-        let Some(apply) = self.code.gates.as_ref().map(|gates| gates.apply) else { return };
-        let gate = self.code.progress[function].gate;
-        let entry = self.code.entry(function);
-        // A closure of many parameters is applied through its direct entry.
-        let needs_gate = entry.direct != 0 || entry.arity as usize > MAX_APPLY;
-        (entry.apply, entry.direct) = (apply, gate);
-        if needs_gate {
-            self.open_gate(function);
+    pub(super) fn close_gates(&mut self, function: FuncId) {
+        if let Some(Native { gates, .. }) = &self.native {
+            let row = self.dispatch.row(function);
+            row.apply = std::array::from_fn(|count| gates.of(Request::Apply(count)));
+            row.direct = gates.of(Request::Call(function));
         }
     }
 
-    fn open_gate(&mut self, function: FuncId) {
-        let has_entry = self.code.entry(function).direct != 0;
-        if let (Some(gates), false) = (&mut self.code.gates, has_entry) {
-            self.code.progress[function].gate = gates.for_function(function);
-            self.code.entry(function).direct = self.code.progress[function].gate;
-        }
-    }
-
-    /// Lets later applications of the closure's function go straight to `adapter`, if that is native.
-    pub fn shorten_apply(&mut self, count: usize, adapter: FuncId) {
-        let function = Word(self.registers.arguments[count]).object().header().function();
-        if matches!(self.code.progress[adapter].stage, Stage::Native) {
-            self.code.entry(function).apply[count] = self.code.entry(adapter).direct;
+    /// Lets later applications of `function` to `count` arguments go straight to `adapter`, if that is native.
+    pub fn shorten_apply(&mut self, function: FuncId, count: usize, adapter: FuncId) {
+        if matches!(self.progress[adapter].stage, Stage::Native) {
+            self.dispatch.row(function).apply[count] = self.dispatch.row(adapter).direct;
         }
     }
 }

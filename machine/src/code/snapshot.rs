@@ -4,71 +4,66 @@
 //! cells. Its *shape* lets the optimiser inline through that graph as if it had been written so.
 //! Shapes name code and integers but hold no object, so they keep nothing alive.
 
-use crate::vm::Vm;
-use crate::word::{Object, Word};
-use cleat_ir::*;
+use super::{Call, Code};
+use crate::heap::{Live, Object};
+use crate::layout::Word;
+use cleat_ir::{Atom, FuncId, Function, Kind, Role, Shape, Tag};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-/// How many objects one shape describes.
-const MOST_OBJECTS: usize = 400;
-/// How large it may be as a tree, in which a shared part counts each time. Comparing or hashing it costs that.
-const MOST_NODES: usize = 10_000;
-const WIDEST_OBJECT: usize = 32;
-
-struct Snapshot<'a, 'b> {
-    vm: &'a mut Vm<'b>,
+struct Snapshot<'a, 'h> {
+    code: &'a mut Code,
     /// Each with its number of nodes. None for an object whose description is under way.
-    seen: FxHashMap<Object, Option<(Shape, usize)>>,
+    seen: FxHashMap<Object<'h>, Option<(Shape, usize)>>,
     nodes: usize,
 }
 
-impl Vm<'_> {
-    /// The best variant of `function` for the arguments in the registers. `sample` has those of an
+impl Code {
+    /// The best variant of `function` for the arguments of `call`. `sample` has those of an
     /// earlier call; a closure that was not the same then is unlikely to be the same again.
-    pub(super) fn specialise(&mut self, function: FuncId, sample: &[u64]) -> FuncId {
+    pub(super) fn specialise(&mut self, function: FuncId, call: &Call<'_>, sample: &[Word]) -> FuncId {
         let Function { arity, mut carrier, role, arguments: assumed, .. } = self.module.functions[function].clone();
-        let words: Vec<_> = self.registers.arguments[..sample.len()].iter().map(|&word| Word(word)).collect();
+        let words = call.arguments;
         // Specialising is right even where it does not pay, and low thresholds are for testing that.
-        let is_eager = self.tuning.low_thresholds;
-        let recurs = |index: usize| is_eager || words[index].0 == sample[index];
-        let mut snapshot = Snapshot { vm: self, seen: FxHashMap::default(), nodes: 0 };
-        if let Some(closure) =
-            words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure)).filter(|_| role != Role::Thunk)
-            && (recurs(arity as usize) || snapshot.vm.heap.has_survived(closure))
+        let is_eager = self.module.thresholds.specialises_eagerly;
+        let recurs = |index: usize| is_eager || words[index].word() == sample[index];
+        let mut snapshot = Snapshot { code: self, seen: FxHashMap::default(), nodes: 0 };
+        if role != Role::Thunk
+            && let Some(closure) = words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure))
+            && (recurs(arity as usize) || call.heap.has_survived(closure))
             && snapshot.hides_code(closure, carrier)
         {
             carrier = snapshot.own_carrier(closure);
             snapshot.closure(closure);
         }
-        let loops = snapshot.vm.module.functions[function]
+        let loops = snapshot.code.module.functions[function]
             .body
             .calls()
             .any(|(_, operands, is_tail)| is_tail && operands.len() > 2);
         let describe = |index: usize| match assumed.get(index).cloned().unwrap_or_default() {
             Shape::Any | Shape::Ready | Shape::Closure(_)
-                if let Some(closure) =
-                    words[index].of_kind(Kind::Closure).filter(|_| (loops || is_eager) && recurs(index)) =>
+                if (loops || is_eager)
+                    && recurs(index)
+                    && let Some(closure) = words[index].of_kind(Kind::Closure) =>
             {
                 snapshot.closure(closure)
             }
             known => known,
         };
         let arguments = (0..arity as usize).map(describe).collect();
-        self.code.optimiser.callee(&mut self.module, carrier, arguments)
+        self.optimiser.callee(&mut self.module, carrier, arguments)
     }
 }
 
-impl Snapshot<'_, '_> {
+impl<'h> Snapshot<'_, 'h> {
     /// Whether the closure leads to code that `carrier` does not know.
-    fn hides_code(&self, closure: Object, carrier: FuncId) -> bool {
-        !self.vm.code.is_static(closure) && self.fields_hide_code(closure, self.vm.module.captures(carrier), 0)
+    fn hides_code(&self, closure: Object<'h>, carrier: FuncId) -> bool {
+        !self.code.statics.contains(closure) && self.fields_hide_code(closure, self.code.module.captures(carrier), 0)
     }
 
-    fn fields_hide_code(&self, object: Object, known: &[Shape], depth: u32) -> bool {
-        const DEEPEST: u32 = 4;
-        let module = &self.vm.module;
-        let hides = |(index, field): (usize, Word)| {
+    fn fields_hide_code(&self, object: Object<'h>, known: &[Shape], depth: u32) -> bool {
+        let module = &self.code.module;
+        let hides = |(index, field): (usize, Live<'h>)| {
             let inner = field.as_object()?;
             let known_inside = match (inner.header().kind(), known.get(index)) {
                 (_, Some(Shape::Constant(_))) => return None,
@@ -81,32 +76,34 @@ impl Snapshot<'_, '_> {
                     return Some(matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Link));
                 }
             };
-            Some(depth < DEEPEST && self.fields_hide_code(inner, known_inside, depth + 1))
+            Some(depth < module.thresholds.deepest_hidden_code && self.fields_hide_code(inner, known_inside, depth + 1))
         };
-        object.fields().take(WIDEST_OBJECT).enumerate().filter_map(hides).any(|hides| hides)
+        object.fields().take(module.thresholds.widest_described_object).enumerate().filter_map(hides).any(|hides| hides)
     }
 
     /// Tags the closure with a carrier of its own, so that every call of it finds the specialised code.
-    fn own_carrier(&mut self, closure: Object) -> FuncId {
+    fn own_carrier(&mut self, closure: Object<'h>) -> FuncId {
         let function = closure.header().function();
-        if self.vm.module.functions[function].is_snapshot || self.vm.module.functions[function].keeps_tag {
+        if self.code.module.functions[function].is_snapshot || self.code.module.functions[function].keeps_tag {
             return function;
         }
-        let carrier = self.vm.code.optimiser.snapshot(&mut self.vm.module, function);
-        closure.set_header(closure.header().with_index(carrier.0));
+        let carrier = self.code.optimiser.snapshot(&mut self.code.module, function);
+        closure.relabel(closure.header().with_index(carrier.0));
         carrier
     }
 
-    fn closure(&mut self, closure: Object) -> Shape {
+    fn closure(&mut self, closure: Object<'h>) -> Shape {
         let start = self.nodes;
         match self.seen.get(&closure) {
             Some(Some(_)) => return self.again(closure).unwrap_or(Shape::Closure(closure.header().function())),
             Some(None) => {
                 let carrier = self.own_carrier(closure);
-                self.vm.module.functions[carrier].is_on_cycle = true;
+                self.code.module.functions[carrier].is_on_cycle = true;
                 return Shape::Closure(carrier);
             }
-            None if self.is_beyond_reach(closure) || self.vm.code.is_static(closure) && closure.fields().len() == 0 => {
+            None if self.is_beyond_reach(closure)
+                || self.code.statics.contains(closure) && closure.fields().len() == 0 =>
+            {
                 return Shape::Closure(closure.header().function());
             }
             None => self.seen.insert(closure, None),
@@ -117,8 +114,8 @@ impl Snapshot<'_, '_> {
             self.own_carrier(closure);
         }
         let function = closure.header().function();
-        let shape = if self.vm.module.functions[function].is_snapshot {
-            self.vm.module.functions[function].captures = captures;
+        let shape = if self.code.module.functions[function].is_snapshot {
+            self.code.module.functions[function].captures = captures;
             Shape::Closure(function)
         } else {
             Shape::Object(Tag::closure(function), captures)
@@ -129,21 +126,27 @@ impl Snapshot<'_, '_> {
     }
 
     /// The shape of an object that has been described, unless there is no room to repeat it.
-    fn again(&mut self, object: Object) -> Option<Shape> {
-        let (shape, nodes) = self.seen.get(&object)?.as_ref().filter(|(_, nodes)| self.nodes + nodes <= MOST_NODES)?;
+    fn again(&mut self, object: Object<'h>) -> Option<Shape> {
+        let (shape, nodes) = self
+            .seen
+            .get(&object)?
+            .as_ref()
+            .filter(|(_, nodes)| self.nodes + nodes <= self.code.module.thresholds.most_described_nodes)?;
         self.nodes += nodes;
         Some(shape.clone())
     }
 
-    fn is_beyond_reach(&self, object: Object) -> bool {
-        self.seen.len() >= MOST_OBJECTS || object.header().field_count() > WIDEST_OBJECT
+    fn is_beyond_reach(&self, object: Object<'h>) -> bool {
+        let thresholds = self.code.module.thresholds;
+        self.seen.len() >= thresholds.most_described_objects
+            || object.header().field_count() > thresholds.widest_described_object
     }
 
-    fn shape(&mut self, word: Word) -> Shape {
+    fn shape(&mut self, value: Live<'h>) -> Shape {
         self.nodes += 1;
         let start = self.nodes;
-        let Some(object) = word.as_object() else {
-            return Shape::Constant(word.as_immediate().map_or(Atom::Int(word.as_int()), Atom::Immediate));
+        let Some(object) = value.as_object() else {
+            return Shape::constant(value.word().as_immediate().map_or(Atom::Int(value.as_int()), Atom::Immediate));
         };
         let vague = if object.header().kind().is_indirection() { Shape::Any } else { Shape::Ready };
         let shape = match object.header().kind() {
@@ -151,7 +154,7 @@ impl Snapshot<'_, '_> {
             _ if let Some(Some(_)) = self.seen.get(&object) => return self.again(object).unwrap_or(vague),
             Kind::Cell if !self.is_beyond_reach(object) => {
                 self.seen.insert(object, None);
-                Shape::Cell { contents: Rc::new(self.shape(object.field(0))), epoch: self.vm.module.epoch }
+                Shape::Cell { contents: Rc::new(self.shape(object.field(0))), epoch: self.code.module.epoch }
             }
             Kind::Tuple | Kind::Code | Kind::Record | Kind::Link | Kind::Unbound if !self.is_beyond_reach(object) => {
                 self.seen.insert(object, None);

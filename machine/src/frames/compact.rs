@@ -4,12 +4,10 @@
 //! Each of those is an *anchor*, which sees the nearest frame per name outside it. A mark also
 //! records whether a name has a second type there. Nothing else needs to be listed.
 
-use super::{Cell, Mark};
-use crate::vm::Vm;
-use crate::word::Word;
+use super::{Cell, Frames, Mark};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Symbol, VarId};
-use cleat_ir::{Bug, planted};
+use cleat_ir::plant;
 
 /// What the scan has met of one name. The numbers are stamps, so that nothing needs clearing.
 #[derive(Clone, Copy, Default)]
@@ -20,38 +18,36 @@ struct Seen {
     /// The last gap between anchors that kept a frame of this name, and a second at another type.
     in_gap: u64,
     conflict_in_gap: u64,
-    ty: u64,
+    ty: i64,
 }
 
 #[derive(Default)]
 pub(super) struct Compactor {
     seen: Table<Symbol, Seen>,
     /// For each binder, the gap and the type at which it was last met. A loop repeats these.
-    met: Table<VarId, (u64, u64)>,
+    met: Table<VarId, (u64, i64)>,
     stamp: u64,
-    kept: Vec<Word>,
+    /// Places in the log, nearest first.
+    kept: Vec<usize>,
 }
 
-impl Vm<'_> {
+impl<'h> Frames<'h> {
     #[inline(never)]
     pub(super) fn compact(&mut self) {
-        let mut compactor = std::mem::take(&mut self.frames.compactor);
+        let mut compactor = std::mem::take(&mut self.tables.compactor);
         self.choose_kept(&mut compactor);
         self.shorten_chains(&compactor.kept);
-        let context = &mut self.thread.context;
-        context.log.truncate(context.segment.start);
-        context.segment.kept = compactor.kept.len();
-        compactor.kept.drain(..).rev().for_each(|entry| context.log.push(entry));
-        self.frames.compactor = compactor;
+        self.context.segment.kept = compactor.kept.len();
+        self.context.log.keep_from(self.context.segment.start, compactor.kept.drain(..).rev());
+        self.tables.compactor = compactor;
     }
 
-    /// Fills `kept`, nearest first.
     fn choose_kept(&self, Compactor { seen, met, stamp, kept }: &mut Compactor) {
         *stamp += 1;
-        let (context, store, pass) = (&self.thread.context, &*self.host.store, *stamp);
-        let mut entries = &context.log[context.segment.start..];
+        let (start, store, pass) = (self.context.segment.start, &*self.store, *stamp);
+        let mut entries = &self.log()[start..];
         while let Some(&last) = entries.last() {
-            if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty().0))) {
+            if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty()))) {
                 entries = &entries[..entries.len() - 1];
                 continue;
             }
@@ -68,43 +64,52 @@ impl Vm<'_> {
                     continue;
                 };
                 if member.is_none() {
-                    *met.cover(cell.binder(), (0, 0)) = (*stamp, cell.ty().0);
+                    *met.cover(cell.binder(), (0, 0)) = (*stamp, cell.ty());
                 }
                 let name = seen.cover(cell.name(store), Seen::default());
                 is_anchor |= std::mem::replace(&mut name.as_frame, pass) != pass && self.module.mode.patchable;
                 if name.in_gap != *stamp {
-                    (name.in_gap, name.ty, is_needed) = (*stamp, cell.ty().0, true);
-                } else if name.ty != cell.ty().0 && name.conflict_in_gap != *stamp {
+                    (name.in_gap, name.ty, is_needed) = (*stamp, cell.ty(), true);
+                } else if name.ty != cell.ty() && name.conflict_in_gap != *stamp {
                     (name.conflict_in_gap, is_needed) = (*stamp, true);
                 }
-                is_needed = is_needed || self.lowering.library_frame(cell.binder()).is_some();
+                is_needed = is_needed || self.tables.is_library(cell);
             }
             if is_anchor || is_needed {
-                kept.extend(frame.iter().rev());
+                let first = start + entries.len();
+                kept.extend((first..first + frame.len()).rev());
             }
-            *stamp += u64::from(is_anchor && !planted(Bug::CompactionDropsOuter));
+            plant!(CompactionDropsOuter, continue);
+            *stamp += u64::from(is_anchor);
         }
     }
 
     /// Makes each kept cell skip the dropped cells on the way to its value. A dropped cell can no
     /// longer be patched, but a packet still cuts there if a kept mark lies between.
-    fn shorten_chains(&mut self, kept: &[Word]) {
-        let cells = || kept.iter().filter_map(|&entry| Cell::of(entry));
-        let set_flags = |flag| cells().for_each(|cell| cell.0.set_header(cell.0.header().flagged(flag)));
-        let marks = || kept.iter().filter_map(|&entry| Mark::of(entry));
+    fn shorten_chains(&self, kept: &[usize]) {
+        let entries = || kept.iter().map(|&at| self.log()[at]);
+        let cells = || entries().filter_map(Cell::of);
+        let set_flags = |flag| cells().for_each(|cell| cell.0.relabel(cell.0.header().flagged(flag)));
         set_flags(true);
         for mut cell in cells() {
-            while let Some(next) = Cell::of(cell.value()) {
-                let context = &self.thread.context;
-                let is_dropped = next.home() == context.segment.id && !next.0.header().is_flagged();
-                if is_dropped && marks().any(|mark| (next.level()..cell.level()).contains(&mark.level())) {
-                    cell = next;
-                } else if is_dropped || !context.is_live(next) {
-                    self.store(cell.0, Cell::VALUE, next.value());
-                } else {
+            // One store for a whole run of skipped cells, since each store may be remembered.
+            let mut value = cell.value();
+            let settle = |cell: Cell<'h>, value| {
+                if value != cell.value() {
+                    self.heap.store(cell.0, Cell::VALUE, value);
+                }
+            };
+            while let Some(next) = Cell::of(value) {
+                let is_dropped = next.home() == self.context.segment.id && !next.0.header().is_flagged();
+                let lies_between = |mark: Mark<'_>| (next.level()..cell.level()).contains(&mark.level());
+                if is_dropped && entries().filter_map(Mark::of).any(lies_between) {
+                    settle(std::mem::replace(&mut cell, next), value);
+                } else if !is_dropped && self.context.is_live(next) {
                     break;
                 }
+                value = next.value();
             }
+            settle(cell, value);
         }
         set_flags(false);
     }

@@ -6,15 +6,17 @@
 //! What mentions a cell of a wrapped segment was made while that segment was in the context, so its
 //! own segment has a larger id. Copies keep that order, which lets opening a value share all older frames.
 
-use super::{Carried, Cell, Mark};
-use crate::vm::Vm;
-use crate::word::{Header, Object, Word};
-use cleat_ir::{Bug, Kind, planted};
+use super::{Carried, Cell, Frames, Mark};
+use crate::failure::Fallible;
+use crate::heap::{Live, Object};
+use crate::layout::Header;
+use cleat_ir::{Kind, plant};
+use smallvec::SmallVec;
 
 /// What a copy has in place of a cell or a library name.
-pub(super) enum Fate {
+pub(super) enum Fate<'h> {
     /// This, which is not looked into.
-    Becomes(Word),
+    Becomes(Live<'h>),
     /// A copy that belongs to this segment.
     MovesTo(i64),
     /// A copy that belongs to the copy of this segment, and so is not in the context.
@@ -22,29 +24,29 @@ pub(super) enum Fate {
 }
 
 /// An object that the copy has met. Meanwhile its header says where this is.
-struct Met {
-    original: Object,
+#[derive(Clone, Copy)]
+struct Met<'h> {
+    original: Object<'h>,
     header: Header,
     /// The original, as long as it has needed no copy.
-    copy: Object,
+    copy: Object<'h>,
     /// Beyond the last once it is finished.
     next_field: usize,
+    /// The position of the unfinished object that it was met in.
+    holder: Option<u32>,
     reaches_cell: bool,
 }
 
-/// Kept between copies, for its allocations.
-#[derive(Default)]
-pub(super) struct Scratch {
-    met: Vec<Met>,
-    /// The unfinished ones, by position.
-    path: Vec<usize>,
-    /// The fields of copies that still hold the original's segment id.
-    to_rename: Vec<(i64, Object, usize)>,
-}
+/// A copy, and whether it reaches a cell.
+type Finished<'h> = (Live<'h>, bool);
 
-pub(super) struct Copier<'a, 'b, Decide> {
-    vm: &'a mut Vm<'b>,
-    scratch: Box<Scratch>,
+struct Copier<'a, 'h, Decide> {
+    frames: &'a Frames<'h>,
+    met: SmallVec<[Met<'h>; 16]>,
+    /// The position of the object whose fields are being copied.
+    innermost: Option<u32>,
+    /// The fields of copies that still hold the original's segment id.
+    to_rename: SmallVec<[(i64, Object<'h>, usize); 8]>,
     decide: Decide,
     opening: Option<Opening>,
 }
@@ -57,141 +59,141 @@ pub(super) struct Opening {
     shift: i64,
 }
 
-impl<'b> Vm<'b> {
+impl<'h> Frames<'h> {
     /// Gives the copy of `value`.
     pub(super) fn copy(
         &mut self,
-        value: Word,
+        value: Live<'h>,
         opening: Option<Opening>,
-        decide: impl FnMut(&mut Vm<'b>, Object) -> Fate,
-    ) -> Word {
-        let scratch = self.frames.copier.take().unwrap_or_default();
-        let mut copier = Copier { vm: self, scratch, decide, opening };
-        let copy = copier.run(value);
-        let mut scratch = copier.scratch;
-        for Met { original, header, copy, reaches_cell, .. } in scratch.met.drain(..) {
-            original.set_header(header.flagged(!reaches_cell && copy == original));
+        decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
+    ) -> Fallible<Live<'h>> {
+        let mut copier =
+            Copier { frames: self, met: SmallVec::new(), innermost: None, to_rename: SmallVec::new(), decide, opening };
+        let result = copier.run(value);
+        for met in &copier.met {
+            met.original.relabel(met.header.flagged(result.is_ok() && !met.reaches_cell && met.copy == met.original));
         }
         // Two copies of a segment may come to stand one inside the other, so each needs an id of its own.
-        scratch.to_rename.sort_unstable_by_key(|&(id, ..)| id);
-        for segment in scratch.to_rename.chunk_by(|first, second| first.0 == second.0) {
-            let id = Word::int(self.frames.new_segment_id());
-            segment.iter().for_each(|&(_, copy, field)| copy.init(field, id));
+        let mut last_id = self.tables.last_segment_id;
+        copier.to_rename.sort_unstable_by_key(|&(id, ..)| id);
+        for segment in copier.to_rename.chunk_by(|first, second| first.0 == second.0) {
+            last_id += 1;
+            segment.iter().for_each(|&(_, copy, field)| copy.set_int(field, last_id));
         }
-        // The space that one large value needed is not kept.
-        if scratch.met.capacity() <= 1024 {
-            scratch.to_rename.clear();
-            self.frames.copier = Some(scratch);
-        }
-        copy
+        self.tables.last_segment_id = last_id;
+        result
     }
 
     /// A copy of a wrapped value whose own frames belong to the current segment, at the current level.
-    pub(super) fn revive(&mut self, wrapped: Object) -> Word {
+    pub(super) fn revive(&mut self, wrapped: Object<'h>) -> Fallible<Object<'h>> {
         let carried = wrapped.field(1).object();
-        let (id, home) = (carried.field(Carried::ID).as_int(), self.thread.context.segment.id);
-        let shift = self.thread.context.level - carried.field(Carried::FIRST_LEVEL).as_int();
-        let revived =
-            self.copy(wrapped.word(), Some(Opening { id, shift }), |vm, object| match Cell::of(object.word()) {
-                Some(cell) if cell.home() == id && planted(Bug::OpenSharesCells) => Fate::Becomes(object.word()),
+        let (id, home) = (carried.field(Carried::ID).as_int(), self.context.segment.id);
+        let shift = self.context.level - carried.field(Carried::FIRST_LEVEL).as_int();
+        let revived = self.copy(wrapped.live(), Some(Opening { id, shift }), |frames, object| {
+            plant!(OpenSharesCells, return Ok(Fate::Becomes(object.live())));
+            Ok(match Cell::of(object.live()) {
                 Some(cell) if cell.home() == id => Fate::MovesTo(home),
-                Some(cell) if cell.home() > id && !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
-                _ => Fate::Becomes(object.word()),
-            });
+                Some(cell) if cell.home() > id && !frames.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
+                _ => Fate::Becomes(object.live()),
+            })
+        })?;
         let carried = revived.object().field(1).object();
-        carried.init(Carried::LAST_LEVEL, Word::int(carried.field(Carried::LAST_LEVEL).as_int() + shift));
-        for index in Carried::ENTRIES..carried.header().field_count() {
-            if let Some(mark) = Mark::of(carried.field(index)) {
-                carried.init(index, self.new_mark(mark.name(), mark.level() + shift));
+        carried.set_int(Carried::LAST_LEVEL, carried.field(Carried::LAST_LEVEL).as_int() + shift);
+        for (index, entry) in carried.fields().enumerate().skip(Carried::ENTRIES) {
+            if let Some(mark) = Mark::of(entry) {
+                self.heap.store(carried, index, Mark::make(self.heap, mark.name(), mark.level() + shift)?);
             }
         }
-        revived
+        Ok(revived.object())
     }
 }
 
-impl<'b, Decide: FnMut(&mut Vm<'b>, Object) -> Fate> Copier<'_, 'b, Decide> {
-    fn run(&mut self, root: Word) -> Word {
-        let mut finished = self.begin(root);
-        while let Some(&innermost) = self.scratch.path.last() {
-            let Met { original, next_field, .. } = self.scratch.met[innermost];
+impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, 'h, Decide> {
+    fn run(&mut self, root: Live<'h>) -> Fallible<Live<'h>> {
+        let mut finished = self.begin(root)?;
+        while let Some(innermost) = self.innermost.map(|position| position as usize) {
+            let Met { original, next_field, .. } = self.met[innermost];
             if let Some((copy, reaches_cell)) = finished {
-                self.scratch.met[innermost].reaches_cell |= reaches_cell;
+                self.met[innermost].reaches_cell |= reaches_cell;
                 if copy != original.field(next_field - 1) {
-                    self.copy_of(innermost).init(next_field - 1, copy);
+                    self.frames.heap.store(self.copy_of(innermost)?, next_field - 1, copy);
                 }
             }
-            let met = &mut self.scratch.met[innermost];
-            let count = met.header.field_count();
-            let next_pointer = (next_field..count).find(|&index| original.field(index).is_pointer());
-            met.next_field = next_pointer.unwrap_or(count) + 1;
-            finished = if let Some(index) = next_pointer {
-                self.begin(original.field(index))
+            let met = &mut self.met[innermost];
+            let mut later = (next_field..original.len()).map(|index| (index, original.field(index)));
+            let next = later.find(|(_, field)| field.word().is_pointer());
+            met.next_field = next.map_or(met.header.field_count(), |(index, _)| index) + 1;
+            finished = if let Some((_, field)) = next {
+                self.begin(field)?
             } else {
-                self.scratch.path.pop();
-                Some((met.copy.word(), met.reaches_cell || met.copy != original))
+                self.innermost = met.holder;
+                Some((met.copy.live(), met.reaches_cell || met.copy != original))
             };
         }
-        finished.expect("the root was the last to finish").0
+        Ok(finished.expect("the root was the last to finish").0)
     }
 
-    /// Gives the copy and whether it reaches a cell, or None if its fields must be visited first.
+    /// None if the fields must be visited first.
     #[inline(always)]
-    fn begin(&mut self, word: Word) -> Option<(Word, bool)> {
-        let Some(original) = word.as_object() else { return Some((word, false)) };
+    fn begin(&mut self, value: Live<'h>) -> Fallible<Option<Finished<'h>>> {
+        let Some(original) = value.as_object() else { return Ok(Some((value, false))) };
         let header = original.header();
         if header.is_flagged() || header.field_count() == 0 || header.is(Kind::Packet) || header.is(Kind::Mark) {
-            return Some((word, false));
+            return Ok(Some((value, false)));
         }
         if let Some(position) = header.visit() {
-            let met = &self.scratch.met[position];
+            let met = &self.met[position];
             // An object on a cycle is copied, since it is too early to tell whether it must be.
-            return Some(match met.next_field <= header.field_count() {
-                true => (self.copy_of(position).word(), true),
-                false => (met.copy.word(), met.reaches_cell || met.copy != original),
-            });
+            return Ok(Some(match met.next_field <= header.field_count() {
+                true => (self.copy_of(position)?.live(), true),
+                false => (met.copy.live(), met.reaches_cell || met.copy != original),
+            }));
         }
         if let Some(opening) = self.opening
             && header.is(Kind::Wrapped)
             && original.field(1).object().field(Carried::ID).as_int() < opening.id
         {
-            return Some((word, true));
+            return Ok(Some((value, true)));
         }
-        let fate = (header.is(Kind::Cell) || header.is(Kind::LibraryName)).then(|| (self.decide)(self.vm, original));
+        let is_variable = header.is(Kind::Cell) || header.is(Kind::LibraryName);
+        let fate = if is_variable { Some((self.decide)(self.frames, original)?) } else { None };
         if let Some(Fate::Becomes(other)) = fate {
-            return Some((other, true));
+            return Ok(Some((other, true)));
         }
-        let position = self.scratch.met.len();
-        self.scratch.met.push(Met { original, header, copy: original, next_field: 0, reaches_cell: false });
-        self.scratch.path.push(position);
-        original.set_header(header.visited(position));
+        let position = self.met.len();
+        let holder = self.innermost.replace(position as u32);
+        self.met.push(Met { original, header, copy: original, next_field: 0, holder, reaches_cell: false });
+        original.relabel(header.visited(position));
         match fate {
             Some(Fate::MovesTo(home)) => {
-                let (copy, shift) = (self.copy_of(position), self.opening.map_or(0, |opening| opening.shift));
-                copy.init(Cell::HOME, Word::int(home));
-                copy.init(Cell::LEVEL, Word::int(Cell(original).level() + shift));
+                let (copy, shift) = (self.copy_of(position)?, self.opening.map_or(0, |opening| opening.shift));
+                copy.set_int(Cell::HOME, home);
+                copy.set_int(Cell::LEVEL, Cell(original).level() + shift);
             }
-            Some(Fate::JoinsCopyOf(id)) => self.rename_segment(position, Cell::HOME, id),
+            Some(Fate::JoinsCopyOf(id)) => self.rename_segment(position, Cell::HOME, id)?,
             _ if header.is(Kind::Segment) => {
-                self.rename_segment(position, Carried::ID, original.field(Carried::ID).as_int())
+                self.rename_segment(position, Carried::ID, original.field(Carried::ID).as_int())?
             }
             _ => {}
         }
-        None
+        Ok(None)
     }
 
-    fn rename_segment(&mut self, position: usize, field: usize, id: i64) {
-        let copy = self.copy_of(position);
-        self.scratch.to_rename.push((id, copy, field));
+    fn rename_segment(&mut self, position: usize, field: usize, id: i64) -> Fallible<()> {
+        let copy = self.copy_of(position)?;
+        self.to_rename.push((id, copy, field));
+        Ok(())
     }
 
-    fn copy_of(&mut self, position: usize) -> Object {
-        let Met { original, header, copy, .. } = &mut self.scratch.met[position];
+    #[inline]
+    fn copy_of(&mut self, position: usize) -> Fallible<Object<'h>> {
+        let Met { original, header, copy, .. } = &mut self.met[position];
         if copy == original {
-            *copy = self.vm.duplicate(*original);
+            *copy = self.frames.heap.duplicate(*original)?;
             // What a variant assumes of the original's captured values need not hold of the copy's.
-            let base = header.is(Kind::Closure).then(|| self.vm.module.functions[header.function()].base);
-            copy.set_header(base.map_or(*header, |base| header.with_index(base.0)));
+            let base = header.is(Kind::Closure).then(|| self.frames.module.functions[header.function()].base);
+            copy.relabel(base.map_or(*header, |base| header.with_index(base.0)));
         }
-        *copy
+        Ok(*copy)
     }
 }

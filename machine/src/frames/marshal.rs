@@ -4,137 +4,144 @@
 //! each variable for one of those is a *free cell*, which has only its binder and type.
 
 use super::copy::Fate;
-use super::{Cell, Mark};
-use crate::vm::{Failed, Fallible, Vm};
-use crate::word::{Object, Word};
+use super::{Cell, Frames, Mark, Parcel};
+use crate::failure::{Failure, Fallible};
+use crate::heap::{Live, Object};
+use crate::types::type_id;
 use cleat_frontend::id::Interner;
 use cleat_frontend::{Symbol, VarId, define_id};
 use cleat_host::messages;
-use cleat_ir::{Bug, Kind, Site, Tag, planted};
+use cleat_ir::{Kind, Site, Tag, plant};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-define_id!(pub(super) RecordId);
+define_id!(pub(crate) RecordId);
 
 /// Each record is sorted, and has each name once for each type that it was bound at.
-pub(super) type Records = Interner<RecordId, Rc<[(Symbol, u64)]>>;
+#[derive(Default)]
+pub(crate) struct Records {
+    all: Interner<RecordId, Rc<[(Symbol, i64)]>>,
+    /// Roughly what they take.
+    pub(super) bytes: u64,
+}
 
-pub(super) const PACKET_VALUE: usize = 0;
-pub(super) const PACKET_RECORD: usize = 1;
-/// The homes of free cells. One becomes the receiver's variable; the other, which was a library
-/// name used as a value under redex, becomes that variable's value.
-pub(super) const FREE_VARIABLE: i64 = -1;
-pub(super) const FREE_VALUE: i64 = -2;
+impl Records {
+    pub fn intern(&mut self, mut binders: Vec<(Symbol, i64)>) -> RecordId {
+        binders.sort_unstable();
+        binders.dedup();
+        let (new, bytes) = (self.all.items().next_id(), 64 + size_of_val(&*binders) as u64);
+        let id = self.all.intern(binders.into());
+        self.bytes += if id == new { bytes } else { 0 };
+        id
+    }
+
+    pub fn get(&self, id: RecordId) -> &[(Symbol, i64)] {
+        &self.all[id]
+    }
+}
+
 /// Stands for the frames between the mark and a `marshal`, until the copy gives them an id. All that the value has
 /// may mention them, so it is smaller than any segment's.
 const INSIDE: i64 = -3;
 
-impl Vm<'_> {
+impl<'h> Frames<'h> {
     /// The nearest such mark, and its place in the log.
     #[inline]
-    fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark)> {
-        let context = &self.thread.context;
-        let visible = context.log.iter().enumerate().skip(context.mark_floor);
+    fn find_mark(&self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
+        let visible = self.log().iter().enumerate().skip(self.context.mark_floor);
         let found =
             visible.rev().find_map(|(at, &entry)| Some((at, Mark::of(entry).filter(|mark| mark.name() == name)?)));
-        found.ok_or_else(|| self.missing_mark(name, site))
-    }
-
-    #[cold]
-    fn missing_mark(&mut self, name: Symbol, site: Site) -> Failed {
-        self.fail_at(messages::missing_mark(self.host.store, name), site)
+        found.ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))
     }
 
     /// The cells before a place in the log, nearest first, each with its place and name.
-    pub(super) fn cells_outside(&self, end: usize) -> impl Iterator<Item = (usize, Symbol, Cell)> {
-        let cells = self.thread.context.log[..end]
-            .iter()
-            .enumerate()
-            .rev()
-            .filter_map(|(at, &entry)| Some((at, Cell::of(entry)?)));
-        cells.map(|(at, cell)| (at, cell.name(self.host.store), cell))
+    fn cells_outside(&self, end: usize) -> impl Iterator<Item = (usize, Symbol, Cell<'h>)> {
+        let cells = self.log()[..end].iter().enumerate().rev().filter_map(|(at, &entry)| Some((at, Cell::of(entry)?)));
+        cells.map(|(at, cell)| (at, cell.name(self.store), cell))
     }
 
-    pub(super) fn nearest_cell(&self, name: Symbol, end: usize) -> Option<(usize, Cell)> {
+    pub fn nearest_cell(&self, name: Symbol, end: usize) -> Option<(usize, Cell<'h>)> {
         self.cells_outside(end).find(|&(_, found, _)| found == name).map(|(at, _, cell)| (at, cell))
     }
 
-    /// What a packet made at a mark records. It starts from that of the nearest mark that has one.
-    fn record(&mut self, at: usize, mark: Mark) -> Word {
-        if mark.0.field(Mark::RECORD) == Word::NOTHING {
-            let log = &self.thread.context.log[..at];
-            let record_of = |&entry: &Word| {
-                Mark::of(entry).map(|outer| outer.0.field(Mark::RECORD)).filter(|&record| record != Word::NOTHING)
-            };
-            let outer = log.iter().enumerate().rev().find_map(|(at, entry)| Some((at, record_of(entry)?)));
-            let known = outer.map_or(&[][..], |(_, record)| &self.frames.records[RecordId(record.as_id())]);
-            let between = log[outer.map_or(0, |(at, _)| at)..].iter().filter_map(|&entry| Cell::of(entry));
-            let binders = between.map(|cell| (cell.name(self.host.store), cell.ty().0));
-            let mut new: Vec<_> = binders.filter(|binder| known.binary_search(binder).is_err()).collect();
-            let record = match outer {
-                Some((_, same)) if new.is_empty() => same,
-                _ => {
-                    new.extend(known);
-                    new.sort_unstable();
-                    new.dedup();
-                    Word::int(self.frames.records.intern(new.into()).0.into())
-                }
-            };
-            mark.0.init(Mark::RECORD, record);
+    /// What a packet made at a mark records.
+    #[inline]
+    fn record(&mut self, at: usize, mark: Mark<'h>) -> RecordId {
+        if mark.0.field(Mark::RECORD) == Live::NOTHING {
+            mark.0.set_int(Mark::RECORD, self.work_out_record(at).0.into());
         }
-        mark.0.field(Mark::RECORD)
+        RecordId(mark.0.field(Mark::RECORD).as_id())
     }
 
-    fn free_cell(&mut self, binder: u32, ty: Word, home: i64) -> Word {
-        self.make(Tag { kind: Kind::Cell, index: binder }, &[Word::UNIT, ty, Word::int(home), Word::int(0)])
+    /// It starts from the record of the nearest mark that has one.
+    fn work_out_record(&mut self, at: usize) -> RecordId {
+        let log = &self.log()[..at];
+        let record_of = |&entry: &Live<'h>| {
+            let record = Mark::of(entry)?.0.field(Mark::RECORD);
+            (record != Live::NOTHING).then(|| RecordId(record.as_id()))
+        };
+        let outer = log.iter().enumerate().rev().find_map(|(at, entry)| Some((at, record_of(entry)?)));
+        let known = outer.map_or(&[][..], |(_, record)| self.tables.records.get(record));
+        let between = log[outer.map_or(0, |(at, _)| at)..].iter().filter_map(|&entry| Cell::of(entry));
+        let binders = between.map(|cell| (cell.name(self.store), cell.ty()));
+        let mut new: Vec<_> = binders.filter(|binder| known.binary_search(binder).is_err()).collect();
+        match outer {
+            Some((_, same)) if new.is_empty() => same,
+            _ => {
+                new.extend(known);
+                self.tables.records.intern(new)
+            }
+        }
     }
 
-    /// `is_hot` says that the value needs the frames between the mark and here.
-    pub fn marshal(&mut self, name: Symbol, value: Word, is_hot: bool, site: Site) -> Fallible<Word> {
+    /// `is_observant` says that the value needs the frames between the mark and here.
+    pub fn marshal(&mut self, name: Symbol, value: Live<'h>, is_observant: bool, site: Site) -> Fallible<Live<'h>> {
         // Each frame inside the mark costs far more to send than to compact away.
-        let context = &self.thread.context;
-        if self.host.outside.has_channels()
-            && context.log.len() - context.segment.start > context.segment.kept * 9 / 8 + 2
-        {
+        let context = &self.context;
+        if self.tables.exports && context.log.len() - context.segment.start > context.segment.kept * 9 / 8 + 2 {
             self.compact();
         }
         let (at, mark) = self.find_mark(name, site)?;
         let record = self.record(at, mark);
-        let value = if is_hot { self.wrap(value, INSIDE, at + 1, mark.level() + 1) } else { value };
-        let value = self.copy(value, None, |vm, object| match Cell::of(object.word()) {
-            None => {
-                let library = VarId(object.header().index());
-                let ty = Word::int(vm.host.store.binders[library].ty.0.into());
-                Fate::Becomes(vm.free_cell(library.0, ty, FREE_VALUE))
+        let value = if is_observant { self.wrap(value, INSIDE, at + 1, mark.level() + 1)? } else { value };
+        let cut = mark.level();
+        plant!(MarshalCutsNothing, let cut = -1);
+        let value = self.copy(value, None, |frames, object| {
+            let free = |binder, ty, home| Cell::make(frames.heap, binder, ty, Live::UNIT, home).map(Fate::Becomes);
+            match Cell::of(object.live()) {
+                None => {
+                    let library = VarId(object.header().index());
+                    free(library, frames.store.binders[library].ty.0.into(), Cell::FREE_VALUE)
+                }
+                Some(cell) if !frames.context.is_live(cell) => Ok(Fate::JoinsCopyOf(cell.home())),
+                Some(cell) if cell.level() > cut => Ok(Fate::JoinsCopyOf(INSIDE)),
+                Some(cell) => free(cell.binder(), cell.ty(), Cell::FREE_VARIABLE),
             }
-            Some(cell) if !vm.thread.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
-            Some(cell) if cell.level() > mark.level() || planted(Bug::MarshalCutsNothing) => Fate::JoinsCopyOf(INSIDE),
-            Some(cell) => Fate::Becomes(vm.free_cell(cell.binder().0, cell.ty(), FREE_VARIABLE)),
-        });
-        Ok(self.make(Tag::plain(Kind::Packet), &[value, record]))
+        })?;
+        self.heap.make(Tag::plain(Kind::Packet), &[value, Live::id(record.0)])
     }
 
-    pub fn unmarshal(&mut self, name: Symbol, packet: Object, site: Site) -> Fallible<Word> {
+    pub fn unmarshal(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
         let (at, mark) = self.find_mark(name, site)?;
-        let record = packet.field(PACKET_RECORD);
+        let record = packet.field(Parcel::RECORD);
         if mark.0.field(Mark::ACCEPTED) != record {
-            let pair = [record, self.record(at, mark)].map(|word| RecordId(word.as_id()));
-            if !self.frames.fitting.contains(&pair) {
+            let pair = [RecordId(record.as_id()), self.record(at, mark)];
+            if !self.tables.fitting.contains(&pair) {
                 self.check_record(pair[0], at, name, site)?;
                 // With one type for each name, a mark's own record says all that the check looks at.
-                let is_unambiguous = self.frames.records[pair[1]].windows(2).all(|two| two[0].0 != two[1].0);
-                self.frames.fitting.extend(is_unambiguous.then_some(pair));
+                let is_unambiguous = self.tables.records.get(pair[1]).windows(2).all(|two| two[0].0 != two[1].0);
+                self.tables.fitting.extend(is_unambiguous.then_some(pair));
             }
-            mark.0.init(Mark::ACCEPTED, record);
+            mark.0.set_int(Mark::ACCEPTED, record.as_int());
         }
-        Ok(self.copy(packet.field(PACKET_VALUE), None, |vm, object| {
+        self.copy(packet.field(Parcel::VALUE), None, |frames, object| {
             let cell = Cell(object);
-            if !matches!(cell.home(), FREE_VARIABLE | FREE_VALUE) {
-                return Fate::JoinsCopyOf(cell.home());
+            if !cell.is_free() {
+                return Ok(Fate::JoinsCopyOf(cell.home()));
             }
-            let (_, target) = vm.nearest_cell(cell.name(vm.host.store), at).expect("the record has every free name");
-            Fate::Becomes(if cell.home() == FREE_VALUE { target.value() } else { target.0.word() })
-        }))
+            let (_, target) = frames.nearest_cell(cell.name(frames.store), at).expect("the record has every free name");
+            Ok(Fate::Becomes(if cell.home() == Cell::FREE_VALUE { target.value() } else { target.0.live() }))
+        })
     }
 
     fn check_record(&mut self, record: RecordId, at: usize, mark: Symbol, site: Site) -> Fallible<()> {
@@ -142,10 +149,9 @@ impl Vm<'_> {
         for (_, name, cell) in self.cells_outside(at) {
             nearest.entry(name).or_insert(cell.ty());
         }
-        let misfit = self.frames.records[record].iter().find(|&&(name, ty)| nearest.get(&name) != Some(&Word(ty)));
+        let misfit = self.tables.records.get(record).iter().find(|&&(name, ty)| nearest.get(&name) != Some(&ty));
         let Some(&(name, recorded)) = misfit else { return Ok(()) };
-        let (recorded, found) = (self.type_id(Word(recorded)), nearest.get(&name).map(|&ty| self.type_id(ty)));
-        let error = messages::unmarshal_failed(self.host.store, mark, name, recorded, found);
-        Err(self.fail_at(error, site))
+        let (recorded, found) = (type_id(self.store, recorded), nearest.get(&name).map(|&ty| type_id(self.store, ty)));
+        Err(Failure::at(self.store, messages::unmarshal_failed(self.store, mark, name, recorded, found), site))
     }
 }

@@ -1,85 +1,100 @@
-//! When to collect, which roots there are, and how large the spaces should be.
+//! When to collect what, and how large the spaces should be.
 
-use super::evacuate::{Roots, Spaces};
-use super::{HUGE_PAGE, Heap, LARGEST_NURSERY, PAGE, SURVIVOR_SPACE};
-use crate::vm::{Fallible, Vm};
-use crate::word::Word;
-use cleat_host::messages;
+use super::evacuate::{Collection, Spaces};
+use super::{Heap, LARGEST_NURSERY, OVERREAD, SURVIVOR_SPACE};
+use crate::failure::{Failure, Fallible};
+use crate::layout::Word;
+use crate::platform::HUGE_PAGE;
 
 /// A larger old space is given back to the system once it has been emptied.
 const KEPT_OLD_SPACE: usize = 8 << 20;
 
-impl Vm<'_> {
+/// The most that the collector and native code can remember of so many old bytes. They note a field
+/// once, but a thunk's first field three times: as captured, as forwarded and as finished.
+pub(super) fn remembered_bytes(old_bytes: usize) -> usize {
+    old_bytes / 2 * 3
+}
+
+impl Heap {
     /// Makes the whole nursery available.
-    pub fn reset_nursery(&mut self) {
-        let heap = &self.heap;
-        self.registers.heap_pointer = heap.nursery;
-        self.registers.heap_limit = if heap.stress.is_some() { 0 } else { heap.nursery + heap.nursery_size };
+    pub(super) fn reset_nursery(&self) {
+        self.bump.pointer.set(self.nursery);
+        self.bump.limit.set(if self.stress.is_some() { 0 } else { self.nursery + self.nursery_size });
     }
 
-    pub fn reset_remembered_set(&mut self) {
-        self.registers.remembered_top = self.heap.remembered.start();
+    fn old_bytes(&self) -> usize {
+        self.old_top - self.old[0].start()
     }
 
     /// Adds what the nursery holds now to the statistics.
     pub fn account_for_nursery(&mut self) -> usize {
-        let (used, heap) = (self.registers.heap_pointer - self.heap.nursery, &mut self.heap);
-        heap.allocated_bytes += used as u64;
-        heap.peak_bytes = heap.peak_bytes.max((used + heap.survivor_bytes + heap.old_bytes()) as u64);
+        let used = self.bump.pointer.get() - self.nursery;
+        self.allocated_bytes += used as u64;
+        self.peak_bytes = self.peak_bytes.max((used + self.survivor_bytes + self.old_bytes()) as u64);
         used
     }
 
-    /// At a safepoint: collects if the nursery is full, and gives where `value` is then.
-    #[inline]
-    pub fn poll(&mut self, value: Word) -> Fallible<Word> {
-        if self.registers.heap_pointer <= self.registers.heap_limit {
-            return Ok(value);
-        }
-        self.thread.held = value;
-        self.collect()?;
-        Ok(std::mem::replace(&mut self.thread.held, Word::UNIT))
-    }
-
-    /// At a safepoint.
-    #[inline(never)]
-    pub fn collect(&mut self) -> Fallible<()> {
+    /// `elsewhere` is how many bytes outside the heap count against its limit.
+    ///
+    /// # Safety
+    /// `visit_roots` keeps rule 6.
+    pub unsafe fn collect(&mut self, elsewhere: u64, visit_roots: impl FnOnce(&mut Collection)) -> Fallible<()> {
+        let room = self.max_bytes.checked_sub(elsewhere as usize).ok_or(Failure::OutOfHeap)?;
         let used = self.account_for_nursery();
-        let heap = &mut self.heap;
-        heap.collections += 1;
-        heap.stress = heap.stress.map(|remaining| remaining.saturating_sub(1));
-        let is_major =
-            heap.old_bytes() + used.saturating_sub(2 * heap.nursery_size) > heap.old_budget || heap.stress == Some(0);
-        let count = (self.registers.remembered_top - heap.remembered.start()) / 8;
-        // SAFETY: that many fields have been remembered. They are copied, since the set is rebuilt in place.
-        let remembered = unsafe { std::slice::from_raw_parts(heap.remembered.start() as *const *mut Word, count) };
-        let remembered = if is_major { Vec::new() } else { remembered.to_vec() };
+        self.stress = self.stress.map(|remaining| remaining.saturating_sub(1));
+        let budget = self.old_budget.min(room.max(self.live_bytes + self.live_bytes / 8));
+        let is_major = self.old_bytes() + used.saturating_sub(2 * self.nursery_size) > budget
+            || self.live_bytes > room
+            || self.stress == Some(0);
+        self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
+        self.collections += 1;
 
-        let spaces = heap.spaces(is_major);
-        let (survivors, old_before) = (spaces.survivors.start, spaces.old_top);
-        let mut roots = Roots::new(spaces, is_major);
-        self.scan_threads(&mut roots);
-        roots.finish(&remembered);
-        self.registers.remembered_top = roots.remembered_top;
-
-        let heap = &mut self.heap;
-        heap.survivors_are_above = !heap.survivors_are_above;
-        heap.survivor_bytes = roots.survivor_top - survivors;
+        let mut remembered = self.also_remembered.take();
         if is_major {
-            heap.swap_old_spaces(&roots);
+            remembered.clear();
         } else {
-            heap.old_top = roots.old_top;
-            heap.resize_nursery(heap.survivor_bytes + roots.old_top - old_before);
+            let count = (self.bump.remembered_top.get() - self.remembered.start()) / 8;
+            // SAFETY: that many fields have been remembered. They are copied, since the set is rebuilt in place.
+            remembered
+                .extend(unsafe { std::slice::from_raw_parts(self.remembered.start() as *const *mut Word, count) });
         }
-        heap.clear_nursery(used);
-        let is_full = is_major && heap.old_bytes() + heap.survivor_bytes > heap.max_bytes;
-        self.reset_nursery();
-        if is_full { Err(self.fail(messages::out_of_heap(&self.host.limits))) } else { Ok(()) }
-    }
-}
+        let spaces = self.spaces(is_major);
+        let (survivors, old_before) = (spaces.survivors.start, spaces.old_top);
+        let mut collection = Collection::new(spaces, is_major);
+        visit_roots(&mut collection);
+        collection.finish(&remembered);
+        remembered.clear();
+        remembered.shrink_to(self.nursery_size / 8);
+        self.also_remembered.replace(remembered);
 
-impl Heap {
+        self.bump.remembered_top.set(collection.remembered_top);
+        self.survivors_are_above = !self.survivors_are_above;
+        self.survivor_bytes = collection.survivor_top - survivors;
+        self.old_top = collection.old_top;
+        self.clear_nursery(used);
+        if is_major {
+            self.swap_old_spaces(collection.frames);
+        } else {
+            self.resize_nursery(self.survivor_bytes + collection.old_top - old_before);
+        }
+        self.reset_nursery();
+        if is_major && self.old_bytes() + self.survivor_bytes > room { Err(Failure::OutOfHeap) } else { Ok(()) }
+    }
+
+    /// A collection cannot stop halfway, so it first gets the memory for the case that all `bytes` are live.
+    fn commit_for(&self, is_major: bool, bytes: usize) -> Fallible<()> {
+        if self.collections == 0 {
+            self.young.make_usable(self.nursery_space().end..self.young.end())?;
+        }
+        let destination = &self.old[usize::from(is_major)];
+        destination.commit(destination.start() + bytes + OVERREAD)?;
+        let remembered =
+            self.bump.remembered_top.get() - self.remembered.start() + 8 * self.also_remembered.borrow().len();
+        Ok(self.remembered.commit(self.remembered.start() + remembered + remembered_bytes(bytes))?)
+    }
+
     fn spaces(&self, is_major: bool) -> Spaces {
-        let nursery = self.nursery..self.young.end() - SURVIVOR_SPACE;
+        let nursery = self.nursery_space();
         let (young, survivors) = match self.survivors_are_above {
             true => (nursery.start..self.young.end(), self.young.start()),
             false => (self.young.start()..nursery.end, nursery.end),
@@ -88,31 +103,33 @@ impl Heap {
             young,
             nursery,
             old: self.old[0].start()..if is_major { self.old_top } else { self.old[0].start() },
-            survivors: survivors..survivors + (self.nursery_size / 2).min(SURVIVOR_SPACE - PAGE),
+            survivors: survivors..survivors + (self.nursery_size / 2).min(SURVIVOR_SPACE - OVERREAD),
             old_top: if is_major { self.old[1].start() } else { self.old_top },
             remembered: self.remembered.start(),
         }
     }
 
-    fn swap_old_spaces(&mut self, roots: &Roots) {
-        self.old[0].release(self.old[0].start() + KEPT_OLD_SPACE, self.old_top.next_multiple_of(HUGE_PAGE));
+    fn swap_old_spaces(&mut self, frames: usize) {
+        // SAFETY: all that was live has left, and each collection commits the space that it copies into.
+        unsafe { self.old[0].decommit(self.old[0].start() + KEPT_OLD_SPACE) };
         self.old.swap(0, 1);
-        self.old_top = roots.old_top;
         // The next major collection waits until it has been paid for.
-        let (live, stack) = (self.old_bytes(), 16 * roots.frames);
-        let wanted = (2 * live + stack).max(live + self.nursery_size / 2).max(16 * self.smallest_nursery);
-        self.old_budget = wanted.min(self.max_bytes.max(live + live / 8));
+        let (live, stack) = (self.old_bytes(), 16 * frames);
+        self.live_bytes = live;
+        self.old_budget = (2 * live + stack).max(live + self.nursery_size / 2).max(16 * self.smallest_nursery);
         self.stress = self.stress.map(|_| 8 + (live + stack) / 256);
     }
 
     /// A small nursery stays in the cache; a large one gives objects time to die.
     fn resize_nursery(&mut self, copied: usize) {
-        let largest = (64 * self.smallest_nursery).min(LARGEST_NURSERY).min(self.max_bytes / 4);
-        if copied > self.nursery_size / 32 && 2 * self.nursery_size <= largest {
-            self.nursery_size *= 2;
-            if self.nursery_size == HUGE_PAGE {
-                self.young.prefer_huge_pages(self.young.start(), self.young.end());
-                self.old.iter().for_each(|space| space.prefer_huge_pages(space.start(), space.end()));
+        let (doubled, largest) =
+            (2 * self.nursery_size, (64 * self.smallest_nursery).min(LARGEST_NURSERY).min(self.max_bytes / 4));
+        if copied > self.nursery_size / 32 && doubled <= largest {
+            if doubled >= HUGE_PAGE {
+                [&self.young, &self.old[0], &self.old[1]].into_iter().for_each(|space| space.prefer_huge_pages());
+            }
+            if self.make_room(self.nursery + doubled + self.largest_claim.get()).is_ok() {
+                self.nursery_size = doubled;
             }
         } else if copied < self.nursery_size / 1024 && self.nursery_size > self.smallest_nursery {
             self.nursery_size /= 2;
@@ -120,8 +137,11 @@ impl Heap {
     }
 
     fn clear_nursery(&mut self, used: usize) {
-        if used > 2 * LARGEST_NURSERY {
-            self.young.release(self.nursery + LARGEST_NURSERY, self.nursery + used);
+        let kept = LARGEST_NURSERY + self.largest_claim.get();
+        if used > LARGEST_NURSERY + kept {
+            // SAFETY: nothing in the nursery is live, and Rust code asks for room again.
+            unsafe { self.young.decommit(self.nursery + kept + OVERREAD) };
+            self.usable_end.set(self.nursery + kept);
         } else if self.stress.is_some() {
             // SAFETY: nothing in the nursery is live. A pointer that was missed now finds nonsense.
             unsafe { std::ptr::write_bytes(self.nursery as *mut u8, 0xde, used) };

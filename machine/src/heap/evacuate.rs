@@ -1,7 +1,8 @@
 //! Cheney's copying, into two spaces at once.
 
-use crate::word::{Header, Object, TAG_MASK, Word};
-use cleat_ir::{Bug, Kind, planted};
+use super::Object;
+use crate::layout::{Header, TAG_MASK, Word};
+use cleat_ir::{Kind, plant};
 use std::ops::Range;
 
 /// A range of addresses that is tested with one comparison.
@@ -37,7 +38,7 @@ pub(super) struct Spaces {
 }
 
 /// One collection, as those who know the roots see it.
-pub(crate) struct Roots {
+pub(crate) struct Collection {
     young: Span,
     nursery: Span,
     old: Span,
@@ -54,7 +55,7 @@ pub(crate) struct Roots {
     pub frames: usize,
 }
 
-impl Roots {
+impl Collection {
     pub(super) fn new(spaces: Spaces, is_major: bool) -> Self {
         Self {
             young: spaces.young.into(),
@@ -76,19 +77,15 @@ impl Roots {
         self.is_major
     }
 
-    /// Makes a root point to nothing young, so that minor collections can skip it until it changes.
-    #[inline]
-    pub fn promote(&mut self, root: &mut Word) {
-        *root = self.evacuate::<false>(*root);
-    }
-
-    /// A root of a frame: promoted if the frame is deep, and else kept for [`finish`](Self::finish).
+    /// A deep root is made to point to nothing young, so that minor collections can skip it until it
+    /// changes. Another is kept for [`finish`](Self::finish).
     ///
     /// # Safety
     /// `slot` holds a value, and stays valid until the collection ends.
     #[inline]
     pub unsafe fn visit(&mut self, slot: *mut Word, is_deep: bool) {
-        if is_deep { self.promote(unsafe { &mut *slot }) } else { self.recent.push(slot) }
+        // SAFETY: as promised.
+        if is_deep { unsafe { *slot = self.evacuate::<false>(*slot) } } else { self.recent.push(slot) }
     }
 
     /// Copies everything that the roots and the `remembered` old fields reach.
@@ -107,16 +104,17 @@ impl Roots {
     #[inline(always)]
     fn evacuate<const MAY_STAY_YOUNG: bool>(&mut self, mut word: Word) -> Word {
         loop {
-            if !word.is_pointer() || !(self.young.has(word) || self.old.has(word)) {
-                return word;
-            }
-            let object = word.object();
+            let Some(object) = self.condemned(word) else { return word };
             let header = object.header();
             if header.0 & 1 != 0 {
                 return Word(header.0);
             }
-            if header.is(Kind::Evaluated) {
-                word = object.field(0);
+            if header.is_superseded() {
+                // SAFETY: it has this field.
+                word = unsafe { *object.slot(0) };
+                if word.is_indirection() {
+                    word = self.shorten(object);
+                }
                 continue;
             }
             let words = header.words();
@@ -131,14 +129,38 @@ impl Roots {
             // SAFETY: both spaces have room for four words past their objects, and do not overlap.
             // Most objects are small, and a fixed size is copied without a loop.
             unsafe {
-                std::ptr::copy_nonoverlapping(object.0, copy, 4);
+                let original = object.address() as *const u64;
+                std::ptr::copy_nonoverlapping(original, copy, 4);
                 for index in 4..words {
-                    copy.add(index).write_volatile(*object.0.add(index));
+                    copy.add(index).write_volatile(*original.add(index));
                 }
+                let moved = Word(copy as u64 | word.0 & TAG_MASK);
+                object.set_header(Header(moved.0));
+                return moved;
             }
-            let moved = Word(copy as u64 | word.0 & TAG_MASK);
-            object.set_header(Header(moved.0));
-            return moved;
+        }
+    }
+
+    /// The object, if this collection moves it. Its header may already say where to.
+    #[inline(always)]
+    fn condemned(&self, word: Word) -> Option<Object<'static>> {
+        let is_condemned = word.is_pointer() && (self.young.has(word) || self.old.has(word));
+        // SAFETY: it is a pointer into a space that is still there.
+        is_condemned.then(|| unsafe { Object::at((word.0 & !TAG_MASK) as usize) })
+    }
+
+    /// Gives the end of a chain of superseded thunks, and points each there, since each may be reached again.
+    #[cold]
+    fn shorten(&self, first: Object<'static>) -> Word {
+        // SAFETY: each link has this field, and none is moved.
+        unsafe {
+            let next = |link: &Object<'static>| {
+                self.condemned(*link.slot(0)).filter(|next| next.header().0 & 1 == 0 && next.header().is_superseded())
+            };
+            let end = *std::iter::successors(Some(first), next).last().unwrap_or(first).slot(0);
+            // The successor is found before its predecessor is changed.
+            std::iter::successors(Some(first), next).for_each(|link| *link.slot(0) = end);
+            end
         }
     }
 
@@ -148,7 +170,8 @@ impl Roots {
         unsafe {
             let value = self.evacuate::<false>(*slot);
             *slot = value;
-            if self.survivors.has(value) && !planted(Bug::PromotionForgets) {
+            plant!(PromotionForgets, return);
+            if self.survivors.has(value) {
                 *(self.remembered_top as *mut *mut Word) = slot;
                 self.remembered_top += 8;
             }
@@ -158,13 +181,19 @@ impl Roots {
     /// The fields of a copied object that hold values.
     #[inline(always)]
     fn scanned_fields(header: Header) -> usize {
-        let skipped = header.is(Kind::Running) || planted(Bug::LastFieldUnscanned) && header.field_count() == 3;
-        header.field_count() - usize::from(skipped)
+        plant!(
+            LastFieldUnscanned,
+            if header.field_count() == 3 {
+                return 2;
+            }
+        );
+        header.field_count() - usize::from(header.is(Kind::Running))
     }
 
     fn scan_old(&mut self) {
         while self.old_scan < self.old_top {
-            let object = Object(self.old_scan as *mut u64);
+            // SAFETY: the space is full of objects as far as its top.
+            let object = unsafe { Object::at(self.old_scan) };
             let header = object.header();
             self.old_scan += 8 * header.words();
             (0..Self::scanned_fields(header)).for_each(|index| self.update_old_field(object.slot(index)));
@@ -173,11 +202,13 @@ impl Roots {
 
     fn scan_survivors(&mut self) {
         while self.survivor_scan < self.survivor_top {
-            let object = Object(self.survivor_scan as *mut u64);
+            // SAFETY: the space is full of objects as far as its top.
+            let object = unsafe { Object::at(self.survivor_scan) };
             let header = object.header();
             self.survivor_scan += 8 * header.words();
             for index in 0..Self::scanned_fields(header) {
-                object.init(index, self.evacuate::<true>(object.field(index)));
+                // SAFETY: it has this field, and is young.
+                unsafe { *object.slot(index) = self.evacuate::<true>(*object.slot(index)) };
             }
         }
     }

@@ -1,47 +1,77 @@
-//! A precise, moving, generational heap.
+//! A precise, moving, generational heap, and the only way to read or change an object.
 //!
 //! Objects are born in the nursery. One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
 //! copies the old space too. An old field that points to a young object is in the remembered set.
+//!
+//! # The rules
+//!
+//! Types hold safe code to these:
+//!
+//! 1. Only a [`Live`] or [`Object`] can be read through. Each borrows the heap, and a collection needs it
+//!    mutably, so none outlasts one. To keep a value for longer, put it in a [`Root`] or [`RootStack`].
+//! 2. Allocation never collects, and fails when there is no room. A loop that may leave much garbage
+//!    must stop when a collection [is due](Heap::is_due).
+//! 3. Every field has a value from the start, is reached within bounds, and changes through the write barrier.
+//! 4. No object changes its kind or size, except a thunk.
+//!
+//! Unsafe code, which is the two engines and what calls them, must see to these:
+//!
+//! 5. A [`Word`] becomes `Live` only if it is a constant, or comes from this heap and no collection has missed it.
+//! 6. A collection visits every `Root` and `RootStack`, and every frame's live values.
+//! 7. Compiled code allocates only while no collection is due, and no more than it has [announced](Heap::allow_claim).
 
 mod collect;
 mod evacuate;
-mod region;
+mod object;
+mod roots;
+mod statics;
 
-pub(crate) use evacuate::Roots;
-pub use region::Region;
-pub(crate) use region::{HUGE_PAGE, PAGE, address_limit};
+pub(crate) use evacuate::Collection;
+pub(crate) use object::{Live, Object};
+pub(crate) use roots::{Root, RootStack};
+pub(crate) use statics::Statics;
 
-use crate::vm::Vm;
-use crate::word::{Header, Object, Word};
-use cleat_frontend::Diagnostic;
-use cleat_host::Tuning;
-use cleat_ir::{Bug, Kind, Tag, planted};
+use crate::abi::Bump;
+use crate::failure::{Failure, Fallible};
+use crate::layout::{Header, MOST_FIELDS, Word};
+use crate::platform::{HUGE_PAGE, Region};
+use cleat_frontend::{Diagnostic, ErrorKind};
+use cleat_ir::{Kind, Tag, Thresholds, plant};
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
 
-/// Fits the second-level cache.
-const SMALLEST_NURSERY: usize = 256 << 10;
 const LARGEST_NURSERY: usize = 16 << 20;
-/// What each space has beyond twice the limit.
-const OVERRUN_SLACK: usize = 8 * LARGEST_NURSERY;
 const SURVIVOR_SPACE: usize = LARGEST_NURSERY / 2;
+/// The collector copies a small object's first words without asking how many there are.
+const OVERREAD: usize = 32;
 /// No more than this is ever reserved, whatever the limit.
 const LARGEST_HEAP: u64 = 1 << 40;
 
+#[repr(C)]
 pub(crate) struct Heap {
+    bump: Bump,
     /// A survivor space, the nursery with room to overrun its limit, and the other survivor space.
     young: Region,
     nursery: usize,
     nursery_size: usize,
     smallest_nursery: usize,
+    /// The most that compiled code allocates after one look at the limit.
+    largest_claim: Cell<usize>,
+    /// How far Rust code may allocate without asking for more memory.
+    usable_end: Cell<usize>,
     /// Whether the survivors are in the upper space, and where they end.
     survivors_are_above: bool,
     survivor_bytes: usize,
     /// The first is in use.
     old: [Region; 2],
     old_top: usize,
-    /// How large the old space may grow before a major collection.
+    /// What the last major collection left, and how large the old space would best grow before the next.
+    live_bytes: usize,
     old_budget: usize,
+    /// The part of the set that the collector and native code write, and the part that Rust code does.
     remembered: Region,
+    also_remembered: RefCell<Vec<*mut Word>>,
     max_bytes: usize,
     /// Under stress, how many minor collections remain before a major one.
     stress: Option<usize>,
@@ -50,45 +80,58 @@ pub(crate) struct Heap {
     pub collections: u64,
 }
 
-impl Heap {
-    /// The largest limit whose spaces fit in so much address space.
-    pub fn largest_within(addresses: usize) -> u64 {
-        ((addresses / 6).saturating_sub(OVERRUN_SLACK) / 2).max(HUGE_PAGE) as u64
-    }
+pub(crate) fn too_large() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Size, "the program has too many functions, or too wide a tuple or closure")
+}
 
-    pub fn new(max_heap: u64, tuning: Tuning) -> Result<Self, Diagnostic> {
+impl Heap {
+    pub fn new(max_heap: u64, thresholds: &Thresholds, collects_always: bool) -> Result<Self, Diagnostic> {
         let max_bytes = max_heap.min(LARGEST_HEAP) as usize;
-        // One helper may copy all that is live, and all of that may survive.
-        let overrun = 2 * max_bytes.next_multiple_of(HUGE_PAGE) + OVERRUN_SLACK;
+        // One primitive may copy all that is live, and all of that may survive.
+        let overrun = max_bytes.next_multiple_of(HUGE_PAGE) + 2 * LARGEST_NURSERY;
+        let old_space = overrun + max_bytes / 8 * 9 + 3 * LARGEST_NURSERY.min(max_bytes);
         let young = Region::reserve(2 * SURVIVOR_SPACE + overrun)?;
-        let old = [Region::reserve(2 * overrun)?, Region::reserve(2 * overrun)?];
-        let nursery_size = if tuning.low_thresholds { 1 << 10 } else { SMALLEST_NURSERY.min(max_bytes / 4).max(PAGE) };
-        Ok(Self {
+        let old = [Region::reserve(old_space)?, Region::reserve(old_space)?];
+        let nursery_size = thresholds.smallest_nursery.min((max_bytes / 4).max(4 << 10)).next_multiple_of(16);
+        let heap = Self {
+            bump: Bump::default(),
             nursery: young.start() + SURVIVOR_SPACE,
             nursery_size,
             smallest_nursery: nursery_size,
+            largest_claim: Cell::new(0),
+            usable_end: Cell::new(0),
             young,
             survivors_are_above: false,
             survivor_bytes: 0,
             old_top: old[0].start(),
             old,
-            old_budget: (16 * nursery_size).min(max_bytes),
-            remembered: Region::reserve(overrun)?,
+            live_bytes: 0,
+            old_budget: 16 * nursery_size,
+            remembered: Region::reserve(collect::remembered_bytes(old_space))?,
+            also_remembered: RefCell::default(),
             max_bytes,
-            stress: tuning.collect_always.then_some(4),
+            stress: collects_always.then_some(4),
             allocated_bytes: 0,
             peak_bytes: 0,
             collections: 0,
-        })
+        };
+        heap.bump.remembered_top.set(heap.remembered.start());
+        heap.young.commit(heap.nursery + nursery_size + OVERREAD)?;
+        heap.reset_nursery();
+        Ok(heap)
     }
 
-    pub fn young(&self) -> std::ops::Range<usize> {
+    pub fn young(&self) -> Range<usize> {
         self.young.start()..self.young.end()
     }
 
+    fn nursery_space(&self) -> Range<usize> {
+        self.nursery..self.young.end() - SURVIVOR_SPACE
+    }
+
     /// Whether the object has been through a collection.
-    pub fn has_survived(&self, object: Object) -> bool {
-        !(self.nursery..self.young.end() - SURVIVOR_SPACE).contains(&(object.0 as usize))
+    pub fn has_survived(&self, object: Object<'_>) -> bool {
+        !self.nursery_space().contains(&object.address())
     }
 
     /// How many frames at the top of the running stack are scanned at every collection, so that
@@ -97,109 +140,134 @@ impl Heap {
         self.nursery_size / 512
     }
 
-    fn old_bytes(&self) -> usize {
-        self.old_top - self.old[0].start()
-    }
-}
-
-/// Values that Rust code keeps across collections. Most of a long one is not scanned again.
-#[derive(Default)]
-pub(crate) struct RootStack {
-    words: Vec<Word>,
-    /// How many of the first words point to nothing young.
-    clean: usize,
-}
-
-impl std::ops::Deref for RootStack {
-    type Target = [Word];
-
-    fn deref(&self) -> &[Word] {
-        &self.words
-    }
-}
-
-impl RootStack {
+    /// Whether the next safepoint must collect.
     #[inline]
-    pub fn push(&mut self, word: Word) {
-        self.words.push(word);
+    pub fn is_due(&self) -> bool {
+        self.bump.pointer.get() > self.bump.limit.get()
     }
 
-    pub fn pop(&mut self) -> Word {
-        let word = self.words.pop().expect("every pop has its push");
-        self.clean = self.clean.min(self.words.len());
-        word
+    /// Makes room past the limit for code that allocates so many bytes after one look at it.
+    pub fn allow_claim(&self, bytes: usize) -> Fallible<()> {
+        if bytes > self.largest_claim.get() {
+            self.make_room(self.nursery + self.nursery_size + bytes)?;
+            self.largest_claim.set(bytes);
+        }
+        Ok(())
     }
 
-    #[inline]
-    pub fn truncate(&mut self, len: usize) {
-        self.words.truncate(len);
-        self.clean = self.clean.min(len);
+    #[cold]
+    fn make_room(&self, end: usize) -> Fallible<()> {
+        /// So that a long copy seldom comes here.
+        const AHEAD: usize = 32 << 10;
+        if end + AHEAD + OVERREAD > self.nursery_space().end {
+            return Err(Failure::OutOfHeap);
+        }
+        self.young.commit(end + AHEAD + OVERREAD)?;
+        self.usable_end.set(self.usable_end.get().max(end + AHEAD));
+        Ok(())
     }
 
-    /// Moves the words from `from` on to another stack.
-    pub fn move_tail(&mut self, from: usize, other: &mut Self) {
-        other.words.extend_from_slice(&self.words[from..]);
-        self.truncate(from);
+    /// # Safety
+    /// There is room by rule 7, and the fields are written before anything reads them or collects.
+    #[inline(always)]
+    pub unsafe fn claim(&self, header: Header, words: usize) -> Object<'_> {
+        let address = self.bump.pointer.get();
+        self.bump.pointer.set(address + 8 * words);
+        // SAFETY: the space is usable, and nothing else has it.
+        unsafe { Object::begin(address, header) }
     }
 
-    pub fn scan(&mut self, roots: &mut Roots) {
-        let from = if roots.is_major() { 0 } else { self.clean };
-        self.words[from..].iter_mut().for_each(|word| roots.promote(word));
-        self.clean = self.words.len();
-    }
-}
-
-impl Vm<'_> {
-    /// The fields must be written before the next safepoint. This never collects.
-    #[inline]
-    pub fn allocate(&mut self, header: Header) -> Object {
-        let object = Object(self.registers.heap_pointer as *mut u64);
-        self.registers.heap_pointer += 8 * header.words();
-        object.set_header(header);
-        object
+    /// # Safety
+    /// The fields are written before anything reads them or collects.
+    #[inline(always)]
+    unsafe fn allocate(&self, header: Header) -> Fallible<Object<'_>> {
+        let end = self.bump.pointer.get() + 8 * header.words();
+        if end > self.usable_end.get() {
+            self.make_room(end)?;
+        }
+        // SAFETY: there is room.
+        Ok(unsafe { self.claim(header, header.words()) })
     }
 
-    #[inline]
-    pub fn make(&mut self, tag: Tag, fields: &[Word]) -> Word {
-        let object = self.allocate(Header::new(tag, fields.len()));
-        fields.iter().enumerate().for_each(|(index, &field)| object.init(index, field));
-        object.word()
-    }
-
-    pub fn duplicate(&mut self, object: Object) -> Object {
-        let copy = self.allocate(object.header());
-        object.fields().enumerate().for_each(|(index, field)| copy.init(index, field));
-        copy
-    }
-
-    /// None if the heap cannot hold it.
-    pub fn make_string(&mut self, parts: &[&[u8]]) -> Option<Word> {
-        let length = u32::try_from(parts.iter().map(|part| part.len()).sum::<usize>()).ok()?;
-        (length as usize <= self.heap.max_bytes).then(|| {
-            let string = self.allocate(Header::new(Tag { kind: Kind::String, index: length }, 0));
-            write_bytes(string, parts);
-            string.word()
-        })
-    }
-
-    /// Changes a field of an object that may be old.
-    #[inline]
-    pub fn store(&mut self, object: Object, index: usize, value: Word) {
-        object.init(index, value);
-        if !self.heap.young().contains(&(object.0 as usize)) && !planted(Bug::BarrierSkipped) {
-            // SAFETY: a field is remembered once per store, and the region has room for every old word.
-            unsafe { *(self.registers.remembered_top as *mut *mut Word) = object.slot(index) };
-            self.registers.remembered_top += 8;
+    /// An object whose field `index` is `field(index)`.
+    #[inline(always)]
+    pub fn make_with<'h>(&'h self, tag: Tag, count: usize, field: impl Fn(usize) -> Live<'h>) -> Fallible<Object<'h>> {
+        assert!(tag.kind != Kind::String && count >= *tag.kind.field_counts().start());
+        if count > MOST_FIELDS {
+            return Err(too_large().into());
+        }
+        // SAFETY: the object is new, and has these fields. If `field` panics, nothing points to it.
+        unsafe {
+            let object = self.allocate(Header::new(tag, count))?;
+            (0..count).for_each(|index| object.init(index, field(index).word()));
+            Ok(object)
         }
     }
-}
 
-/// Fills a new string whose length is that of `parts`.
-pub(crate) fn write_bytes(string: Object, parts: &[&[u8]]) {
-    let mut next = string.slot(0).cast::<u8>();
-    for part in parts {
-        // SAFETY: the string has room for all the parts, and overlaps none of them.
-        unsafe { std::ptr::copy_nonoverlapping(part.as_ptr(), next, part.len()) };
-        next = next.wrapping_add(part.len());
+    #[inline(always)]
+    pub fn make<'h>(&'h self, tag: Tag, fields: &[Live<'h>]) -> Fallible<Live<'h>> {
+        self.make_with(tag, fields.len(), |index| fields[index]).map(Object::live)
+    }
+
+    /// It is no string.
+    #[inline]
+    pub fn duplicate<'h>(&'h self, object: Object<'h>) -> Fallible<Object<'h>> {
+        assert!(!object.header().is(Kind::String));
+        // SAFETY: the copy is new, and has the same fields.
+        unsafe {
+            let copy = self.allocate(object.header())?;
+            object.fields().enumerate().for_each(|(index, field)| copy.init(index, field.word()));
+            Ok(copy)
+        }
+    }
+
+    #[inline]
+    pub fn string(&self, parts: &[&[u8]]) -> Fallible<Live<'_>> {
+        let length: usize = parts.iter().map(|part| part.len()).sum();
+        let (Ok(index), true) = (u32::try_from(length), length <= self.max_bytes) else {
+            return Err(Failure::OutOfHeap);
+        };
+        // SAFETY: the string is new, and as long as its parts.
+        unsafe {
+            let string = self.allocate(Header::new(Tag { kind: Kind::String, index }, 0))?;
+            string.write_bytes(parts);
+            Ok(string.live())
+        }
+    }
+
+    /// Changes a field of an object that is no static.
+    #[inline]
+    pub fn store<'h>(&'h self, object: Object<'h>, index: usize, value: Live<'h>) {
+        assert!(index < object.header().field_count());
+        // SAFETY: the object has this field, and the barrier follows.
+        unsafe { object.init(index, value.word()) };
+        plant!(BarrierSkipped, return);
+        if value.word().is_pointer() && !self.young().contains(&object.address()) {
+            assert!((self.old[0].start()..self.old_top).contains(&object.address()));
+            self.also_remembered.borrow_mut().push(object.slot(index));
+        }
+    }
+
+    /// Makes a thunk into an indirection with this header and this one field.
+    #[inline]
+    pub fn supersede<'h>(&'h self, thunk: Object<'h>, header: Header, value: Live<'h>) {
+        thunk.shrink(header);
+        self.store(thunk, 0, value);
+    }
+
+    /// The end of a chain of forwarded thunks, which then all lead straight there.
+    pub fn shorten<'h>(&'h self, first: Live<'h>) -> Live<'h> {
+        let next = |value: Live<'h>| Some(value.as_object().filter(|it| it.header().is_superseded())?.field(0));
+        let end = std::iter::successors(Some(first), |&value| next(value)).last().unwrap_or(first);
+        let mut value = first;
+        while let Some(thunk) = value.of_kind(Kind::Forwarded) {
+            value = thunk.field(0);
+            if !end.word().is_indirection() {
+                self.supersede(thunk, Header::plain(Kind::Evaluated, 1), end);
+            } else if value != end {
+                self.store(thunk, 0, end);
+            }
+        }
+        end
     }
 }

@@ -1,59 +1,43 @@
-//! The library's functions, and `++`.
+//! The library's functions.
 
-use crate::vm::{Failed, Failure, Fallible, Vm};
-use crate::word::Word;
+use crate::failure::{Failure, Fallible};
+use crate::heap::{Heap, Live};
 use cleat_frontend::{Builtin, MAX_INT, MIN_INT};
-use cleat_host::messages;
-use cleat_ir::{Prim, Site};
+use cleat_host::{Host, messages};
+use cleat_ir::Site;
 
-impl Vm<'_> {
-    pub(super) fn library(&mut self, prim: Prim, site: Site, [a, b, c]: [Word; 3]) -> Fallible<Word> {
-        let index = |word: Word| usize::try_from(word.as_int()).ok();
-        match prim {
-            Prim::Print => {
-                self.host.console.print(a.object().bytes()).map(|()| Word::UNIT).map_err(|error| self.fail(error))
-            }
-            Prim::ReadLine => {
-                let line = self.host.console.read_line().map_err(|error| self.fail(error))?;
-                self.string(&[&line])
-            }
-            Prim::ShowInt => self.string(&[a.as_int().to_string().as_bytes()]),
-            Prim::ParseInt => self.parse_int(a.object().bytes(), site),
-            Prim::Arg => match index(a).and_then(|index| self.host.arguments.get(index)) {
-                Some(argument) => self.string(&[argument]),
-                None => Err(self.bad_argument(Builtin::Arg, site)),
-            },
-            Prim::StringOfByte => match u8::try_from(a.as_int()) {
-                Ok(byte) => self.string(&[&[byte]]),
-                Err(_) => Err(self.bad_argument(Builtin::StringOfByte, site)),
-            },
-            Prim::StringSlice => match index(b).zip(index(c)).and_then(|(from, to)| a.object().bytes().get(from..to)) {
-                Some(slice) => self.string(&[slice]),
-                None => Err(self.bad_argument(Builtin::StringSlice, site)),
-            },
-            Prim::Concat => self.string(&[a.object().bytes(), b.object().bytes()]),
-            _ => unreachable!("{prim:?} is not of the library"),
-        }
-    }
+/// The parts of a tuple come as separate operands.
+#[inline]
+pub(crate) fn call<'h>(
+    heap: &'h Heap,
+    host: &mut Host<'_>,
+    function: Builtin,
+    site: Site,
+    [a, b, c]: [Live<'h>; 3],
+) -> Fallible<Live<'h>> {
+    let (index, text) = (|value: Live<'_>| usize::try_from(value.as_int()).ok(), || a.object().bytes());
+    let string = |bytes: &[u8]| heap.string(&[bytes]);
+    let result = match function {
+        Builtin::Print => Some(Ok(host.console.print(text()).map(|()| Live::UNIT)?)),
+        Builtin::ReadLine => Some(string(&host.console.read_line()?)),
+        Builtin::ShowInt => Some(string(a.as_int().to_string().as_bytes())),
+        Builtin::ParseInt => parse_int(text(), site),
+        Builtin::Arg => index(a).and_then(|index| host.arguments.get(index)).map(|argument| string(argument)),
+        Builtin::ArgCount => Some(Ok(Live::int(host.arguments.len() as i64))),
+        Builtin::StringLength => Some(Ok(Live::int(text().len() as i64))),
+        Builtin::StringByte => Some(Ok(Live::int(text()[b.as_int() as usize].into()))),
+        Builtin::StringOfByte => u8::try_from(a.as_int()).ok().map(|byte| string(&[byte])),
+        Builtin::StringSlice => index(b).zip(index(c)).and_then(|(from, to)| text().get(from..to)).map(string),
+    };
+    result.unwrap_or_else(|| Err(Failure::at(host.store, messages::bad_argument(function), site)))
+}
 
-    pub fn string(&mut self, parts: &[&[u8]]) -> Fallible<Word> {
-        self.make_string(parts).ok_or_else(|| self.fail(messages::out_of_heap(&self.host.limits)))
+/// None if the text is not a number.
+fn parse_int<'h>(text: &[u8], site: Site) -> Option<Fallible<Live<'h>>> {
+    let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
+    if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
+        return None;
     }
-
-    fn bad_argument(&mut self, function: Builtin, site: Site) -> Failed {
-        self.fail_at(messages::bad_argument(function), site)
-    }
-
-    fn parse_int(&mut self, text: &[u8], site: Site) -> Fallible<Word> {
-        let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
-        if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
-            return Err(self.bad_argument(Builtin::ParseInt, site));
-        }
-        let value =
-            digits.iter().try_fold(0i64, |n, digit| n.checked_mul(10)?.checked_add(sign * i64::from(digit - b'0')));
-        value
-            .filter(|n| (MIN_INT..=MAX_INT).contains(n))
-            .map(Word::int)
-            .ok_or_else(|| self.raise(Failure::Overflow(site)))
-    }
+    let value = digits.iter().try_fold(0i64, |n, digit| n.checked_mul(10)?.checked_add(sign * i64::from(digit - b'0')));
+    Some(value.filter(|n| (MIN_INT..=MAX_INT).contains(n)).map(Live::int).ok_or(Failure::Overflow(site)))
 }

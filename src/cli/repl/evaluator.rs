@@ -89,6 +89,10 @@ impl<'a, 't> Evaluator<'a, 't> {
         Self { definitions, ..evaluator }
     }
 
+    pub fn counters(&mut self) -> cleat::Counters {
+        self.session.counters()
+    }
+
     pub fn into_definitions(self) -> Vec<Source> {
         self.definitions
     }

@@ -33,6 +33,9 @@ pub struct Arguments {
     strategy: Strategy,
     #[command(flatten)]
     limits: LimitOptions,
+    /// On leaving, print the counters since the last change of strategy, as `run --stats` does
+    #[arg(long)]
+    stats: bool,
 }
 
 /// What a line asks of the loop.
@@ -57,13 +60,17 @@ pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
         let session = session.map_err(|error| Report::new(error.kind, error.message))?;
         let mut evaluator = Evaluator::new(session, strategy, &screen, &interrupts, definitions);
         strategy = loop {
-            let Some(line) = lines.first()? else { return Ok(ExitCode::SUCCESS) };
-            let next = obey(line, &mut lines, &mut evaluator, &screen);
+            let next = lines.first()?.map_or(Ok(Next::Quit), |line| obey(line, &mut lines, &mut evaluator, &screen));
             screen.end_line()?;
             match next {
                 Ok(Next::Entry) => {}
                 Ok(Next::Strategy(other)) => break other,
-                Ok(Next::Quit) => return Ok(ExitCode::SUCCESS),
+                Ok(Next::Quit) => {
+                    if arguments.stats {
+                        screen.note(&super::run::stats(&evaluator.counters()));
+                    }
+                    return Ok(ExitCode::SUCCESS);
+                }
                 Err(error) if screen.is_closed() => return Err(error),
                 Err(error) => screen.report(&error),
             }

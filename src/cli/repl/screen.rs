@@ -41,6 +41,10 @@ impl<'t> Screen<'t> {
         self.terminal.borrow_mut().report(report);
     }
 
+    pub fn note(&self, line: &str) {
+        self.terminal.borrow_mut().note(line);
+    }
+
     pub fn is_closed(&self) -> bool {
         self.terminal.borrow().pipe_is_closed()
     }

@@ -2,7 +2,7 @@
 
 use super::Cause;
 use super::graph::{Graph, Node, Step};
-use cleat_frontend::id::Table;
+use cleat_frontend::id::IdMap;
 use cleat_frontend::*;
 use rustc_hash::FxHashMap;
 
@@ -16,7 +16,8 @@ pub(super) struct TermNodes {
 #[derive(Clone)]
 pub(super) struct Flow {
     pub graph: Graph,
-    pub terms: Table<TermId, Option<TermNodes>>,
+    /// A map, so that analysing a packet's code costs nothing for the rest of the store.
+    pub terms: IdMap<TermId, TermNodes>,
     pub values: FxHashMap<VarId, Node>,
     /// For each binder that makes a frame, the evaluation of its scope.
     pub scopes: FxHashMap<VarId, Node>,
@@ -37,13 +38,12 @@ pub(super) struct Flow {
 }
 
 impl Flow {
-    pub fn new() -> Self {
-        let mut graph = Graph::default();
+    pub fn new(mut graph: Graph) -> Self {
         Self {
             library: std::array::from_fn(|_| graph.node()),
             open_code: graph.node(),
             graph,
-            terms: Table::default(),
+            terms: IdMap::default(),
             values: FxHashMap::default(),
             scopes: FxHashMap::default(),
             channels: FxHashMap::default(),
@@ -65,7 +65,7 @@ impl Flow {
         let value = stack::guard(|| self.value_of(store, term, evaluation));
         self.graph.imply(value, evaluation);
         self.graph.imply(evaluation, outer);
-        *self.terms.cover(term, None) = Some(TermNodes { value, evaluation });
+        self.terms.insert(term, TermNodes { value, evaluation });
         value
     }
 
@@ -157,7 +157,14 @@ impl Flow {
                 self.graph.connect(receiver, Step::Argument, packet);
                 self.graph.follow(receiver, Step::Result)
             }
-            other => {
+            // These hold no closure, or never occur in a program whose frames can be observed.
+            other @ (Term::Literal(_)
+            | Term::Error
+            | Term::Unary(..)
+            | Term::Binary(..)
+            | Term::Link(..)
+            | Term::Unbind(..)
+            | Term::Rebind { .. }) => {
                 other.for_each_child(|operand| _ = self.add(store, operand, run));
                 self.graph.node()
             }

@@ -26,7 +26,16 @@ impl PlainTypes {
                     pending.extend(store.data_types[*data].ctors().flat_map(|ctor| store.ctors[ctor].fields.iter()));
                 }
                 Type::Data(..) => {}
-                _ => {
+                Type::Arrow(..)
+                | Type::Forall(_)
+                | Type::Exists(_)
+                | Type::ForallName(..)
+                | Type::Code(..)
+                | Type::Rebinding { .. }
+                | Type::Var(_)
+                | Type::Fresh { .. }
+                | Type::Untyped
+                | Type::Level(_) => {
                     self.0.insert(ty, false);
                     return false;
                 }
@@ -52,11 +61,17 @@ pub(super) struct Foreign {
 }
 
 /// The classes in which closures from outside may turn up. Types keep integers out of them.
-pub(super) fn hot_classes(store: &Store, graph: &mut Graph, plain: &mut PlainTypes, roots: &[Foreign]) -> Vec<Node> {
+pub(super) fn hot_classes(
+    store: &Store,
+    graph: &mut Graph,
+    plain: &mut PlainTypes,
+    roots: &[Foreign],
+    steps_per_root: usize,
+) -> Vec<Node> {
     let (mut hot, mut opaque, mut pending) = (Vec::new(), Vec::new(), roots.to_vec());
     let mut seen = FxHashSet::default();
     // A type that shares its parts unfolds to a tree of any size, so the walk must be cut short.
-    let mut budget = 64 * roots.len();
+    let mut budget = steps_per_root * roots.len();
     while let Some(Foreign { node, ty, made_outside }) = pending.pop() {
         if plain.contains(store, ty) || !seen.insert((node, ty, made_outside)) {
             continue;
@@ -64,6 +79,7 @@ pub(super) fn hot_classes(store: &Store, graph: &mut Graph, plain: &mut PlainTyp
         budget = budget.saturating_sub(1);
         let mut descend =
             |step, ty, made_outside| pending.push(Foreign { node: graph.follow(node, step), ty, made_outside });
+        #[expect(clippy::wildcard_enum_match_arm, reason = "all that an opaque class reaches is assumed to observe")]
         match &store.types[ty] {
             Type::Arrow(from, to) if budget > 0 => {
                 hot.extend(made_outside.then_some(node));

@@ -21,9 +21,8 @@ pub(super) enum Step {
 }
 
 impl Step {
-    /// The late parts of a wide tuple share a class, which keeps the classes small.
     pub fn part(index: usize) -> Self {
-        Self::Part(index.min(7) as u8)
+        Self::Part(index.try_into().unwrap_or(u8::MAX))
     }
 }
 
@@ -34,13 +33,19 @@ struct Class {
     steps: SmallVec<[(Step, Node); 2]>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Graph {
+    /// The late parts of a wide tuple share a class, which keeps the classes small.
+    last_distinct_part: u8,
     classes: Table<Node, Class>,
     implications: Vec<(Node, Node)>,
 }
 
 impl Graph {
+    pub fn new(last_distinct_part: u8) -> Self {
+        Self { last_distinct_part, classes: Table::default(), implications: Vec::new() }
+    }
+
     pub fn node(&mut self) -> Node {
         self.classes.push(Class { parent: self.classes.next_id(), rank: 0, steps: SmallVec::new() })
     }
@@ -53,6 +58,7 @@ impl Graph {
     }
 
     pub fn follow(&mut self, node: Node, step: Step) -> Node {
+        let step = if let Step::Part(index) = step { Step::Part(index.min(self.last_distinct_part)) } else { step };
         let root = self.find(node);
         if let Some(&(_, next)) = self.classes[root].steps.iter().find(|(found, _)| *found == step) {
             return next;

@@ -5,16 +5,18 @@
 //! binder is *exposed* if its scope is active. `mark` and `update` observe. `marshal` and
 //! `unmarshal` see only what lies outside a mark, so they count only if a closure can carry one.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 mod flow;
 mod foreign;
 mod graph;
 
-use crate::{Bug, planted};
+use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
 use cleat_frontend::*;
 use flow::Flow;
 use foreign::{Foreign, PlainTypes, hot_classes};
-use graph::{Node, Step};
+use graph::{Graph, Node, Step};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Why a binder is exposed.
@@ -39,6 +41,7 @@ pub(super) struct Observers<'a> {
 
 #[derive(Clone)]
 pub(super) struct Exposure {
+    thresholds: &'static Thresholds,
     flow: Flow,
     plain: PlainTypes,
     foreign: Vec<Foreign>,
@@ -63,9 +66,10 @@ pub(super) struct Exposure {
 }
 
 impl Exposure {
-    fn empty(has_marks: bool) -> Self {
+    fn empty(has_marks: bool, thresholds: &'static Thresholds) -> Self {
         Self {
-            flow: Flow::new(),
+            thresholds,
+            flow: Flow::new(Graph::new(thresholds.last_distinct_part)),
             plain: PlainTypes::default(),
             foreign: Vec::new(),
             has_marks,
@@ -82,14 +86,19 @@ impl Exposure {
         }
     }
 
-    pub fn analyse(store: &Store, roots: &[TermId], observers: &Observers<'_>) -> Self {
+    pub fn analyse(
+        store: &Store,
+        roots: &[TermId],
+        observers: &Observers<'_>,
+        thresholds: &'static Thresholds,
+    ) -> Self {
         let names = observers.patches.iter().flat_map(|patch| patch.mentions.iter().copied().chain([patch.target]));
         let mut exposure = Self {
             has_patches: observers.live_patches || !observers.patches.is_empty(),
             open_world: observers.open_world,
             visible: (!observers.marks && !observers.live_patches).then(|| names.collect()),
             targets: observers.patches.iter().map(|patch| patch.target).collect(),
-            ..Self::empty(observers.marks)
+            ..Self::empty(observers.marks, thresholds)
         };
         for &root in roots {
             exposure.add(store, root);
@@ -109,8 +118,8 @@ impl Exposure {
         }
         if exposure.visible.is_some() && !exposure.expects_hot_patches() {
             let outermost = outermost_binders(store, roots);
-            exposure.has_inner_frames = !planted(Bug::InnerFramesIgnored)
-                && exposure.exposed(store).iter().any(|(var, _)| !outermost.contains(var));
+            exposure.has_inner_frames = exposure.exposed(store).iter().any(|(var, _)| !outermost.contains(var));
+            plant!(InnerFramesIgnored, exposure.has_inner_frames = false);
         }
         exposure
     }
@@ -144,7 +153,7 @@ impl Exposure {
             visible,
             targets: self.targets.clone(),
             trusted,
-            ..Self::empty(self.has_marks)
+            ..Self::empty(self.has_marks, self.thresholds)
         };
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.add(store, term);
@@ -153,11 +162,17 @@ impl Exposure {
     }
 
     /// The analysis of an interactive entry. Later entries run in the place of its `last` term.
-    pub fn of_entry(store: &Store, term: TermId, last: TermId, scope: &[VarId]) -> Self {
-        let mut exposure = Self::empty(true);
+    pub fn of_entry(
+        store: &Store,
+        term: TermId,
+        last: TermId,
+        scope: &[VarId],
+        thresholds: &'static Thresholds,
+    ) -> Self {
+        let mut exposure = Self::empty(true, thresholds);
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.add(store, term);
-        exposure.flow.observers.extend(exposure.flow.terms[last].map(|nodes| (nodes.evaluation, Cause::Foreign)));
+        exposure.flow.observers.extend(exposure.flow.terms.get(&last).map(|nodes| (nodes.evaluation, Cause::Foreign)));
         exposure.solve(store);
         exposure
     }
@@ -244,7 +259,7 @@ impl Exposure {
                 self.expects_hot_patches() || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
             let observers =
                 flow.observers.iter().filter(|(_, cause)| self.has_patches || !matches!(cause, Cause::Update(_)));
-            let users = flow.mark_users.iter().filter(|_| marks_are_carried);
+            let users = if marks_are_carried { &flow.mark_users[..] } else { &[] };
             let foreign = seeds.into_iter().map(|node| (node, Cause::Foreign));
             self.causes = flow.graph.spread(observers.chain(users).copied().chain(foreign));
             if !(self.has_marks && self.merge_rebindable(store)) {
@@ -270,7 +285,13 @@ impl Exposure {
             }
             seeds.extend(flow.closures.iter().chain(&flow.library).chain([&flow.open_code]));
         }
-        seeds.extend(hot_classes(store, &mut flow.graph, &mut self.plain, &roots));
+        seeds.extend(hot_classes(
+            store,
+            &mut flow.graph,
+            &mut self.plain,
+            &roots,
+            self.thresholds.steps_per_foreign_type,
+        ));
         seeds
     }
 
@@ -304,8 +325,8 @@ impl Exposure {
 
     pub fn cause(&self, store: &Store, var: VarId) -> Option<Cause> {
         let name = store.binders[var].name?;
-        self.causes[*self.flow.scopes.get(&var)?]
-            .filter(|_| self.visible.as_ref().is_none_or(|set| set.contains(&name)))
+        let cause = self.causes[*self.flow.scopes.get(&var)?]?;
+        self.visible.as_ref().is_none_or(|set| set.contains(&name)).then_some(cause)
     }
 
     /// Whether a patch or `unmarshal` can change what an exposed variable stands for.
@@ -316,11 +337,11 @@ impl Exposure {
     /// Whether no part of the value of `term` is a variable, or is under frames.
     pub fn is_direct(&self, term: TermId) -> bool {
         !self.is_hot(term)
-            && self.flow.terms[term].is_some_and(|nodes| self.is_indirect.get(nodes.value) == Some(&None))
+            && self.flow.terms.get(&term).is_some_and(|nodes| self.is_indirect.get(nodes.value) == Some(&None))
     }
 
     pub fn is_active(&self, term: TermId) -> bool {
-        self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.evaluation].is_some())
+        self.flow.terms.get(&term).is_some_and(|nodes| self.causes[nodes.evaluation].is_some())
     }
 
     /// Whether evaluating `term` may leave frames in the context that must end with it.
@@ -329,12 +350,13 @@ impl Exposure {
     }
 
     pub fn is_hot(&self, term: TermId) -> bool {
-        self.has_inner_frames && self.flow.terms[term].is_some_and(|nodes| self.causes[nodes.value].is_some())
+        self.has_inner_frames && self.flow.terms.get(&term).is_some_and(|nodes| self.causes[nodes.value].is_some())
     }
 
     /// Whether the value of `term` must keep the frames that it was made under.
     pub fn keeps_frames(&self, term: TermId) -> bool {
-        self.is_hot(term) && !planted(Bug::HotValueNotExposed)
+        plant!(CarriedFramesDropped, return false);
+        self.is_hot(term)
     }
 
     /// Whether running open code may observe the context.

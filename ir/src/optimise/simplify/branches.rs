@@ -4,16 +4,6 @@ use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier, Walk};
 use crate::*;
 
-/// The longest block that is copied for a path on which its exit is decided.
-const LONGEST_COPIED: usize = 5;
-/// The same, for a path that knows a closure which the block applies, and the cost at which that stops.
-const LONGEST_COPIED_FOR_CALL: usize = 12;
-const MOST_COST_FOR_CALL: usize = 120;
-/// The widest object that crosses a join in parts.
-const WIDEST_UNBOXED: usize = 8;
-/// How many cases a path remembers having ruled out at one switch.
-const MOST_EXCLUDED: usize = 6;
-
 fn case_of(constant: Atom) -> Option<Case> {
     match constant {
         Atom::Int(n) => Some(Case::Int(n)),
@@ -46,7 +36,7 @@ impl Simplifier<'_> {
         let outcome = match (test, &operands[..]) {
             (Test::Same, &[a, b]) if a == b || a.is_constant() && b.is_constant() => Some(a == b),
             (Test::Same, &[_, Atom::Immediate(_)]) if is_int || tag.is_some() => Some(false),
-            (Test::Same, &[a, b]) => case_of(b).filter(|&case| self.rules_out(a, case)).map(|_| false),
+            (Test::Same, &[a, b]) => case_of(b).is_some_and(|case| self.rules_out(a, case)).then_some(false),
             (Test::Less, &[Atom::Int(a), Atom::Int(b)]) => Some(a < b),
             (Test::LessEqual, &[Atom::Int(a), Atom::Int(b)]) => Some(a <= b),
             (Test::Fits(arith), &[Atom::Int(a), Atom::Int(b)]) => Some(arith.apply(a, b).is_some()),
@@ -147,7 +137,8 @@ impl Simplifier<'_> {
                     Case::Object(_) => {}
                 },
                 (Atom::Var(var), _) => {
-                    let others = cases.iter().filter(|&&(_, other)| other != target).take(MOST_EXCLUDED);
+                    let others =
+                        cases.iter().filter(|&&(_, other)| other != target).take(self.module.thresholds.most_excluded);
                     others.for_each(|&(case, _)| self.learn(Fact::IsNot(var, case)));
                 }
                 _ => {}
@@ -165,7 +156,7 @@ impl Simplifier<'_> {
                 self.cost += block.insts.len() / 2;
                 return true;
             }
-            _ if block.insts.len() > LONGEST_COPIED => return false,
+            _ if block.insts.len() > self.module.thresholds.longest_copied => return false,
             Exit::Jump(_) | Exit::Raise(_) => return block.insts.is_empty(),
             Exit::Return => return block.insts.len() <= 1 && block.insts.iter().all(|inst| inst.op.is_pure()),
             Exit::TailCall(callee) => {
@@ -210,7 +201,8 @@ impl Simplifier<'_> {
     /// Whether a short block that does not branch applies a parameter whose code this path knows.
     fn knows_applied_closure(&mut self, block: &Block, arrival: &Arrival) -> bool {
         let is_straight = !matches!(block.exit, Exit::Branch(..) | Exit::Switch(_));
-        let is_affordable = block.insts.len() <= LONGEST_COPIED_FOR_CALL && self.cost < MOST_COST_FOR_CALL;
+        let is_affordable = block.insts.len() <= self.module.thresholds.longest_copied_for_call
+            && self.cost < self.module.thresholds.most_cost_for_call;
         self.facts = arrival.facts;
         let is_known = |closure: Atom| {
             let passed = block.params.iter().position(|&param| Atom::Var(param) == closure);
@@ -242,11 +234,12 @@ impl Simplifier<'_> {
             facts = self.common_facts(facts, arrival.facts);
         }
         (self.code.current, self.facts) = (join, facts);
-        if planted(Bug::FactsSurviveMerge)
-            && let Some(Fact::Tested(test, operands, holds)) = arrivals[0].facts.map(|id| &self.history[id].0)
-        {
-            self.learn(Fact::Tested(*test, operands.clone(), *holds));
-        }
+        plant!(
+            FactsSurviveMerge,
+            if let Some(Fact::Tested(test, operands, holds)) = arrivals[0].facts.map(|id| &self.history[id].0) {
+                self.learn(Fact::Tested(*test, operands.clone(), *holds))
+            }
+        );
         let rebuild = |(tag, parts): (Option<Tag>, Operands)| {
             tag.map_or_else(|| parts[0], |tag| self.emit(Op::Alloc(tag), &parts))
         };
@@ -261,8 +254,10 @@ impl Simplifier<'_> {
         let all: Vec<_> = objects.iter().map(|&object| self.fields(object)).collect::<Option<_>>()?;
         let is_alike = objects.iter().all(|object| defined_tag(object) == Some(tag))
             && all.iter().all(|fields| fields.len() == all[0].len() && !fields.contains(&Atom::HOLE));
-        (is_alike && all[0].len() <= WIDEST_UNBOXED && objects.iter().any(|&object| object != objects[0]))
-            .then(|| (tag, (0..all[0].len()).map(|index| all.iter().map(|fields| fields[index]).collect()).collect()))
+        (is_alike
+            && all[0].len() <= self.module.thresholds.widest_unboxed
+            && objects.iter().any(|&object| object != objects[0]))
+        .then(|| (tag, (0..all[0].len()).map(|index| all.iter().map(|fields| fields[index]).collect()).collect()))
     }
 
     fn pass_to(&mut self, join: BlockId, arrivals: &[Arrival], values: &[Atom], passed: &mut [Operands]) -> Atom {
@@ -276,6 +271,6 @@ impl Simplifier<'_> {
             shape = Some(shape.map_or(own.clone(), |others| self.join(others, own)));
             arguments.push(value);
         }
-        self.param(join, shape.unwrap_or_default())
+        self.param(join, self.code.body.repr(values[0]), shape.unwrap_or_default())
     }
 }

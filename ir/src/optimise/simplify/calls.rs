@@ -1,25 +1,8 @@
 //! Calls: resolved to known functions, inlined, tried out, or given a variant.
 
 use super::{Arrival, Extra, Manner, Simplifier, Source};
-use crate::optimise::LARGEST_CALLEE;
 use crate::*;
 use std::rc::Rc;
-
-/// Inlining a function of this size makes the caller no larger.
-const TINY: usize = 6;
-const SMALL: usize = 64;
-/// The limit for a function whose closure or some argument is known, so that much of it should fold.
-const PROMISING: usize = 160;
-/// The caller's size beyond which only tiny functions are inlined.
-const MOST_COST: usize = 300;
-const MOST_EFFORT: usize = 4_000;
-/// How often a closure that calls another like itself is inlined into itself.
-const DEEPEST_UNROLLING: u32 = 3;
-const DEEPEST_INLINING: u32 = 400;
-/// The most instructions that are tried out in place of a thunk or call.
-const LONGEST_ATTEMPT: usize = 14;
-/// How far into links and rebindings a variant's assumptions go.
-const DEEPEST_ASSUMPTION: u32 = 3;
 
 impl Simplifier<'_> {
     /// Gives the paths on which the call returns.
@@ -39,8 +22,13 @@ impl Simplifier<'_> {
                 let (arity, given) = (self.module.functions[function].arity, arguments.len() as u32);
                 if arity == given {
                     let count = self.module.functions[function].param_count();
-                    let is_root = self.shape(last) == Shape::Closure(self.root) && self.root_source.size <= SMALL / 4;
-                    if self.extra == Extra::FollowGuards && is_root && !is_tail && self.depth < DEEPEST_UNROLLING {
+                    let is_root = self.shape(last) == Shape::Closure(self.root)
+                        && self.root_source.size <= self.module.thresholds.small_callee / 4;
+                    if self.extra == Extra::FollowGuards
+                        && is_root
+                        && !is_tail
+                        && self.depth < self.module.thresholds.deepest_unrolling
+                    {
                         return self.inline(self.root_source, &operands[..count], Manner::Faithfully).returned;
                     }
                     return self.call_function(function, &operands[..count], is_tail);
@@ -59,19 +47,19 @@ impl Simplifier<'_> {
 
     pub(super) fn inline(&mut self, source: &Source, operands: &[Atom], manner: Manner) -> super::Ends {
         self.depth += 1;
-        let ends = self.copy(source, operands, manner);
+        let ends = cleat_frontend::stack::guard(|| self.copy(source, operands, manner));
         self.depth -= 1;
         ends
     }
 
     fn run_in_place(&mut self, function: FuncId, thunk: Atom) -> Vec<Arrival> {
         // The thunk's code has had its own thunks inlined, and so on down, which could grow exponentially.
-        let source = (self.effort <= MOST_EFFORT).then(|| {
+        let source = (self.effort <= self.module.thresholds.most_effort).then(|| {
             let simplified = self.optimiser.simplified(self.module, function);
             simplified
                 .unwrap_or_else(|| Rc::new(Source::new(Body::clone(&self.module.functions[function].body), function)))
         });
-        let Some(source) = source.filter(|source| source.size <= LARGEST_CALLEE) else {
+        let Some(source) = source.filter(|source| source.size <= self.module.thresholds.largest_callee) else {
             return self.call(Callee::Force, &[thunk], false);
         };
         let returned = self.inline(&source, &[thunk], Manner::Faithfully).returned;
@@ -105,7 +93,7 @@ impl Simplifier<'_> {
                 }
                 operands.iter_mut().for_each(|operand| *operand = self.best(*operand));
             }
-            if is_own && self.extra == Extra::InlineBaseCases && is_worth_trying(&source) {
+            if is_own && self.extra == Extra::InlineBaseCases && is_worth_trying(&source, self.module.thresholds) {
                 let ends = self.inline(&source, &operands, Manner::Tentatively);
                 returned = ends.returned;
                 if self.give_up(ends.gave_up).is_none() {
@@ -120,7 +108,7 @@ impl Simplifier<'_> {
 
     fn is_worth_inlining(&self, function: FuncId, source: &Source, operands: &[Atom]) -> bool {
         let callee = &self.module.functions[function];
-        if self.effort > MOST_EFFORT || self.depth > DEEPEST_INLINING {
+        if self.effort > self.module.thresholds.most_effort || self.depth > self.module.thresholds.deepest_inlining {
             return false;
         }
         let closure = operands.get(callee.arity as usize).map(|&closure| self.shape(closure));
@@ -137,24 +125,35 @@ impl Simplifier<'_> {
         }
         let holds_cells =
             |&atom: &Atom| self.field_shapes(atom).iter().any(|shape| matches!(shape, Shape::Cell { .. }));
-        if !self.cells_are_fixed() && !callee.reaches_update && source.size > TINY && operands.iter().any(holds_cells) {
+        if !self.cells_are_fixed()
+            && !callee.reaches_update
+            && source.size > self.module.thresholds.tiny_callee
+            && operands.iter().any(holds_cells)
+        {
             // On its own it can be compiled against what those cells hold.
             return false;
         }
         let is_promising = |&atom: &Atom| self.tag(atom).is_some_and(|tag| tag.kind != Kind::String);
-        let limit = if operands.iter().any(is_promising) { PROMISING } else { SMALL };
-        source.size <= TINY || source.size <= limit && self.cost + source.size / 2 < MOST_COST
+        let limit = if operands.iter().any(is_promising) {
+            self.module.thresholds.promising_callee
+        } else {
+            self.module.thresholds.small_callee
+        };
+        source.size <= self.module.thresholds.tiny_callee
+            || source.size <= limit && self.cost + source.size / 2 < self.module.thresholds.most_cost
     }
 
     /// Tries out the application of a closure, if it is known and cheap; else gives up.
     pub(super) fn apply_tentatively(&mut self, operands: &[Atom], gave_up: &mut Vec<Arrival>) -> Option<Atom> {
-        const DEEPEST_ATTEMPT: u32 = 4;
         let function =
             self.tag(operands[operands.len() - 1]).and_then(Tag::function).map(|f| self.module.functions[f].base);
-        let fitting = function
-            .filter(|&f| self.module.functions[f].arity as usize == operands.len() - 1 && self.depth < DEEPEST_ATTEMPT);
+        let fitting = function.filter(|&f| {
+            self.module.functions[f].arity as usize == operands.len() - 1
+                && self.depth < self.module.thresholds.deepest_attempt
+        });
         // What a delay's callee makes would be shared between its uses.
-        let is_allowed = |source: &Rc<Source>| is_worth_trying(source) && !makes_thunk(source);
+        let thresholds = self.module.thresholds;
+        let is_allowed = |source: &Rc<Source>| is_worth_trying(source, thresholds) && !makes_thunk(source);
         let Some(source) =
             fitting.and_then(|function| self.optimiser.simplified(self.module, function)).filter(is_allowed)
         else {
@@ -176,7 +175,7 @@ impl Simplifier<'_> {
         let shape = self.shape(value);
         if matches!(shape, Shape::Object(Tag { kind: Kind::Link | Kind::Record | Kind::Code, .. }, _))
             && let (Some(tag), Some(fields), true) =
-                (self.tag_of(&shape), self.fields(value), depth < DEEPEST_ASSUMPTION)
+                (self.tag_of(&shape), self.fields(value), depth < self.module.thresholds.deepest_assumption)
         {
             return Shape::Object(
                 tag,
@@ -196,15 +195,17 @@ impl Simplifier<'_> {
             }
             Shape::Cell { .. } | Shape::Constant(Atom::NOTHING) => shape,
             Shape::Int | Shape::Constant(Atom::Int(_)) if self.module.mode.checks_kinds => Shape::Int,
-            _ if is_useful && depth < DEEPEST_ASSUMPTION => shape,
-            _ if self.module.mode.has_indirections()
-                && self.is_ready(&shape)
-                && shape != Shape::Constant(Atom::HOLE) =>
-            {
-                Shape::Ready
+            _ if is_useful && depth < self.module.thresholds.deepest_assumption => shape,
+            _ if self.module.mode.has_indirections() && self.is_ready(&shape) => Shape::Ready,
+            _ => {
+                plant!(
+                    VariantAssumesReady,
+                    if let Shape::Object(..) = shape {
+                        return Shape::Ready;
+                    }
+                );
+                Shape::Any
             }
-            Shape::Object(..) if planted(Bug::VariantAssumesReady) => Shape::Ready,
-            _ => Shape::Any,
         }
     }
 
@@ -236,6 +237,6 @@ pub(super) fn makes_thunk(source: &Source) -> bool {
     source.cheap_insts().into_iter().flatten().any(|inst| matches!(inst.op, Op::Alloc(Tag { kind: Kind::Thunk, .. })))
 }
 
-pub(super) fn is_worth_trying(source: &Source) -> bool {
-    source.cheap_insts().is_some_and(|insts| insts.count() <= LONGEST_ATTEMPT)
+pub(super) fn is_worth_trying(source: &Source, thresholds: &Thresholds) -> bool {
+    source.cheap_insts().is_some_and(|insts| insts.count() <= thresholds.longest_attempt)
 }

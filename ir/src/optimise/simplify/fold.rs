@@ -56,21 +56,21 @@ impl Simplifier<'_> {
         }
         let returns_ready = if self.module.mode.strategy.delays() { Shape::Ready } else { Shape::Any };
         let (shape, made) = match op {
-            Op::Arith(..) => (Shape::Int, Made::Somehow),
             Op::Test(test) => (Shape::Ready, Made::Test(test, operands.into())),
             Op::Alloc(tag) => (shape_of_tag(tag), Made::Object(operands.into())),
             Op::Field(index) | Op::Postponed(index) => (self.field_shape(operands[0], index as usize), Made::Somehow),
-            Op::Call(Callee::Force) | Op::UpdateDue => (Shape::Ready, Made::Somehow),
+            Op::Call(Callee::Force) => (Shape::Ready, Made::Somehow),
             Op::Call(_) | Op::Try | Op::Prim(Prim::Link, _) => (returns_ready, Made::Somehow),
-            Op::Prim(prim, _) => (result_shape(prim), Made::Somehow),
-            _ => (Shape::Any, Made::Somehow),
+            _ => (shape_of_type(op.signature().result), Made::Somehow),
         };
         self.cost += usize::from(!op.is_pure());
         let result = self.code.emit(op, operands);
         self.define(result, shape, made);
         let mode = self.module.mode;
+        let forces_once = mode.forces_once();
+        plant!(DelayForcedOnce, let forces_once = true);
         match (op, operands) {
-            (Op::Call(Callee::Force), &[Atom::Var(var)]) if mode.forces_once() || planted(Bug::DelayForcedOnce) => {
+            (Op::Call(Callee::Force), &[Atom::Var(var)]) if forces_once => {
                 self.learn(Fact::ForcedTo(var, result));
             }
             (Op::Call(Callee::Force) | Op::Contents, _) if !mode.cells || !self.cells_are_fixed() => {}
@@ -174,9 +174,8 @@ impl Simplifier<'_> {
                 Some(value)
             }
             Op::Arith(arith, Check::Raises(_)) => {
-                if !planted(Bug::SpeculationUnchecked) {
-                    require(self, Test::Fits(arith), operands)?;
-                }
+                plant!(SpeculationUnchecked, return Some(self.instruction(Op::Arith(arith, Check::Safe), operands)));
+                require(self, Test::Fits(arith), operands)?;
                 Some(self.instruction(Op::Arith(arith, Check::Safe), operands))
             }
             _ => Some(self.instruction(op, operands)),
@@ -185,7 +184,8 @@ impl Simplifier<'_> {
 }
 
 fn commutes(arith: Arith) -> bool {
-    matches!(arith, Arith::Add | Arith::Multiply) || arith == Arith::Subtract && planted(Bug::SubtractionCommutes)
+    plant!(SubtractionCommutes, return matches!(arith, Arith::Add | Arith::Multiply | Arith::Subtract));
+    matches!(arith, Arith::Add | Arith::Multiply)
 }
 
 fn fold_arith(arith: Arith, a: Atom, b: Atom) -> Option<Atom> {
@@ -206,11 +206,10 @@ fn shared_form(op: Op) -> Op {
     }
 }
 
-fn result_shape(prim: Prim) -> Shape {
-    use Prim::*;
-    match prim {
-        ParseInt | ArgCount | StringLength | StringByte | MakeType | NewType | Size => Shape::Int,
-        Lookup | GetPart | LeaveWrapped | Head | Part | Unmarshal | Link => Shape::Any,
-        _ => Shape::Ready,
+fn shape_of_type(ty: Ty) -> Shape {
+    match ty {
+        Ty::INT => Shape::Int,
+        _ if ty.is_evaluated() => Shape::Ready,
+        _ => Shape::Any,
     }
 }

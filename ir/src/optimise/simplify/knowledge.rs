@@ -4,9 +4,6 @@ use super::Simplifier;
 use crate::*;
 use cleat_frontend::define_id;
 
-/// How far back along a path facts are looked for.
-const MEMORY: usize = 200;
-
 define_id!(pub(super) FactId);
 
 #[derive(Clone, Default)]
@@ -57,9 +54,12 @@ impl Simplifier<'_> {
 
     /// The newest fact that `answer` has a use for, among those that may be about `operands`.
     pub(super) fn recall<T>(&self, operands: &[Atom], answer: impl FnMut(&Fact) -> Option<T>) -> Option<T> {
-        operands.iter().find_map(|atom| atom.var()).filter(|&var| self.known[var].has_facts)?;
+        let subject = operands.iter().find_map(|atom| atom.var())?;
+        if !self.known[subject].has_facts {
+            return None;
+        }
         let path = std::iter::successors(self.facts, |&id| self.history[id].1);
-        path.take(MEMORY).map(|id| &self.history[id].0).find_map(answer)
+        path.take(self.module.thresholds.most_facts).map(|id| &self.history[id].0).find_map(answer)
     }
 
     /// The facts that two paths share. A fact's id is larger than those before it.
@@ -87,7 +87,7 @@ impl Simplifier<'_> {
     }
 
     pub(super) fn shape(&self, atom: Atom) -> Shape {
-        let Atom::Var(var) = atom else { return Shape::Constant(atom) };
+        let Atom::Var(var) = atom else { return Shape::constant(atom) };
         let on_path = self.recall(&[atom], |fact| match fact {
             Fact::Has(subject, shape) if *subject == var => Some(shape.clone()),
             _ => None,

@@ -135,11 +135,11 @@ impl Simplifier<'_> {
         let arguments =
             (0..function.arity as usize).map(|index| function.arguments.get(index).cloned().unwrap_or_default());
         let shapes = arguments.chain(function.takes_closure.then_some(closure));
-        shapes.map(|shape| self.param(Body::ENTRY, shape)).collect()
+        shapes.map(|shape| self.param(Body::ENTRY, Repr::Tagged, shape)).collect()
     }
 
-    fn param(&mut self, block: BlockId, shape: Shape) -> Atom {
-        let param = self.code.param(block);
+    fn param(&mut self, block: BlockId, repr: Repr, shape: Shape) -> Atom {
+        let param = self.code.param_as(block, repr);
         self.define(param, shape, Made::Somehow)
     }
 

@@ -46,14 +46,14 @@ impl Simplifier<'_> {
         let mode = self.module.mode;
         // These can tell an evaluated term from an unevaluated one.
         let is_visible = mode.rebinds || mode.checks_kinds && !mode.strategy.delays();
-        let source = tag
-            .function()
-            .filter(|_| !is_visible && !captures.contains(&Atom::HOLE))
-            .and_then(|function| self.optimiser.simplified(self.module, function));
+        if is_visible || captures.contains(&Atom::HOLE) {
+            return self.emit(Op::Alloc(tag), captures);
+        }
+        let source = tag.function().and_then(|function| self.optimiser.simplified(self.module, function));
         // A thunk that a delay makes is new at each use.
-        let Some(source) =
-            source.filter(|source| is_worth_trying(source) && !(tag.kind == Kind::Delay && makes_thunk(source)))
-        else {
+        let Some(source) = source.filter(|source| {
+            is_worth_trying(source, self.module.thresholds) && !(tag.kind == Kind::Delay && makes_thunk(source))
+        }) else {
             return self.emit(Op::Alloc(tag), captures);
         };
         // Its code only reads its fields, so this stand-in never reaches the output.

@@ -1,0 +1,78 @@
+//! What each operation takes and gives.
+
+use crate::{Callee, Kind, Op, Test, Ty};
+use cleat_frontend::TypeId;
+use smallvec::SmallVec;
+
+pub struct Signature {
+    /// Whether any number of tagged values come before `operands`.
+    pub is_variadic: bool,
+    pub operands: SmallVec<[Ty; 3]>,
+    pub result: Ty,
+}
+
+impl Signature {
+    #[inline]
+    pub(crate) fn new(operands: &[Ty], result: Ty) -> Self {
+        Self { is_variadic: false, operands: SmallVec::from_slice(operands), result }
+    }
+
+    fn variadic(last: &[Ty], result: Ty) -> Self {
+        Self { is_variadic: true, ..Self::new(last, result) }
+    }
+
+    /// That of a library function, whose tuple comes in parts.
+    pub(crate) fn of_source((parts, result): (&[TypeId], TypeId)) -> Self {
+        let ty = |source| match source {
+            TypeId::INT => Ty::INT,
+            TypeId::BOOL => Ty::BOOL,
+            TypeId::STRING => Ty::STRING,
+            TypeId::UNIT => Ty::UNIT,
+            _ => Ty::ANY,
+        };
+        Self { is_variadic: false, operands: parts.iter().copied().map(ty).collect(), result: ty(result) }
+    }
+}
+
+impl Op {
+    /// The result of an operation that only has an effect is never used, and counts as `()`.
+    #[inline]
+    pub fn signature(self) -> Signature {
+        match self {
+            Self::Arith(..) => Signature::new(&[Ty::INT, Ty::INT], Ty::INT),
+            Self::Test(test) => Signature::new(test.operands(), Ty::BOOL),
+            // The collector may replace a thunk that has been evaluated by its value.
+            Self::Alloc(tag) if tag.kind == Kind::Thunk => Signature::variadic(&[], Ty::ANY),
+            Self::Alloc(tag) => Signature::variadic(&[], Ty::of(tag.kind)),
+            Self::Field(_) => Signature::new(&[const { Ty::OBJECT.without(Ty::STRING) }], Ty::ANY),
+            Self::Postponed(_) => Signature::new(&[Ty::POSTPONED], Ty::ANY),
+            Self::SetField(_) => Signature::new(&[Ty::COMPOUND, Ty::ANY], Ty::UNIT),
+            Self::Contents => Signature::new(&[Ty::CELL], Ty::ANY),
+            Self::Peek => Signature::new(&[Ty::ANY], Ty::ANY.without(Ty::FRAMED)),
+            Self::Call(Callee::Direct(_)) => Signature::variadic(&[], Ty::ANY),
+            Self::Call(Callee::Closure) => Signature::variadic(&[Ty::ANY, Ty::CLOSURE], Ty::ANY),
+            Self::Call(Callee::Force) => Signature::new(&[Ty::ANY], Ty::EVALUATED),
+            Self::Call(Callee::Unshared(_)) => Signature::new(&[Ty::POSTPONED], Ty::ANY),
+            Self::PutExtra(_) => Signature::new(&[Ty::ANY], Ty::UNIT),
+            Self::GetExtra(_) => Signature::new(&[], Ty::ANY),
+            Self::Try => Signature::new(&[Ty::CLOSURE], Ty::ANY),
+            Self::Prim(prim, _) => prim.signature(),
+            Self::Tick(..) => Signature::new(&[], Ty::UNIT),
+            Self::Due(..) => Signature::new(&[], Ty::BOOL),
+            Self::BeginThunk => Signature::new(&[Ty::POSTPONED], Ty::UNIT),
+            Self::FinishThunk => Signature::new(&[Ty::POSTPONED, Ty::ANY], Ty::UNIT),
+            Self::ForwardThunk(_) => Signature::new(&[Ty::POSTPONED, Ty::POSTPONED], Ty::BOOL),
+        }
+    }
+}
+
+impl Test {
+    fn operands(self) -> &'static [Ty] {
+        match self {
+            Self::Same => &[Ty::ANY, Ty::ANY],
+            Self::Less | Self::LessEqual | Self::Fits(_) => &[Ty::INT, Ty::INT],
+            Self::IsInt | Self::IsReady | Self::Is(_) => &[Ty::ANY],
+            Self::Takes(_) | Self::Runs(_) => &[Ty::CLOSURE],
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! One thread's log of frames, and its segments.
+
+use super::Cell;
+use crate::heap::RootStack;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Segment {
+    /// Larger than that of every earlier segment.
+    pub id: i64,
+    /// Its first entry in the log.
+    pub start: usize,
+    /// The number of marks outside it.
+    pub level: i64,
+    /// How many entries it kept when it was last compacted.
+    pub kept: usize,
+}
+
+/// One thread's context.
+#[derive(Default)]
+pub(crate) struct Context {
+    pub log: RootStack,
+    outer: Vec<Segment>,
+    pub(super) segment: Segment,
+    /// The number of marks in the context.
+    pub(super) level: i64,
+    /// The marks before this place in the log are hidden, while a patch is evaluated.
+    pub mark_floor: usize,
+    pub is_patching: bool,
+}
+
+impl Context {
+    pub fn depth(&self) -> usize {
+        self.outer.len()
+    }
+
+    pub fn leave(&mut self) {
+        self.unwind(self.outer.len() - 1);
+    }
+
+    #[inline]
+    pub fn unwind(&mut self, depth: usize) {
+        if let Some(&first_ended) = self.outer.get(depth + 1).or((depth < self.outer.len()).then_some(&self.segment)) {
+            self.log.truncate(first_ended.start);
+            (self.level, self.segment) = (first_ended.level, self.outer[depth]);
+            self.outer.truncate(depth);
+        }
+    }
+
+    #[inline]
+    pub(super) fn enter(&mut self, id: i64) {
+        let segment = Segment { id, start: self.log.len(), level: self.level, kept: 0 };
+        self.outer.push(std::mem::replace(&mut self.segment, segment));
+    }
+
+    /// It is part of the context, so it counts against the limit of the stack.
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        8 * self.log.len() + size_of_val(&*self.outer)
+    }
+
+    #[inline]
+    pub(super) fn is_live(&self, cell: Cell<'_>) -> bool {
+        let home = cell.home();
+        home == self.segment.id || self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok()
+    }
+}

@@ -1,0 +1,92 @@
+//! Values that Rust code keeps across collections. Each holder must be one that a collection visits.
+
+use super::{Collection, Heap, Live};
+use crate::layout::Word;
+
+/// One value, or `()`.
+pub(crate) struct Root(Word);
+
+impl Default for Root {
+    fn default() -> Self {
+        Self(Word::UNIT)
+    }
+}
+
+impl Root {
+    #[inline]
+    pub fn set(&mut self, value: Live<'_>) {
+        self.0 = value.word();
+    }
+
+    #[inline]
+    pub fn take<'h>(&mut self, _: &'h Heap) -> Live<'h> {
+        // SAFETY: it was live when it was set, and every collection since has visited it.
+        unsafe { Live::trust(std::mem::take(self).0) }
+    }
+
+    /// # Safety
+    /// The root stays where it is until the collection ends.
+    pub unsafe fn scan(&mut self, collection: &mut Collection, is_deep: bool) {
+        // SAFETY: as promised.
+        unsafe { collection.visit(&raw mut self.0, is_deep) }
+    }
+}
+
+/// Most of a long one is not scanned again.
+#[derive(Default)]
+pub(crate) struct RootStack {
+    words: Vec<Word>,
+    /// How many of the first words point to nothing young.
+    clean: usize,
+}
+
+impl RootStack {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    #[inline]
+    pub fn values<'h>(&self, _: &'h Heap) -> &[Live<'h>] {
+        // SAFETY: a `Live` is a word. Each was live when it was pushed, and every collection since has visited it.
+        unsafe { std::slice::from_raw_parts(self.words.as_ptr().cast(), self.words.len()) }
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: Live<'_>) {
+        self.words.push(value.word());
+    }
+
+    pub fn pop<'h>(&mut self, heap: &'h Heap) -> Live<'h> {
+        let value = *self.values(heap).last().expect("every pop has its push");
+        self.truncate(self.len() - 1);
+        value
+    }
+
+    #[inline]
+    pub fn truncate(&mut self, len: usize) {
+        self.words.truncate(len);
+        self.clean = self.clean.min(len);
+    }
+
+    /// Of the values from `from` on, keeps those at the `positions`, which ascend.
+    pub fn keep_from(&mut self, from: usize, positions: impl ExactSizeIterator<Item = usize>) {
+        let count = positions.len();
+        positions.zip(from..).for_each(|(position, to)| self.words[to] = self.words[position]);
+        self.words.truncate(from + count);
+        self.clean = self.clean.min(from);
+    }
+
+    /// Moves the values from `from` on to another stack.
+    pub fn move_tail(&mut self, from: usize, other: &mut Self) {
+        other.words.extend_from_slice(&self.words[from..]);
+        self.truncate(from);
+    }
+
+    pub fn scan(&mut self, collection: &mut Collection) {
+        let from = if collection.is_major() { 0 } else { self.clean };
+        // SAFETY: these are values, and a deep root is done with at once.
+        self.words[from..].iter_mut().for_each(|word| unsafe { collection.visit(word, true) });
+        self.clean = self.words.len();
+    }
+}

@@ -1,0 +1,181 @@
+//! How values are laid out, for both engines.
+//!
+//! | low bits | value |
+//! | --- | --- |
+//! | `..0` | an integer, doubled |
+//! | `001` | the address of an object |
+//! | `011` | the address of an indirection |
+//! | `101` | an immediate, above those bits |
+//!
+//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 and 7,
+//! the number of fields in bits 8 to 31, and the tag's index above. Its bit 0 is clear, until the
+//! collector replaces it by the moved object's word.
+
+use cleat_ir::{FuncId, Immediate, Kind, Tag};
+
+pub const TAG_MASK: u64 = 7;
+pub const OBJECT: u64 = 1;
+pub const INDIRECTION: u64 = 3;
+const IMMEDIATE: u64 = 5;
+/// Where the tag's index is in a header, in bytes.
+pub const INDEX_OFFSET: i32 = 4;
+pub const KIND_MASK: u64 = 0x3e;
+pub const MOST_FIELDS: usize = (1 << 24) - 1;
+const VISITED: u64 = 0x40;
+const FLAG: u64 = 0x80;
+
+/// The bits of a value. Nothing can be read through them: for that the heap must vouch for them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct Word(pub u64);
+
+impl Word {
+    pub const UNIT: Self = Self::immediate(Immediate::UNIT);
+    pub const TRUE: Self = Self::immediate(Immediate::TRUE);
+    pub const FALSE: Self = Self::immediate(Immediate::FALSE);
+    pub const NOTHING: Self = Self::immediate(Immediate::NOTHING);
+    /// No value: what code returns to say that an error has been recorded.
+    pub const FAILED: Self = Self(7);
+
+    #[inline]
+    pub const fn int(n: i64) -> Self {
+        Self((n << 1) as u64)
+    }
+
+    pub const fn immediate(immediate: Immediate) -> Self {
+        Self((immediate.0 as u64) << 3 | IMMEDIATE)
+    }
+
+    #[inline]
+    pub fn bool(value: bool) -> Self {
+        if value { Self::TRUE } else { Self::FALSE }
+    }
+
+    /// The low bits of a word that points to an object of this kind.
+    #[inline]
+    pub fn tag_bits(kind: Kind) -> u64 {
+        if kind.is_indirection() { INDIRECTION } else { OBJECT }
+    }
+
+    #[inline]
+    pub fn as_int(self) -> i64 {
+        self.0 as i64 >> 1
+    }
+
+    /// The id that an integer stands for.
+    #[inline]
+    pub fn as_id(self) -> u32 {
+        self.as_int() as u32
+    }
+
+    #[inline]
+    pub fn is_int(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    #[inline]
+    pub fn is_pointer(self) -> bool {
+        self.0 & IMMEDIATE == OBJECT
+    }
+
+    #[inline]
+    pub fn is_indirection(self) -> bool {
+        self.0 & INDIRECTION == INDIRECTION
+    }
+
+    #[inline]
+    pub fn as_immediate(self) -> Option<Immediate> {
+        (self.0 & TAG_MASK == IMMEDIATE).then_some(Immediate((self.0 >> 3) as u32))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header(pub u64);
+
+impl Header {
+    #[inline]
+    pub const fn new(tag: Tag, fields: usize) -> Self {
+        Self((tag.index as u64) << 32 | (fields as u64) << 8 | (tag.kind as u64) << 1)
+    }
+
+    #[inline]
+    pub const fn plain(kind: Kind, fields: usize) -> Self {
+        Self::new(Tag::plain(kind), fields)
+    }
+
+    /// A low byte of at least this belongs to an indirection whose first field is its value.
+    pub const HOLDS_VALUE: u64 = (Kind::Evaluated as u64) << 1;
+
+    #[inline]
+    pub fn holds_value(self) -> bool {
+        self.0 & KIND_MASK >= Self::HOLDS_VALUE
+    }
+
+    /// Whether the object's first field may stand in for it for good.
+    #[inline]
+    pub(crate) fn is_superseded(self) -> bool {
+        self.is(Kind::Forwarded) || self.is(Kind::Evaluated)
+    }
+
+    /// Whether two headers describe objects of one kind and size.
+    #[inline]
+    pub(crate) fn has_shape_of(self, other: Self) -> bool {
+        (self.0 ^ other.0) as u32 & !(VISITED | FLAG) as u32 == 0 && !self.is(Kind::String)
+    }
+
+    #[inline]
+    pub fn is(self, kind: Kind) -> bool {
+        self.0 & KIND_MASK == (kind as u64) << 1
+    }
+
+    pub fn kind(self) -> Kind {
+        Kind::ALL[(self.0 & KIND_MASK) as usize >> 1]
+    }
+
+    #[inline]
+    pub fn index(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    pub fn tag(self) -> Tag {
+        Tag { kind: self.kind(), index: self.index() }
+    }
+
+    #[inline]
+    pub fn function(self) -> FuncId {
+        FuncId(self.index())
+    }
+
+    pub(crate) fn with_index(self, index: u32) -> Self {
+        Self(u64::from(self.0 as u32) | u64::from(index) << 32)
+    }
+
+    #[inline]
+    pub fn field_count(self) -> usize {
+        self.0 as u32 as usize >> 8
+    }
+
+    /// With the header.
+    #[inline]
+    pub(crate) fn words(self) -> usize {
+        1 + if self.is(Kind::String) { (self.index() as usize).div_ceil(8) } else { self.field_count() }
+    }
+
+    /// The flag says of an ordinary object that it reaches no cell. On a cell it is scratch space.
+    pub(crate) fn is_flagged(self) -> bool {
+        self.0 & FLAG != 0
+    }
+
+    /// While frames are being copied: a header that holds a position in place of its index.
+    pub(crate) fn visited(self, position: usize) -> Self {
+        Self(self.0 | VISITED).with_index(position as u32)
+    }
+
+    pub(crate) fn visit(self) -> Option<usize> {
+        (self.0 & VISITED != 0).then_some(self.index() as usize)
+    }
+
+    pub(crate) fn flagged(self, flag: bool) -> Self {
+        Self(if flag { self.0 | FLAG } else { self.0 & !FLAG })
+    }
+}

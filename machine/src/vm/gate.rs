@@ -1,0 +1,97 @@
+//! The Rust functions that native code calls. Each gets the machine by its registers' address.
+
+use super::interpreter::Ending;
+use super::{Failed, Recorded, Vm};
+use crate::abi::{Callbacks, Trap, decode_prim};
+use crate::code::{Anchors, Request, Runnable};
+use crate::failure::Failure;
+use crate::layout::Word;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+impl Vm<'_> {
+    /// The machine must not move afterwards.
+    pub(super) fn connect_gates(&mut self) {
+        self.registers.callbacks = Callbacks {
+            collect: collect as *const () as usize,
+            prim: prim as *const () as usize,
+            trap: trap as *const () as usize,
+            gate: gate as *const () as usize,
+            barrier: barrier as *const () as usize,
+        };
+        self.code.anchors = Anchors {
+            registers: &raw mut self.registers as usize,
+            meters: Arc::as_ptr(&self.meters) as usize,
+            leaf_prim: leaf_prim as *const () as usize,
+        };
+    }
+
+    /// Records a panic as a failure, where the frames outside cannot be unwound.
+    #[inline(always)]
+    pub(super) fn contain<T>(&mut self, work: impl FnOnce(&mut Self) -> Recorded<T>) -> Recorded<T> {
+        catch_unwind(AssertUnwindSafe(|| work(self)))
+            .unwrap_or_else(|payload| Err(self.raise(Failure::Panic(Box::new(payload)))))
+    }
+}
+
+#[repr(C)]
+struct Answer {
+    value: Word,
+    /// If not 0, the code to jump to instead.
+    tail_call: usize,
+}
+
+unsafe extern "C" fn gate(vm: &mut Vm<'_>, number: u32) -> Answer {
+    // SAFETY: the stub has put the call's arguments in the registers.
+    let ending = vm.contain(|vm| unsafe {
+        let function = match Request::of_gate(number) {
+            Request::Call(function) => function,
+            Request::Apply(count) => {
+                let own = vm.staged_closure(count);
+                let function = vm.code.function_to_apply(own, count);
+                let function = vm.record(function)?;
+                vm.code.shorten_apply(own, count, function);
+                function
+            }
+        };
+        vm.code.note_call_from_native(function);
+        match vm.runnable(function)? {
+            Runnable::Native(code) => Ok(Ending::TailCall(code)),
+            Runnable::Bytecode(code) => vm.interpret(code),
+        }
+    });
+    match ending {
+        Ok(Ending::Value(value)) => Answer { value, tail_call: 0 },
+        Ok(Ending::TailCall(tail_call)) => Answer { value: Word::UNIT, tail_call },
+        Err(Failed) => Answer { value: Word::FAILED, tail_call: 0 },
+    }
+}
+
+unsafe extern "C" fn collect(vm: &mut Vm<'_>) -> Word {
+    vm.contain(Vm::collect).map_or(Word::FAILED, |()| Word::UNIT)
+}
+
+unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+    let (prim, site) = decode_prim(code);
+    // SAFETY: verified code passes what the primitive takes.
+    vm.contain(|vm| unsafe { vm.prim(prim, site, [a, b, c]) }).unwrap_or(Word::FAILED)
+}
+
+unsafe extern "C" fn leaf_prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+    // SAFETY: likewise.
+    unsafe { vm.leaf_prim(decode_prim(code).0, [a, b, c]) }
+}
+
+extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {
+    let Failed = vm.raise(match Trap::decode(code) {
+        Trap::Fault(fault) => Failure::Fault(fault),
+        Trap::Overflow(site) => Failure::Overflow(site),
+        Trap::Divide(site) => Failure::Divide(site),
+        Trap::Fuel => Failure::OutOfFuel,
+        Trap::Stack => Failure::OutOfStack,
+    });
+}
+
+extern "C" fn barrier(vm: &mut Vm<'_>, slot: usize) -> usize {
+    vm.threads.current.native.pass_barrier(slot)
+}

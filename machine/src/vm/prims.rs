@@ -1,0 +1,164 @@
+//! Hands each of the IR's primitives to the module that implements it, for both engines.
+
+#![deny(clippy::wildcard_enum_match_arm)]
+
+use super::{Recorded, Vm};
+use crate::failure::{Failure, Fallible};
+use crate::frames::under_frames;
+use crate::heap::Live;
+use crate::layout::Word;
+use crate::prims::{library, next_parameter, records};
+use crate::types;
+use cleat_frontend::{Symbol, Term, TypeId, check_link};
+use cleat_host::{Limits, messages};
+use cleat_ir::{Counter, Prim, Site};
+use cleat_transport::Direction;
+
+impl Vm<'_> {
+    /// # Safety
+    /// As many operands as the primitive's signature has are live, or raw where it says so.
+    #[inline(always)]
+    pub(super) unsafe fn leaf_prim(&mut self, prim: Prim, operands: [Word; 3]) -> Word {
+        // SAFETY: as promised, and a leaf does not collect.
+        let [a, b, c] = operands.map(|word| unsafe { Live::trust(word) });
+        #[expect(clippy::wildcard_enum_match_arm, reason = "`prim` lists them all")]
+        match prim {
+            Prim::Library(function) => match library::call(&self.heap, &mut self.host, function, Site::NONE, [a, b, c])
+            {
+                Ok(result) => return result.word(),
+                Err(_) => unreachable!("a leaf does not fail"),
+            },
+            Prim::StringEqual => return Word::bool(a.object().bytes() == b.object().bytes()),
+            Prim::Shorten => return self.heap.shorten(a).word(),
+            Prim::TimeIsUp => {
+                self.meters.set_count(Counter::Work, 0);
+                return Word::bool(self.host.deadline.check().is_err());
+            }
+            Prim::Lookup => return records::lookup(&self.code.module, a.object(), b.as_int()).word(),
+            Prim::Nearest => return records::nearest(&self.code.module, a.object(), b.as_int()).word(),
+            Prim::Size => return Word::int(a.object().len() as i64),
+            Prim::GetPart => return a.object().field(b.as_int() as usize).word(),
+            Prim::Depth => return Word(self.threads.current.context.depth() as u64),
+            Prim::PutPart => self.heap.store(a.object(), b.as_int() as usize, c),
+            Prim::Bind => self.frames().bind(a.object(), b.word() == Word::TRUE),
+            Prim::Leave => self.threads.current.context.leave(),
+            Prim::Unwind => self.threads.current.context.unwind(operands[0].0 as usize),
+            _ => unreachable!("{prim:?} is no leaf"),
+        }
+        Word::UNIT
+    }
+
+    /// This is a safepoint.
+    ///
+    /// # Safety
+    /// As for [`leaf_prim`](Self::leaf_prim).
+    #[inline]
+    pub(super) unsafe fn prim(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
+        // SAFETY: as promised. An arm that may collect puts its operands in roots first, and uses them no more.
+        let [a, b, c] = operands.map(|word| unsafe { Live::trust(word) });
+        let channel = || a.word().as_immediate().and_then(|immediate| immediate.as_channel()).expect("it is a channel");
+        let (heap, module) = (&self.heap, &mut self.code.module);
+        let result: Fallible<Live<'_>> = match prim {
+            Prim::Library(function) => library::call(heap, &mut self.host, function, site, [a, b, c]),
+            Prim::Concat => heap.string(&[a.object().bytes(), b.object().bytes()]),
+            Prim::Port => self.host.console.port(a.as_int(), b.as_int()).map(Live::int).map_err(Failure::from),
+            Prim::NextParameter => Ok(Live::int(next_parameter(module, a.object()))),
+            Prim::MakeType => {
+                Ok(Live::id(types::instantiate(self.host.store, module, TypeId(a.as_id()), b.object()).0))
+            }
+            Prim::NewType => {
+                let name = self.type_names.make(self.host.store, a);
+                self.check_bytes_elsewhere().map(|()| Live::int(name))
+            }
+            Prim::Single => self.transitions.single(heap, module, a.as_int(), b),
+            Prim::Override | Prim::Without => self.transitions.combine(heap, module, prim, [a.object(), b.object()]),
+            Prim::Duplicate => heap.duplicate(a.object()).map(|copy| copy.live()),
+            Prim::Enter => {
+                self.frames().enter();
+                let is_too_deep = self.threads.current.context.bytes() as u64 > self.host.limits.max_stack;
+                if is_too_deep { Err(Failure::OutOfStack) } else { Ok(Live::UNIT) }
+            }
+            Prim::LeaveWrapped => self.frames().leave_wrapped(a),
+            Prim::Mark => self.frames().mark(Symbol(a.as_id())).map(|()| Live::UNIT),
+            Prim::Head => under_frames(heap, a, |value| value),
+            Prim::Part => under_frames(heap, a, |value| value.object().field(b.as_int() as usize)),
+            Prim::Marshal => self.frames().marshal(Symbol(a.as_id()), b, c.word() == Word::TRUE, site),
+            Prim::Unmarshal => self.frames().unmarshal(Symbol(a.as_id()), b.object(), site),
+
+            Prim::Exhaust => {
+                self.threads.current.roots.push(a);
+                return self.evaluate_in_full().map(|_| Word::UNIT);
+            }
+            Prim::Link => return self.link(site, a.as_int()),
+            // SAFETY: the operand is live.
+            Prim::Open => return unsafe { self.open(a.word()) },
+            Prim::Step => {
+                self.take_turn();
+                Ok(Live::UNIT)
+            }
+            Prim::Send => self.exchange(Direction::Send, channel(), b, site),
+            Prim::Recv => self.exchange(Direction::Recv, channel(), Live::UNIT, site),
+            Prim::Update => return self.update().map(|()| Word::UNIT),
+
+            Prim::StringEqual
+            | Prim::Shorten
+            | Prim::TimeIsUp
+            | Prim::Lookup
+            | Prim::Nearest
+            | Prim::Size
+            | Prim::GetPart
+            | Prim::PutPart
+            | Prim::Leave
+            | Prim::Depth
+            | Prim::Unwind
+            | Prim::Bind => {
+                // SAFETY: as promised.
+                return Ok(unsafe { self.leaf_prim(prim, operands) });
+            }
+        };
+        let result = result.map(Live::word);
+        let result = self.record(result)?;
+        // SAFETY: it was live, and nothing has collected since.
+        unsafe { self.poll(result) }
+    }
+
+    /// # Safety
+    /// `value` is live.
+    unsafe fn open(&mut self, mut value: Word) -> Recorded<Word> {
+        while value.is_indirection() {
+            // SAFETY: it is live at first, and again after each poll.
+            unsafe {
+                let opened = self.frames().open(Live::trust(value)).map(Live::word);
+                value = self.record(opened)?;
+                value = self.poll(value)?;
+            }
+        }
+        Ok(value)
+    }
+
+    /// A file is read, checked and lowered when the term is evaluated, and runs on this machine.
+    #[inline(never)]
+    fn link(&mut self, site: Site, wanted: i64) -> Recorded<Word> {
+        let store = &mut *self.host.store;
+        if self.link_depth >= Limits::LINK_DEPTH {
+            let failure = Failure::at(store, messages::links_too_deep(), site);
+            return Err(self.raise(failure));
+        }
+        let (term, wanted) = (site.term().expect("a link is a term"), types::type_id(store, wanted));
+        let Term::Link(path, _) = store.terms[term].clone() else { unreachable!("the site is the link") };
+        let program =
+            check_link(store, self.host.loader, store.spans[term], &path, wanted, self.code.module.mode.strategy);
+        let function = program.map(|program| self.lowering.link(store, &mut self.code.module, &program));
+        // A file that is refused stays in the store too.
+        let function = self.admit_code().and(function.map_err(Failure::from));
+        let function = self.record(function)?;
+        self.push_piece(function)?;
+        self.link_depth += 1;
+        let ran = self.run_piece();
+        self.link_depth -= 1;
+        ran?;
+        let value = self.threads.current.roots.pop(&self.heap).word();
+        // SAFETY: it has just been a root.
+        unsafe { self.poll(value) }
+    }
+}

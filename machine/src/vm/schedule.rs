@@ -1,0 +1,205 @@
+//! Runs each thread as a coroutine, and carries out `send` and `recv`.
+//!
+//! A thread that uses a channel to another process only parks itself. The scheduler's loop does the
+//! rest, since reading and writing a packet may call the front end, which needs the process's own stack.
+
+use super::{Failed, Recorded, Vm};
+use crate::abi::ThreadRegisters;
+use crate::failure::{Failure, Fallible};
+use crate::heap::Live;
+use crate::packets::{Exporter, Importer, Item};
+use crate::stacks::{BytecodeStack, NativeStack, Stack};
+use crate::threads::{Thread, ThreadId};
+use cleat_frontend::id::Table;
+use cleat_frontend::{ChannelId, Diagnostic};
+use cleat_host::{Value, messages};
+use cleat_ir::{FuncId, Site};
+use cleat_transport::{Direction, Exchanged};
+use corosensei::{Coroutine, CoroutineResult, Yielder};
+
+/// The machine goes out with each suspension, so that the compiler knows that it may change meanwhile.
+type Suspender = Yielder<(), *mut ()>;
+type Running = Coroutine<(), *mut (), Recorded<Option<Value>>, Stack>;
+
+/// The threads' machine stacks, which only the scheduler's loop touches.
+#[derive(Default)]
+struct Coroutines {
+    started: Table<ThreadId, Option<Running>>,
+    spare_stacks: Vec<Stack>,
+}
+
+impl Drop for Coroutines {
+    fn drop(&mut self) {
+        for coroutine in self.started.values_mut().flatten() {
+            // SAFETY: a waiting thread's stack cannot be unwound through native frames, and owns
+            // nothing that others refer to.
+            unsafe { coroutine.force_reset() };
+        }
+    }
+}
+
+impl Vm<'_> {
+    /// Runs threads, each a function of `()`, and gives the first one's value.
+    pub fn run_threads(&mut self, functions: &[FuncId]) -> Result<Value, Diagnostic> {
+        let (mut coroutines, mut result) = (Coroutines::default(), None);
+        for _ in functions {
+            coroutines.started.push(None);
+            self.threads.add();
+        }
+        while let Some(id) = self.threads.choose(&self.heap) {
+            let coroutine = match &mut coroutines.started[id] {
+                Some(coroutine) => {
+                    self.registers.thread = self.threads.unpark();
+                    coroutine
+                }
+                unstarted => {
+                    let new_stack = || Stack::new(self.host.limits.max_stack, functions.len());
+                    let (stack, function) =
+                        (coroutines.spare_stacks.pop().map_or_else(new_stack, Ok)?, functions[id.0 as usize]);
+                    *self.threads.current = Thread::default();
+                    unstarted.insert(self.start(stack, move |vm| {
+                        vm.push_piece(function)?;
+                        vm.run_piece()?;
+                        (id == ThreadId(0)).then(|| vm.evaluate_in_full()).transpose()
+                    }))
+                }
+            };
+            match self.resume(coroutine) {
+                CoroutineResult::Yield(_) => self.threads.park(self.registers.thread),
+                CoroutineResult::Return(ending) => {
+                    result = result.or(ending.map_err(|Failed| self.take_failure())?);
+                    coroutines.spare_stacks.extend(coroutines.started[id].take().map(Coroutine::into_stack));
+                }
+            }
+            self.attend_to_outside()?;
+        }
+        result.ok_or_else(|| {
+            let waits = self.threads.waits().zip(&self.program.threads);
+            messages::deadlock(
+                self.host.store,
+                waits.filter_map(|(wait, source)| Some((source.name, wait?.0, wait?.1))),
+            )
+        })
+    }
+
+    /// Runs an entry's closure, the last root of the only thread, which keeps its context and other roots.
+    /// The closure gives a tuple: its first part is evaluated in full, and the others become roots.
+    pub fn run_entry(&mut self) -> Result<Value, Diagnostic> {
+        let mut coroutine = self.start(Stack::new(self.host.limits.max_stack, 1)?, |vm| {
+            vm.run_piece()?;
+            let roots = &mut vm.threads.current.roots;
+            let parts = roots.pop(&vm.heap).object();
+            parts.fields().skip(1).chain([parts.field(0)]).for_each(|value| roots.push(value));
+            vm.evaluate_in_full().map(Some)
+        });
+        // A thunk that is interrupted may be forced again by a later entry.
+        self.registers.thread.handlers = 1;
+        let ending = self.resume(&mut coroutine);
+        // SAFETY: as when a program ends while threads wait.
+        unsafe { coroutine.force_reset() };
+        (self.threads.current.native, self.threads.current.bytecode) =
+            (NativeStack::default(), BytecodeStack::default());
+        match ending {
+            CoroutineResult::Return(Ok(value)) => Ok(value.unwrap_or(Value::Unit)),
+            CoroutineResult::Return(Err(Failed)) => Err(self.take_failure()),
+            CoroutineResult::Yield(_) => {
+                let waits = self.threads.stop_waiting().map(|(direction, channel)| (None, direction, channel));
+                Err(messages::deadlock(self.host.store, waits))
+            }
+        }
+    }
+
+    /// Makes the current thread ready to run `body` on `stack`.
+    fn start(&mut self, stack: Stack, body: impl FnOnce(&mut Vm<'_>) -> Recorded<Option<Value>> + 'static) -> Running {
+        self.threads.current.bytecode = BytecodeStack::new(stack.bytecode_space());
+        self.threads.current.native_space = stack.native_space();
+        self.registers.thread = ThreadRegisters { stack_limit: stack.native_limit(), ..ThreadRegisters::default() };
+        let machine = (&raw mut *self).cast::<()>();
+        Coroutine::with_stack(stack, move |suspender: &Suspender, ()| {
+            // SAFETY: the machine outlives its coroutines, and the scheduler does not use it while one runs.
+            let vm = unsafe { &mut *machine.cast::<Vm<'_>>() };
+            vm.threads.current.suspender = &raw const *suspender as usize;
+            vm.contain(body)
+        })
+    }
+
+    #[inline]
+    fn resume(&mut self, coroutine: &mut Running) -> CoroutineResult<*mut (), Recorded<Option<Value>>> {
+        cleat_frontend::stack::on_coroutine(self.threads.current.native_space.clone(), || coroutine.resume(()))
+    }
+
+    /// Lets other threads run, until something has made this one ready. This is a safepoint.
+    #[inline]
+    fn suspend(&mut self) {
+        // SAFETY: the suspender lives on this thread's stack, below every frame that can get here.
+        unsafe { &*(self.threads.current.suspender as *const Suspender) }.suspend((&raw mut *self).cast());
+    }
+
+    /// This is a safepoint.
+    pub(super) fn take_turn(&mut self) {
+        if self.threads.must_give_way() {
+            self.suspend();
+        }
+    }
+
+    /// A `send` of `packet` or a `recv`, on any channel. This is a safepoint.
+    #[inline]
+    pub(super) fn exchange(
+        &mut self,
+        direction: Direction,
+        channel: ChannelId,
+        packet: Live<'_>,
+        site: Site,
+    ) -> Fallible<Live<'_>> {
+        if self.host.outside.binds(channel, direction) {
+            self.threads.current.held.set(packet);
+            self.threads.leaving = Some((self.threads.current_id, direction, channel));
+            self.suspend();
+            if let Some(error) = self.threads.current.refusal.take() {
+                return Err(Failure::at(self.host.store, *error, site));
+            }
+        } else if self.threads.communicate(&self.heap, direction, channel, packet) {
+            self.suspend();
+        }
+        Ok(self.threads.current.held.take(&self.heap))
+    }
+
+    /// Starts the exchange of the thread that has just parked, and readies the threads whose
+    /// exchanges have ended. It waits for one if no other thread can run.
+    #[inline]
+    fn attend_to_outside(&mut self) -> Result<(), Diagnostic> {
+        if let Some((thread, direction, channel)) = self.threads.leaving.take() {
+            self.start_exchange(thread, direction, channel);
+        }
+        while self.host.outside.is_awaited()
+            && let Some(exchanged) = self.host.next_exchange(self.threads.is_idle())?
+        {
+            self.end_exchange(exchanged)?;
+        }
+        Ok(())
+    }
+
+    fn start_exchange(&mut self, thread: ThreadId, direction: Direction, channel: ChannelId) {
+        let (packet, outside) = (self.threads.touch(thread).held.take(&self.heap), &mut self.host.outside);
+        if direction == Direction::Recv {
+            return outside.start_recv(thread.0 as usize, channel);
+        }
+        let exporter = &mut Exporter::new(&self.code.module, &self.frames.records);
+        if let Err(error) =
+            outside.start_send(self.host.store, (thread.0 as usize, channel), exporter, Item::Value(packet))
+        {
+            self.threads.end_exchange(thread, Err(error));
+        }
+    }
+
+    fn end_exchange(&mut self, Exchanged { thread, result }: Exchanged) -> Result<(), Diagnostic> {
+        let Self { heap, host, arrivals, frames, lowering, code, threads, .. } = self;
+        let strategy = code.module.mode.strategy;
+        let (module, compile_time) = (&mut code.module, &mut code.compile_time);
+        let importer = &mut Importer { heap, host, arrivals, frames, lowering, module, compile_time };
+        let value =
+            result.and_then(|packet| packet.map_or(Ok(Live::UNIT), |packet| packet.assemble(strategy, importer)));
+        threads.end_exchange(ThreadId(thread as u32), value);
+        self.admit_code().map_err(|failure| failure.describe(&self.host, &self.code.module))
+    }
+}
