@@ -53,6 +53,11 @@ impl Term {
         }
     }
 
+    /// How many terms were read.
+    pub fn count(&self) -> usize {
+        self.document.term_count()
+    }
+
     /// Chooses the order of reduction: need, which is the default, name or value. Any other fails with `feature`.
     pub fn with_strategy(self, strategy: Strategy) -> Result<Self, Report> {
         let order = Order::new(Some(strategy)).map_err(|error| self.report(&error))?;

@@ -3,6 +3,8 @@
 use super::options::{Input, RunOptions};
 use super::workers::{self, trouble};
 use super::{Exit, Terminal};
+use cleat::{ErrorKind, Report};
+use cleat_difftest::lambda::Question;
 use cleat_difftest::{Runner, Setup};
 use cleat_study::compare::{Comparison, DEFAULT_FUEL};
 use std::process::ExitCode;
@@ -41,7 +43,14 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
-    let (case, options) = workers::case(&arguments.input, &arguments.options)?;
+    let (mut case, options) = workers::case(&arguments.input, &arguments.options)?;
+    if let Some(term) = &mut case.term {
+        if !arguments.sizes.is_empty() {
+            return Err(Report::new(ErrorKind::Usage, "a lambda term takes no arguments, and so no `--sizes`"));
+        }
+        // Printing a large normal form would take longer than making it.
+        term.question = Question::Size;
+    }
     let timed = Setup { engine: options.engine, tuning: options.tuning, fuel: None };
     let mut runner = Runner::new(workers::command()?, arguments.timeout);
     let comparison = Comparison::measure(&case, &arguments.sizes, timed, &mut runner).map_err(trouble)?;

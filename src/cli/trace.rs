@@ -1,8 +1,9 @@
 //! `cleat trace`
 
 use super::options::{Input, RunOptions};
-use super::{Exit, Terminal};
-use cleat::Report;
+use super::{Exit, Terminal, lambda};
+use cleat::{ErrorKind, Extras, Report};
+use cleat_lambda::{Format, Goal, Notation};
 use cleat_study::trace::{Annotations, Trace};
 use std::process::ExitCode;
 
@@ -10,6 +11,7 @@ const EXAMPLES: &str = "\
 Examples:
   cleat trace -e 'let x = 5 in (x, x).1'
   cleat trace --strategy destruct --steps 50 primes.cleat 3
+  cleat trace --strategy name church.lam
   cleat trace --html primes.cleat 3 > trace.html";
 
 #[derive(clap::Args)]
@@ -34,17 +36,49 @@ pub struct Arguments {
     input: Input,
 }
 
+impl Arguments {
+    fn written(&self, trace: &Trace) -> String {
+        match (self.json, self.html) {
+            (true, _) => trace.to_json() + "\n",
+            (_, true) => trace.to_html(),
+            (false, false) => trace.to_string(),
+        }
+    }
+}
+
 pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
+    if let Some(format) = arguments.input.format() {
+        return terms(&arguments, format, terminal);
+    }
     let program = arguments.input.check(arguments.options.strategy)?;
     let options = arguments.options.options(arguments.input.arguments())?;
     let annotations = if arguments.types { Annotations::All } else { Annotations::Few };
-    let trace = program.with_host(&options, &cleat::Extras::default(), terminal, |program, host| {
+    let trace = program.with_host(&options, &Extras::default(), terminal, |program, host| {
         Trace::record(program, host, arguments.steps, annotations)
     })?;
-    terminal.write(match (arguments.json, arguments.html) {
-        (true, _) => trace.to_json() + "\n",
-        (_, true) => trace.to_html(),
-        _ => trace.to_string(),
-    })?;
+    terminal.write(arguments.written(&trace))?;
     trace.error.map_or(Ok(ExitCode::SUCCESS), |error| Err(Report::error(program.store(), &error)))
+}
+
+/// With `--lines`, one trace after another.
+fn terms(arguments: &Arguments, format: Format, terminal: &mut Terminal) -> Exit {
+    let (source, options) = (arguments.input.source()?, arguments.options.options(arguments.input.arguments())?);
+    let name = source.name.clone();
+    let terms = lambda::read(source, format, arguments.input.lines, arguments.options.strategy)?;
+    if arguments.html && terms.count() != 1 {
+        return Err(Report::new(ErrorKind::Usage, format!("a page shows one term, but {name} has {}", terms.count())));
+    }
+    for index in 0..terms.count() {
+        let trace = terms.with_host(
+            Goal::Normalise(Notation::Named),
+            &options,
+            &Extras::default(),
+            terminal,
+            |task, host| Trace::of_term(&name, (task.document, index), task.order, host, arguments.steps),
+        )?;
+        let trace = trace.map_err(|error| terms.report(&error))?;
+        terminal.write(arguments.written(&trace))?;
+        trace.error.map_or(Ok(()), |error| Err(terms.report(&error)))?;
+    }
+    Ok(ExitCode::SUCCESS)
 }

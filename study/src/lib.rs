@@ -2,5 +2,6 @@
 
 #![forbid(unsafe_code)]
 
+pub mod chart;
 pub mod compare;
 pub mod trace;

@@ -7,6 +7,7 @@ mod conformance;
 mod examples;
 mod fuzzer;
 mod hostile_packets;
+mod lambda;
 mod library;
 mod live_patches;
 mod machine;

@@ -9,12 +9,14 @@ use crate::term::{Names, Token, Variable};
 use crate::{Document, Order};
 use cleat_frontend::{Diagnostic, stack};
 use cleat_host::Host;
-use std::convert::Infallible;
 use std::ops::Range;
 use std::rc::Rc;
 
 /// Further parts of a term are shown as `…`.
 const MOST_PARTS: usize = 2000;
+
+/// Sharing lets a few steps make a normal form that is too large to walk.
+const MOST_NORMAL_PARTS: u64 = 200_000_000;
 
 /// A term as text.
 pub struct Picture {
@@ -196,7 +198,7 @@ pub struct Stepper<'d, 'h> {
     /// The start of the term, which is normal.
     given: Vec<Token>,
     rule: Option<Rule>,
-    /// Each name with its text. These `let` steps have been taken.
+    /// Each name with its text. Their `let` steps are taken unseen.
     pub definitions: Vec<(Rc<str>, String)>,
 }
 
@@ -206,17 +208,12 @@ impl<'d, 'h> Stepper<'d, 'h> {
         let mut loaded = load(document, order, Some(document.roots[index]));
         let strong = Strong::new(order, loaded.terms.swap_remove(index));
         let (given, definitions) = Default::default();
-        let mut stepper =
-            Self { names: &document.names, meter: Meter::new(host), strong, given, rule: None, definitions };
+        let meter = Meter { patience: MOST_NORMAL_PARTS, ..Meter::new(host) };
+        let mut stepper = Self { names: &document.names, meter, strong, given, rule: None, definitions };
         if let Some(Form::Defined(name, combinator)) = loaded.fix.as_ref().map(Term::form) {
             stepper.list_definition(name, combinator);
         }
-        stepper.advance();
-        while let Some((name, definition)) = stepper.next_definition() {
-            stepper.list_definition(&name, &definition);
-            stepper.step()?;
-        }
-        Ok(stepper)
+        stepper.advance().map(|()| stepper)
     }
 
     fn list_definition(&mut self, name: &Rc<str>, definition: &Term) {
@@ -239,14 +236,23 @@ impl<'d, 'h> Stepper<'d, 'h> {
         }
     }
 
-    fn advance(&mut self) {
-        let Ok(rule) = self.strong.find_redex(|token| {
-            if self.given.len() < MOST_PARTS {
-                self.given.push(token);
-            }
-            Ok::<(), Infallible>(())
-        });
-        self.rule = rule;
+    /// Moves to the next step that does more than define a name.
+    fn advance(&mut self) -> Result<(), Diagnostic> {
+        loop {
+            self.rule = self.strong.find_redex(|token| {
+                if self.given.len() < MOST_PARTS {
+                    self.given.push(token);
+                }
+                self.meter.check()
+            })?;
+            let Some((name, definition)) = self.next_definition() else { return Ok(()) };
+            self.list_definition(&name, &definition);
+            self.contract(Rule::Let)?;
+        }
+    }
+
+    fn contract(&mut self, rule: Rule) -> Result<(), Diagnostic> {
+        self.meter.count(rule, &self.strong.weak).map(|()| self.strong.weak.contract(rule))
     }
 
     /// That of the next step. None if the term is normal.
@@ -259,12 +265,7 @@ impl<'d, 'h> Stepper<'d, 'h> {
     }
 
     pub fn step(&mut self) -> Result<(), Diagnostic> {
-        if let Some(rule) = self.rule {
-            self.meter.count(rule, &self.strong.weak)?;
-            self.strong.weak.contract(rule);
-            self.advance();
-        }
-        Ok(())
+        self.rule.map_or(Ok(()), |rule| self.contract(rule).and_then(|()| self.advance()))
     }
 
     pub fn picture(&self) -> Picture {

@@ -1,11 +1,11 @@
 //! One program under every strategy that it allows.
 
-mod chart;
 mod tables;
 
 use cleat_difftest::{Case, End, Observation, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Strategy;
 use cleat_host::Engine;
+use cleat_lambda::Order;
 use std::io;
 use std::time::Duration;
 
@@ -37,7 +37,7 @@ impl Metric {
     ];
 
     /// For a reader, and for a program.
-    fn names(self) -> (&'static str, &'static str) {
+    pub(crate) fn names(self) -> (&'static str, &'static str) {
         match self {
             Self::Betas => ("betas", "beta"),
             Self::Instantiations => ("instantiations", "instantiations"),
@@ -50,12 +50,17 @@ impl Metric {
         }
     }
 
+    /// Whether it comes from a run without optimisation. The others are costs of the timed run.
+    pub(crate) fn is_count(self) -> bool {
+        matches!(self, Self::Betas | Self::Instantiations | Self::ThunksMade | Self::ThunksForced)
+    }
+
     fn is_time(self) -> bool {
         matches!(self, Self::CompileTime | Self::RunTime)
     }
 
     /// A figure in three digits or so, with its unit.
-    fn brief(self, value: f64) -> String {
+    pub(crate) fn brief(self, value: f64) -> String {
         let (scaled, units): (f64, &[&str]) = match self {
             _ if value == 0.0 => return "0".into(),
             Self::Allocated | Self::PeakHeap => (value, &[" B", " kB", " MB", " GB", " TB"]),
@@ -74,7 +79,12 @@ impl Metric {
 pub struct Row {
     pub strategy: Strategy,
     pub size: Option<i64>,
+    /// Of the run with `-O0`.
     pub outcome: Observation,
+    /// None if it was not tried, since the other run did not end.
+    pub timed_end: Option<End>,
+    /// Of the reducer's run, if there was one besides.
+    pub reducer_end: Option<End>,
     /// Whether the output or the ending is not that of the first strategy that ended.
     pub differs: bool,
     /// By [`Metric`]. None where the run that measures it reached a limit.
@@ -100,13 +110,16 @@ impl Row {
         let outcome = runner.run(&case, &Subject::Own(Setup { fuel, ..Setup::new(timed.engine, false) }))?;
         let ended = |run: &Observation| matches!(run.end, End::Value | End::Error(_)).then_some(run.counters);
         let (counts, mut costs, mut reduced, mut elapsed) = (ended(&outcome), None, None, Duration::ZERO);
+        let (mut timed_end, mut reducer_end) = (None, None);
         if counts.is_some() {
             let timed_run = runner.run(&case, &Subject::Own(timed))?;
-            (costs, elapsed) = (ended(&timed_run), timed_run.elapsed);
+            (costs, elapsed, timed_end) = (ended(&timed_run), timed_run.elapsed, Some(timed_run.end));
+            reduced = counts;
             // Only the reducer has instantiations to count, and only under the strategies with frames.
-            let needs_reducer = strategy.keeps_frames() && timed.engine != Engine::Reference;
-            reduced =
-                if needs_reducer { ended(&runner.run(&case, &Subject::Own(Setup::reference()))?) } else { counts };
+            if strategy.keeps_frames() && timed.engine != Engine::Reference {
+                let reducer_run = runner.run(&case, &Subject::Own(Setup::reference()))?;
+                (reduced, reducer_end) = (ended(&reducer_run), Some(reducer_run.end));
+            }
         }
         let figures = Metric::ALL.map(|metric| {
             Some(match metric {
@@ -120,7 +133,7 @@ impl Row {
                 Metric::RunTime => elapsed.saturating_sub(costs?.compile_time).as_secs_f64(),
             })
         });
-        Ok(Self { strategy, size, outcome, differs: false, figures })
+        Ok(Self { strategy, size, outcome, timed_end, reducer_end, differs: false, figures })
     }
 }
 
@@ -128,6 +141,11 @@ pub struct Comparison {
     pub name: String,
     /// The program's default first.
     pub strategies: Vec<Strategy>,
+    /// Those that mean something for this kind of program.
+    pub metrics: Vec<Metric>,
+    pub timed: Setup,
+    /// Whether it is a lambda term, whose outcome is the size of its normal form.
+    pub is_term: bool,
     /// For each size, a row for each strategy.
     pub rows: Vec<Row>,
 }
@@ -135,9 +153,15 @@ pub struct Comparison {
 impl Comparison {
     /// Each of `sizes` is put before the program's arguments in turn. The program must be one that is accepted.
     pub fn measure(case: &Case, sizes: &[i64], timed: Setup, runner: &mut Runner) -> io::Result<Self> {
-        let program = case.check().map_err(|error| io::Error::other(error.message))?.program;
-        let mut strategies = program.allowed_strategies().to_vec();
-        strategies.sort_by_key(|&strategy| strategy != program.strategy);
+        let is_term = case.term.is_some();
+        let (mut strategies, first) = if is_term {
+            (Order::ALL.map(Order::strategy).to_vec(), case.strategy)
+        } else {
+            let program = case.check().map_err(|error| io::Error::other(error.message))?.program;
+            (program.allowed_strategies().to_vec(), Some(program.strategy))
+        };
+        strategies.sort_by_key(|&strategy| Some(strategy) != first);
+        let metrics = Metric::ALL.into_iter().filter(|&metric| !is_term || metric != Metric::Instantiations).collect();
         let sizes: Vec<_> = if sizes.is_empty() { vec![None] } else { sizes.iter().copied().map(Some).collect() };
         let mut rows = Vec::new();
         for size in sizes {
@@ -150,10 +174,10 @@ impl Comparison {
             }
             rows.extend(group);
         }
-        Ok(Self { name: case.name.clone(), strategies, rows })
+        Ok(Self { name: case.name.clone(), strategies, metrics, timed, is_term, rows })
     }
 
-    fn is_sweep(&self) -> bool {
+    pub(crate) fn is_sweep(&self) -> bool {
         self.rows.iter().any(|row| row.size.is_some())
     }
 }

@@ -1,13 +1,18 @@
 //! The reducer's steps, as text, as JSON, or as a page to step through.
 
+mod changes;
+mod lambda;
+mod lines;
 mod text;
 
+use changes::Stretch;
 use cleat_frontend::{Diagnostic, Program, Store};
 use cleat_host::{Console, Host};
 pub use cleat_reference::Annotations;
-use cleat_reference::{Reducer, Snapshot};
+use cleat_reference::Reducer;
 use serde::Serialize;
 use std::cell::RefCell;
+use std::ops::Range;
 
 /// A long trace of a large term ends here, as if at the step limit.
 const MOST_BYTES: usize = 256 << 20;
@@ -19,8 +24,10 @@ pub struct Step {
     pub term: String,
     /// False if the term holds a packet, which has no source form, or is too large to show in full.
     pub is_source: bool,
-    /// Each is a start and an end, in characters of `term`. Only (comm) has two.
-    pub redexes: Vec<[usize; 2]>,
+    /// Each is a start and an end, in characters of `term`. (comm) has two, and so has a shared lambda term.
+    pub redexes: Vec<Stretch>,
+    /// Likewise, what the step before this one produced.
+    pub produced: Vec<Stretch>,
     /// None for the last configuration.
     pub rule: Option<&'static str>,
     pub calculus: Option<&'static str>,
@@ -33,8 +40,21 @@ pub struct Step {
 #[serde(rename_all = "snake_case")]
 pub enum Ending {
     Value(String),
-    Error { kind: &'static str, message: String },
+    Error {
+        kind: &'static str,
+        message: String,
+    },
     StepLimit,
+    /// The last term is that of this step, counted from 1, so the reduction never ends.
+    Repeats {
+        step: usize,
+    },
+}
+
+impl Ending {
+    fn of_error(error: &Diagnostic) -> Self {
+        Self::Error { kind: error.kind.name(), message: error.message.clone() }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -73,11 +93,15 @@ impl Console for Tap<'_> {
 }
 
 impl Step {
-    fn new(snapshot: Snapshot) -> Self {
-        let characters = |bytes: usize| snapshot.text[..bytes].chars().count();
-        let redexes = snapshot.redexes.iter().map(|range| [characters(range.start), characters(range.end)]).collect();
-        let (term, is_source) = (snapshot.text, snapshot.is_source);
-        Self { term, is_source, redexes, rule: None, calculus: None, output: String::new(), warnings: Vec::new() }
+    /// `redexes` are in bytes.
+    fn new(term: String, redexes: &[Range<usize>], is_source: bool, previous: Option<&Self>) -> Self {
+        let characters = |bytes: usize| term[..bytes].chars().count();
+        let redexes = redexes.iter().map(|range| [characters(range.start), characters(range.end)]).collect();
+        let produced = previous.map_or(Vec::new(), |previous| {
+            changes::produced(&Vec::from_iter(previous.term.chars()), &previous.redexes, &Vec::from_iter(term.chars()))
+        });
+        let (output, warnings) = Default::default();
+        Self { term, is_source, redexes, produced, rule: None, calculus: None, output, warnings }
     }
 }
 
@@ -96,7 +120,8 @@ impl Trace {
             let (output, warnings) = heard.take();
             let output = String::from_utf8_lossy(&output).into_owned();
             let (name, calculus) = rule.map(|rule| (rule.name(), rule.calculus().name())).unzip();
-            steps.push(Step { rule: name, calculus, output, warnings, ..Step::new(snapshot) });
+            let step = Step::new(snapshot.text, &snapshot.redexes, snapshot.is_source, steps.last());
+            steps.push(Step { rule: name, calculus, output, warnings, ..step });
             if rule.is_none() {
                 break;
             }
@@ -105,9 +130,7 @@ impl Trace {
         let (end, error) = match (!reducer.is_running()).then(|| reducer.finish().result) {
             None => (Ending::StepLimit, None),
             Some(Ok(value)) => (Ending::Value(value.to_string()), None),
-            Some(Err(error)) => {
-                (Ending::Error { kind: error.kind.name(), message: error.message.clone() }, Some(error))
-            }
+            Some(Err(error)) => (Ending::of_error(&error), Some(error)),
         };
         Self { name, strategy: program.strategy.name(), header, steps, betas, end, error }
     }

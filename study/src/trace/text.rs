@@ -1,39 +1,21 @@
 //! A trace as text. All but the terms is in comments, so the header and any one step parse as a program.
 
+use super::changes::Stretch;
+use super::lines::{Line, lines};
 use super::{Ending, Step, Trace};
 use std::fmt;
-
-const WIDTH: usize = 100;
-
-/// Cuts a term at its line ends, and at spaces outside strings where a line grows too long.
-/// Gives each line as a range of characters.
-fn lines(term: &[char]) -> Vec<std::ops::Range<usize>> {
-    let (mut lines, mut start, mut last_space) = (Vec::new(), 0, None);
-    let (mut in_string, mut escaped) = (false, false);
-    for (at, &character) in term.iter().enumerate() {
-        in_string ^= character == '"' && !escaped;
-        escaped = in_string && character == '\\' && !escaped;
-        if character.is_ascii_whitespace() && !in_string {
-            last_space = Some(at);
-        }
-        if let Some(end) = last_space.take_if(|_| character == '\n' || at - start >= WIDTH) {
-            lines.push(start..end);
-            start = end + 1;
-        }
-    }
-    lines.push(start..term.len());
-    lines
-}
 
 impl fmt::Display for Step {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let term: Vec<char> = self.term.chars().collect();
-        for line in lines(&term) {
-            writeln!(out, "   {}", term[line.clone()].iter().collect::<String>())?;
-            let in_redex = |at| self.redexes.iter().any(|&[start, end]| (start..end).contains(&at));
-            let marks: String = line.map(|at| if in_redex(at) { '^' } else { ' ' }).collect();
-            if marks.contains('^') {
-                writeln!(out, "-- {}", marks.trim_end())?;
+        for Line { indent, range } in lines(&term) {
+            writeln!(out, "   {:indent$}{}", "", term[range.clone()].iter().collect::<String>())?;
+            for (mark, stretches) in [('~', &self.produced), ('^', &self.redexes)] {
+                let is_marked = |at| stretches.iter().any(|&[start, end]: &Stretch| (start..end).contains(&at));
+                let marks: String = range.clone().map(|at| if is_marked(at) { mark } else { ' ' }).collect();
+                if marks.contains(mark) {
+                    writeln!(out, "-- {:indent$}{}", "", marks.trim_end())?;
+                }
             }
         }
         if !self.output.is_empty() {
@@ -58,6 +40,9 @@ impl fmt::Display for Trace {
         match &self.end {
             Ending::Value(value) => writeln!(out, "result: {value}"),
             Ending::Error { kind, .. } => writeln!(out, "error: {kind}"),
+            Ending::Repeats { step } => {
+                writeln!(out, "this is the term of step {step} again, so the reduction never ends")
+            }
             Ending::StepLimit => writeln!(out, "stopped at the step limit"),
         }
     }
