@@ -49,7 +49,8 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn is_data(&self, node: NodeId) -> bool {
-        self.captures.size(node) >= SMALLEST_DATA && !self.captures.has_binders(node)
+        let is_application = matches!(self.tree.nodes[node], Node::Apply(..));
+        is_application && self.captures.size(node) >= SMALLEST_DATA && !self.captures.has_binders(node)
     }
 
     /// Ends the function with the weak head form of a term.
@@ -142,7 +143,7 @@ impl Lowerer<'_> {
     }
 
     fn data(&mut self, node: NodeId) -> Atom {
-        if self.tree.is_variable(node) {
+        if !matches!(self.tree.nodes[node], Node::Apply(..)) {
             return self.argument(node);
         } else if self.is_full() {
             return self.close(node, Entrance::Postponed).0;

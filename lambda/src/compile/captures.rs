@@ -3,7 +3,7 @@
 //! Closures are flat, which is quadratic where many variables are in use at once. So no part may capture more
 //! than a fixed number: beyond that the oldest become *far*, and are found through one shared chain (`far.rs`).
 
-use super::functions::Settings;
+use super::functions::{LARGEST_SHARED, Settings};
 use crate::term::{BinderId, Node, NodeId, Tree};
 use cleat_frontend::id::Table;
 
@@ -12,6 +12,7 @@ struct Part {
     /// Where its free variables are in the pool.
     start: u32,
     count: u8,
+    /// Small closed abstractions do not count, since they are constants that share their code.
     has_binders: bool,
     size: u32,
     /// The outermost node that binds a variable of it which is no constant. A node's id is above its parts'.
@@ -100,6 +101,10 @@ impl Captures {
         free.dedup();
         if free.len() > most {
             free.drain(..free.len() - most / 2).for_each(|binder| self.variables[binder].is_far = true);
+        }
+        let is_closed = whole.reach <= self.parts.next_id().0;
+        if matches!(node, Node::Lambda(..)) && is_closed && whole.size <= LARGEST_SHARED {
+            whole.has_binders = false;
         }
         let same = parts_of(node).find(|&id| self.listed(id) == &free[..]);
         whole.start = same.map_or(self.pool.len() as u32, |id| self.parts[id].start);

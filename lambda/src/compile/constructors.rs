@@ -73,12 +73,16 @@ impl Lowerer<'_> {
         found.filter(|(_, fields)| fields.iter().all(|&field| self.tree.is_value(field)))
     }
 
-    /// Whether `body` is a constructor whose fields are just the `parameters`, as in `λh t. λz. z h t`.
+    /// Whether `body` is the data that a function of `parameters` makes, as in `λh t. λz. z h t`, and not just
+    /// the rest of a function that ends by calling its continuation.
     pub(super) fn builds_data_of(&self, parameters: &[BinderId], body: NodeId) -> bool {
-        let is_of_parameters = |(_, fields): (Constructor, Vec<NodeId>)| {
-            fields.iter().map(|&field| self.tree.nodes[field]).eq(parameters.iter().map(|&binder| Node::Var(binder)))
+        let is_data = |(constructor, fields): (Constructor, Vec<NodeId>)| {
+            let fields = || fields.iter().map(|&field| self.tree.nodes[field]);
+            constructor.alternatives > 1 && constructor.fields > 0
+                || fields().any(|field| matches!(field, Node::Lambda(..)))
+                || fields().eq(parameters.iter().map(|&binder| Node::Var(binder)))
         };
-        !parameters.is_empty() && self.constructor_at(body).is_some_and(is_of_parameters)
+        !parameters.is_empty() && self.constructor_at(body).is_some_and(is_data)
     }
 
     pub(super) fn find_constructors(&mut self) {

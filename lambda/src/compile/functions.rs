@@ -17,7 +17,7 @@ use cleat_ir::{
 use rustc_hash::FxHashMap;
 
 /// Terms of no more nodes than this share their code with others of the same form.
-const LARGEST_SHARED: u32 = 16;
+pub(super) const LARGEST_SHARED: u32 = 16;
 
 #[derive(Clone, Copy)]
 pub(super) struct Settings {

@@ -109,3 +109,13 @@ fn what_a_term_cannot_have_is_refused() {
     run_among(&[("t.cleat", b"1")], "run --io bits t.cleat", b"").failure("usage");
     assert!(run_on("\\x.\n  y", "run").failure("scope").contains("`y` is not bound\n --> term.lam:2:3"));
 }
+
+#[test]
+fn the_terms_of_the_manual_have_the_normal_forms_that_it_says() {
+    let tutorial = std::fs::read_to_string(crate::process::in_repository("docs/tutorial.md")).unwrap();
+    let blocks: Vec<_> = tutorial.split("```lam\n").skip(1).filter_map(|rest| rest.split("\n```").next()).collect();
+    assert!(!blocks.is_empty());
+    for block in blocks {
+        assert_eq!(normal_form(block, ""), block.rsplit_once("--> ").unwrap().1);
+    }
+}

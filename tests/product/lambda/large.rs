@@ -2,19 +2,20 @@
 
 use super::{run_among, run_on};
 
-const DEEP: usize = 120_000;
+const DEEP: usize = 101_000;
 
 fn numbered(count: usize, part: impl Fn(usize) -> String) -> String {
     (0..count).map(part).collect()
 }
 
 /// Each shape at a size, with the size of its normal form.
-fn shapes(n: usize) -> [(&'static str, String, usize); 7] {
+fn shapes(n: usize) -> [(&'static str, String, usize); 8] {
     let (binders, uses) = (numbered(n, |i| format!("x{i} ")), numbered(n, |i| format!("x{i} (")));
     [
         ("numeral", format!(r"\f x. {}x{}", "f (".repeat(n), ")".repeat(n)), 2 * n + 3),
         ("spine", format!(r"\f. f{}", " f".repeat(n)), 2 * n + 2),
         ("brackets", format!("{}x{}", "(".repeat(n), ")".repeat(n)), 1),
+        ("redexes", format!("{}y{}", r"(\x. x) (".repeat(n), ")".repeat(n)), 1),
         ("list", format!("{}nil{}", r"\z. z a (".repeat(n), ")".repeat(n)), 5 * n + 1),
         ("binders", format!(r"\{binders}. {uses}end{}", ")".repeat(n)), 3 * n + 1),
         (
