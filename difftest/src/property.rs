@@ -36,6 +36,12 @@ impl Property {
         let program = reduction.program.as_ref().filter(|program| program.discipline != Discipline::Untyped)?;
         let (run, features) = (&reduction.observation, program.features);
         match self {
+            // By value, the sound mixed and static systems promise progress only if no argument waits for a rebind.
+            Self::Progress
+                if run.end == End::of(ErrorKind::Stuck) && program.repairs.is_some() && !program.is_never_stuck() =>
+            {
+                None
+            }
             Self::Progress if run.end == End::of(ErrorKind::Stuck) => {
                 Some(Verdict::Disagree(format!("an accepted program is stuck: {}", run.message)))
             }

@@ -52,21 +52,25 @@ pub struct Runner {
     worker: Option<Worker>,
     /// For each run.
     pub timeout: Duration,
+    /// For each run of Cleat's own engines.
+    cpu_limit: Option<Duration>,
 }
 
 impl Runner {
     pub fn new(command: WorkerCommand, timeout: Duration) -> Self {
-        Self { command, worker: None, timeout }
+        Self { command, worker: None, timeout, cpu_limit: None }
     }
 
-    pub(crate) fn command(&self) -> &WorkerCommand {
-        &self.command
+    /// For a second try at a run that timed out. A busy machine cannot make it time out again.
+    pub(crate) fn more_patient(&self) -> Self {
+        let (timeout, cpu_limit) = (self.timeout.saturating_mul(40), Some(self.timeout.saturating_mul(4)));
+        Self { command: self.command.clone(), worker: None, timeout, cpu_limit }
     }
 
     /// An error means that the subject could not be started.
     pub fn run(&mut self, case: &Case, subject: &Subject) -> io::Result<Observation> {
         match subject {
-            Subject::Own(setup) => self.run_within(case, setup, None),
+            Subject::Own(setup) => self.run_within(case, setup, self.cpu_limit),
             Subject::External(external) => external.run(case, self.timeout),
         }
     }
@@ -113,7 +117,7 @@ pub fn serve() -> io::Result<()> {
     jobs.into_iter().try_for_each(|job: String| {
         let (case, setup, cpu_limit): (Case, Setup, Option<Duration>) = serde_json::from_str(&job)?;
         let Some(cpu_limit) = cpu_limit else { return reply(&setup.run(&case)) };
-        let ((running, ended), last_moment) = (mpsc::channel::<()>(), cpu_time() + cpu_limit);
+        let ((running, ended), last_moment) = (mpsc::channel::<()>(), cpu_time().saturating_add(cpu_limit));
         let watchdog = std::thread::spawn(move || {
             while ended.recv_timeout(last_moment.saturating_sub(cpu_time())) == Err(RecvTimeoutError::Timeout) {
                 if cpu_time() >= last_moment {

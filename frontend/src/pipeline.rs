@@ -75,16 +75,20 @@ fn check_parsed<'a>(
         first_type.get_or_insert(typed.ty);
         threads.push(Thread { name, body: typed.term });
     }
-    let Finished { mut ty, warnings, declarations } = checker.finish(first_type.unwrap_or(Ty::UNIT))?;
+    let Finished { mut ty, mut warnings, declarations } = checker.finish(first_type.unwrap_or(Ty::UNIT))?;
+    let mut repairs = None;
     if discipline.has_levels() {
-        ty = levels::check(store, discipline, bodies[0].1)?;
+        let system = levels::System { discipline, is_sound: syntax.is_sound, strategy };
+        let accepted = levels::check(arenas, store, system, bodies[0].1, threads[0].body)?;
+        warnings.extend(accepted.warnings);
+        (ty, repairs) = (accepted.ty, accepted.repairs);
     }
     // A packet or a patch can observe a definition that the program itself never uses.
     if !standard_files.is_empty() && !features.marks && !features.update {
         standard::drop_unused(store, threads[0].body, &standard_files);
         standard::recount_features(store, threads[0].body, &mut features);
     }
-    Ok(Program { threads, discipline, strategy, features, ty, warnings, declarations, strategies })
+    Ok(Program { threads, discipline, repairs, strategy, features, ty, warnings, declarations, strategies })
 }
 
 /// Reads and checks the file of `link path : wanted`, written at `site`. Every failure is a `link`

@@ -40,7 +40,7 @@ impl Strategy {
 /// The type system that checked a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Discipline {
-    /// No `pragma types`: System F with data types and open code. The only sound one.
+    /// No `pragma types`: System F with data types and open code.
     Core,
     Untyped,
     Mixed,
@@ -51,6 +51,8 @@ pub enum Discipline {
 impl Discipline {
     /// Those that `pragma types` can choose.
     pub const PRAGMAS: [Self; 4] = [Self::Untyped, Self::Mixed, Self::Static, Self::Intersection];
+    /// Those that count rebinds, and that `sound` can repair.
+    pub const LEVEL_SYSTEMS: [Self; 3] = [Self::Mixed, Self::Static, Self::Intersection];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -64,8 +66,19 @@ impl Discipline {
 
     /// Whether it is one of the three systems that count rebinds.
     pub fn has_levels(self) -> bool {
-        !matches!(self, Self::Core | Self::Untyped)
+        Self::LEVEL_SYSTEMS.contains(&self)
     }
+}
+
+/// What `pragma types sound …` changes in a level system, and what its checker has then proved.
+#[derive(Clone, Debug)]
+pub struct Repairs {
+    /// False only in the mixed and static systems, if call by value may evaluate an argument that needs a rebind.
+    pub is_never_stuck: bool,
+    /// Whether an `unbind` may be applied, which gives code.
+    pub may_apply_code: bool,
+    /// For most static programs: a core program that behaves alike, with a parameter for each variable of a context.
+    pub explicit: Option<Rc<Program>>,
 }
 
 /// The forms that occur in a program's text, less the unused parts of the standard library.
@@ -96,6 +109,8 @@ pub struct Program {
     /// At least one, each a closed term.
     pub threads: Vec<Thread>,
     pub discipline: Discipline,
+    /// None for the rules as they were published.
+    pub repairs: Option<Repairs>,
     pub strategy: Strategy,
     pub features: Features,
     /// The first thread's type.
@@ -112,6 +127,7 @@ impl Program {
         Self {
             threads: Vec::new(),
             discipline: Discipline::Core,
+            repairs: None,
             strategy,
             features: Features::default(),
             ty: TypeId::UNIT,
@@ -119,6 +135,16 @@ impl Program {
             declarations: Rc::default(),
             strategies: &Strategy::ALL,
         }
+    }
+
+    /// Whether the types rule out a value of the wrong kind, so that running it needs no checks.
+    pub fn is_never_stuck(&self) -> bool {
+        self.discipline == Discipline::Core || self.repairs.as_ref().is_some_and(|repairs| repairs.is_never_stuck)
+    }
+
+    /// The program for an optimiser to compile. It takes the same betas, if implicit parameters are not counted.
+    pub fn made_explicit(&self) -> &Self {
+        self.repairs.as_ref().and_then(|repairs| repairs.explicit.as_deref()).unwrap_or(self)
     }
 
     /// The strategies that it may run under, its default first. Its terms are the same under all.

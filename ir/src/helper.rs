@@ -39,6 +39,8 @@ pub enum Helper {
     Suspended,
     /// The worker `[value]` of such a term that is a variable.
     Variable,
+    /// The closure `[body, argument]` of the body of code that has been applied.
+    AppliedCode,
 }
 
 impl Helper {
@@ -50,7 +52,7 @@ impl Helper {
             Self::Reverse | Self::HandOver | Self::Resolve | Self::Append | Self::Push => (2, false),
             Self::PushParts => (3, false),
             Self::Unbinder | Self::Supplied | Self::Forward | Self::Variable => (1, true),
-            Self::Rebound | Self::Curried { .. } => (2, true),
+            Self::Rebound | Self::Curried { .. } | Self::AppliedCode => (2, true),
             Self::Suspended | Self::Forwarded => (0, true),
         }
     }
@@ -176,6 +178,15 @@ impl Module {
                 }
                 (Callee::Closure, [&fields[2..], &[params[0], rebinds, fields[0]]].concat())
             }
+            Helper::AppliedCode => {
+                let fields = captured(2);
+                let function = code.emit(Op::Call(Callee::Closure), &[params[0], params[1], fields[0]]);
+                code.leave_if(Test::Is(Kind::Unbound), &[function], true, |code| {
+                    let waiting = self.applied_code(code, function, fields[1]);
+                    code.exit(Exit::Return, &[waiting]);
+                });
+                (Callee::Closure, vec![fields[1], Atom::NOTHING, function])
+            }
             Helper::Suspended => (Callee::Closure, captured(2).into_iter().rev().collect()),
             Helper::Variable => (self.direct(Helper::Push), vec![captured(1)[0], params[0]]),
         };
@@ -204,6 +215,13 @@ impl Module {
             });
         }
         code.exit(Exit::Return, &[value]);
+    }
+
+    /// In the sound intersection system, `⟨Γ | t⟩ v` is `⟨Γ | t v⟩`.
+    pub(crate) fn applied_code(&mut self, code: &mut Builder, unbound: Atom, argument: Atom) -> Atom {
+        let (body, unbinders) = (code.field(unbound, 0), code.field(unbound, 1));
+        let body = self.helper_closure(code, Helper::AppliedCode, &[body, argument]);
+        code.emit(Op::Alloc(Tag::plain(Kind::Unbound)), &[body, unbinders])
     }
 
     /// Raises `stuck` unless `value` is a function of that role. Emits nothing if types rule that out.

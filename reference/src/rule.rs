@@ -13,6 +13,8 @@ pub enum Calculus {
     Agz,
     /// Dezani-Ciancaglini, Giannini and Zucca 2011: Figure 4.
     Dgz,
+    /// What `pragma types sound` puts in place of DGZ's rules, or adds to them.
+    Sound,
 }
 
 impl Calculus {
@@ -23,6 +25,7 @@ impl Calculus {
             Self::Berg => "Berg",
             Self::Agz => "AGZ",
             Self::Dgz => "DGZ",
+            Self::Sound => "sound",
         }
     }
 }
@@ -147,5 +150,13 @@ rules! {
         RebindForm "RebindForm",
         OrelseYes "OrelseYes",
         OrelseNo "OrelseNo",
+    }
+    Sound {
+        /// A rebind enters the function, and not the argument.
+        RebindFun "RebindFun",
+        /// A rebind enters a chain of declarations, but not the terms that they bind.
+        RebindBody "RebindBody",
+        /// Applying code gives code.
+        AppUnbind "AppUnbind",
     }
 }

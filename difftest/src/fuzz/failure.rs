@@ -84,7 +84,8 @@ impl Failure {
 
     fn attempts_per_try(&self, draft: &Draft) -> usize {
         let runs = match (&self.check, self.judge) {
-            (Check::Cost(_), _) | (_, Judge::Nobody) => 100,
+            (_, Judge::Nobody) => 400,
+            (Check::Cost(_), _) => 100,
             (_, Judge::Baseline(_)) => 10,
             (_, Judge::Reducer) => 1,
         };
@@ -105,7 +106,7 @@ impl Failure {
             {
                 return Ok(least);
             }
-            (start.elapsed() * 4 + Duration::from_millis(200), full_timeout * 2)
+            (start.elapsed() * 4 + Duration::from_millis(200), full_timeout.saturating_mul(2))
         } else {
             (OWN_TIMEOUT, OWN_PATIENCE)
         };

@@ -151,7 +151,7 @@ impl Trial {
             if let Some(Finding { verdict: Verdict::Disagree(_), symptom: Symptom::Hang, .. }) = finding
                 && !matches!(check, Check::Subject(Subject::External(_)))
             {
-                finding = check.apply(judged, &mut Runner::new(runner.command().clone(), runner.timeout * 4))?;
+                finding = check.apply(judged, &mut runner.more_patient())?;
             }
             let Some(finding) = finding else { continue };
             if let (Check::Limited(_), Some(Observation { end: End::Limit(limit), .. })) = (&check, &finding.found) {

@@ -141,7 +141,10 @@ pub fn generate(seed: u64, recipe: &Recipe) -> Generated {
     }
     let shape = if recipe.is_large() { Some(random.pick(&recipe.shapes(profile))) } else { None };
     let mut draft = match profile.level_system() {
-        Some(discipline) => levels::program(random, discipline, shape),
+        Some(discipline) if profile.is_sound_level_system() => {
+            levels::sound_program(random, discipline, strategy, shape)
+        }
+        Some(discipline) => levels::published_program(random, discipline, shape),
         None => Generator::new(random, profile, strategy).program(profile, shape),
     };
     draft.source.insert_str(0, &format!("pragma strategy {}\n", strategy.name()));

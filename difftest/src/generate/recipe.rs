@@ -20,12 +20,15 @@ pub enum Profile {
     Mixed,
     Static,
     Intersection,
+    SoundMixed,
+    SoundStatic,
+    SoundIntersection,
     /// Terms of the plain lambda calculus. They are made only if they are asked for by name.
     Lambda,
 }
 
 impl Profile {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 16] = [
         Self::Core,
         Self::Dynamic,
         Self::Lazy,
@@ -38,6 +41,9 @@ impl Profile {
         Self::Mixed,
         Self::Static,
         Self::Intersection,
+        Self::SoundMixed,
+        Self::SoundStatic,
+        Self::SoundIntersection,
         Self::Lambda,
     ];
 
@@ -55,6 +61,9 @@ impl Profile {
             Self::Mixed => "mixed",
             Self::Static => "static",
             Self::Intersection => "intersection",
+            Self::SoundMixed => "sound-mixed",
+            Self::SoundStatic => "sound-static",
+            Self::SoundIntersection => "sound-intersection",
             Self::Lambda => "lambda",
         }
     }
@@ -65,17 +74,25 @@ impl Profile {
             Self::Lazy | Self::Marks | Self::Update => 3,
             Self::Dynamic | Self::OpenCode | Self::Threads | Self::Untyped | Self::Unbind => 2,
             Self::Mixed | Self::Static | Self::Intersection => 1,
+            Self::SoundMixed | Self::SoundStatic | Self::SoundIntersection => 1,
         }
     }
 
     /// The type system of a kind that has a generator of its own.
     pub(super) fn level_system(self) -> Option<Discipline> {
         match self {
-            Self::Mixed => Some(Discipline::Mixed),
-            Self::Static => Some(Discipline::Static),
-            Self::Intersection => Some(Discipline::Intersection),
-            _ => None,
+            Self::Mixed | Self::SoundMixed => Some(Discipline::Mixed),
+            Self::Static | Self::SoundStatic => Some(Discipline::Static),
+            Self::Intersection | Self::SoundIntersection => Some(Discipline::Intersection),
+            Self::Core | Self::Dynamic | Self::Lazy | Self::OpenCode | Self::Marks | Self::Update | Self::Threads => {
+                None
+            }
+            Self::Untyped | Self::Unbind | Self::Lambda => None,
         }
+    }
+
+    pub(super) fn is_sound_level_system(self) -> bool {
+        matches!(self, Self::SoundMixed | Self::SoundStatic | Self::SoundIntersection)
     }
 
     fn strategies(self) -> &'static [(usize, Strategy)] {
@@ -89,6 +106,7 @@ impl Profile {
             Self::Marks | Self::Threads => &[(2, Destruct), (1, Redex)],
             Self::Update => &[(14, Destruct), (7, Redex), (1, Value)],
             Self::Unbind | Self::Mixed | Self::Static | Self::Intersection => &[(1, Name), (1, Value)],
+            Self::SoundMixed | Self::SoundStatic | Self::SoundIntersection => &[(1, Name), (1, Value)],
         }
     }
 }

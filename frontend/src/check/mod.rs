@@ -28,7 +28,7 @@ const MOST_TYPE_PARTS: usize = 1 << 22;
 const TYPE_PARTS_PER_TERM: usize = 16;
 
 /// More would not be read, and finding the line of each takes time.
-const MOST_WARNINGS: usize = 50;
+pub(crate) const MOST_WARNINGS: usize = 50;
 
 #[derive(Clone, Copy)]
 enum Value {

@@ -205,6 +205,11 @@ impl Store {
         &self.symbols[symbol]
     }
 
+    /// Whether the variable is one that [`Repairs::explicit`](crate::Repairs) has added to the program.
+    pub fn is_implicit(&self, var: VarId) -> bool {
+        self.binders[var].name.is_some_and(|name| self.text(name).starts_with(crate::levels::IMPLICIT_PREFIX))
+    }
+
     pub fn add_term(&mut self, term: Term, span: Span) -> TermId {
         self.spans.push(span);
         self.terms.push(term)

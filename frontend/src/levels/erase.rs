@@ -26,6 +26,7 @@ fn erase_file(store: &mut Store, loader: &dyn Loader, file: FileId, erased: &mut
         let (replacement, end) = match token {
             Token::Eof => break,
             Token::Pragma => match (lexer.next_token()?.1, lexer.next_token()?.1) {
+                (_, word) if lexer.text(word) == "sound" => ("pragma types sound mixed".into(), lexer.next_token()?.1),
                 (kind, end) if lexer.text(kind) == "types" => ("pragma types mixed".into(), end),
                 _ => continue,
             },

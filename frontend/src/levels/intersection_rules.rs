@@ -5,6 +5,7 @@
 
 use super::intersections::{Intersections, Part, PartsId, Spine, raised};
 use super::*;
+use crate::check::MOST_WARNINGS;
 use crate::scoped::Scoped;
 use crate::syntax::ast::DeclKind;
 
@@ -14,9 +15,10 @@ type Parts = Vec<Part>;
 const LEAST_STEPS: usize = 1 << 22;
 const STEPS_PER_BYTE: usize = 16;
 
-pub(super) fn check(store: &Store, program: Expr) -> Fallible<String> {
+pub(super) fn check(store: &Store, system: System, program: Expr, findings: &mut Findings) -> Fallible<String> {
     let steps_left = LEAST_STEPS + STEPS_PER_BYTE * store.files.values().map(|file| file.text.len()).sum::<usize>();
-    let mut rules = Rules { store, types: Intersections::default(), variables: Scoped::default(), steps_left };
+    let (types, variables) = (Intersections::default(), Scoped::default());
+    let mut rules = Rules { store, is_sound: system.is_sound, types, variables, findings, steps_left };
     let parts = rules.least_type(program, &[])?;
     rules.require_value_type(&parts, "the program", result_of(program).span)?;
     Ok(rules.types.show(&parts))
@@ -24,7 +26,9 @@ pub(super) fn check(store: &Store, program: Expr) -> Fallible<String> {
 
 struct Rules<'s> {
     store: &'s Store,
+    is_sound: bool,
     types: Intersections,
+    findings: &'s mut Findings,
     variables: Scoped<Parts>,
     steps_left: usize,
 }
@@ -110,7 +114,7 @@ impl Rules<'_> {
 
     /// The least level at which a term of this type is `base`.
     fn level_of(&self, parts: &[Part], base: Base) -> Option<Level> {
-        let fits = |part: &&Part| [Spine::Any, Spine::Base(base)].contains(&self.types.spine(**part));
+        let fits = |part: &&Part| [Spine::Any, Spine::AnyBase, Spine::Base(base)].contains(&self.types.spine(**part));
         parts.iter().filter(fits).map(|part| part.level).min()
     }
 
@@ -124,13 +128,14 @@ impl Rules<'_> {
     fn operation(&mut self, operation: &Operation, span: Span) -> Fallible<Parts> {
         let operands = operation.operands.iter().map(|it| self.least_type(it, &[])).collect::<Fallible<Vec<_>>>()?;
         let shared = |base| operands.iter().try_fold(0, |level, parts| Some(self.level_of(parts, base)?.max(level)));
-        let Some(level) = operation.accepts.iter().copied().filter_map(shared).min() else {
+        let Some((level, base)) = operation.accepts.iter().filter_map(|&base| Some((shared(base)?, base))).min() else {
             let mut error = type_error(format!("expected {} for this operator", operation.wanted()), span);
             for (operand, parts) in operation.operands.iter().zip(&operands) {
                 error = error.label(operand.span, format!("this has type {}", self.describe(parts)));
             }
             return Err(error.into());
         };
+        self.findings.note_operands(operation, span, base);
         Ok(vec![self.types.part(Spine::Base(operation.result), level)])
     }
 
@@ -191,6 +196,7 @@ impl Rules<'_> {
             self.variables.bind(binder.name.value, parts);
         }
         let mut parts = raised(&self.least_type(unbind.body, &raised(guide, -1))?, 1);
+        self.findings.may_apply_code |= parts.iter().any(|&part| self.types.may_be_function(part));
         parts.push(self.types.part(Spine::Base(Base::Code), 0));
         Ok(parts)
     }
@@ -231,8 +237,25 @@ impl Rules<'_> {
             let message =
                 format!("this needs {}, which a result of type {} cannot take", rebinds(level), self.describe(result));
             return Err(type_error(message, span).into());
+        } else if level == 0 {
+            return Ok(parts);
         }
-        Ok(parts)
+        // Every function type is a value type, but this term is no value until its rebinds have come.
+        let safe_parts = self.types.without_functions(&parts);
+        if safe_parts.is_empty() {
+            let message = format!("this needs {}, so the result after it cannot be a function", rebinds(level));
+            let mut error = type_error(message, span).hint("move it into the function's body");
+            if self.is_sound {
+                return Err(error.into());
+            }
+            error.kind = ErrorKind::Stuck;
+            let warnings = &mut self.findings.warnings;
+            let error = error.hint("it may be stuck or never run; `pragma types sound intersection` refuses it");
+            if warnings.len() < MOST_WARNINGS && !warnings.contains(&error) {
+                warnings.push(error);
+            }
+        }
+        Ok(if self.is_sound { safe_parts } else { parts })
     }
 
     fn block(&mut self, block: &ast::Block, guide: &[Part]) -> Fallible<Parts> {

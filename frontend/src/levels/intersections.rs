@@ -24,6 +24,8 @@ pub(super) enum Spine {
     Base(Base),
     /// Every type at once, as `error` has.
     Any,
+    /// Every type but the functions.
+    AnyBase,
     Arrow(PartsId, SpineId),
 }
 
@@ -61,7 +63,7 @@ impl Intersections {
         if id == self.rises.next_id() {
             self.rises.push(match spine {
                 Spine::Base(base) => base.rises(),
-                Spine::Any => true,
+                Spine::Any | Spine::AnyBase => true,
                 Spine::Arrow(_, result) => self.rises[result],
             });
         }
@@ -106,7 +108,23 @@ impl Intersections {
 
     /// Whether it has a part of level 0 up to ≡, as every arrow has.
     pub fn is_value_type(&self, parts: &[Part]) -> bool {
-        parts.iter().any(|&part| part.level == 0 || !matches!(self.spine(part), Spine::Base(_)))
+        parts.iter().any(|&part| part.level == 0 || self.may_be_function(part))
+    }
+
+    pub fn may_be_function(&self, part: Part) -> bool {
+        match self.spine(part) {
+            Spine::Any | Spine::Arrow(..) => true,
+            Spine::Base(_) | Spine::AnyBase => false,
+        }
+    }
+
+    pub fn without_functions(&mut self, parts: &[Part]) -> Vec<Part> {
+        let remainder = |&part: &Part| match self.spine(part) {
+            Spine::Base(_) | Spine::AnyBase => Some(part),
+            Spine::Any => Some(self.part(Spine::AnyBase, part.level)),
+            Spine::Arrow(..) => None,
+        };
+        parts.iter().filter_map(remainder).collect()
     }
 
     /// The least supertype of `part` whose level is `level` or more.
@@ -125,7 +143,7 @@ impl Intersections {
         let (mut sub, mut sup) = (sub.spine, sup.spine);
         while sub != sup {
             match (self.spines[sub], self.spines[sup]) {
-                (Spine::Any, _) => break,
+                (Spine::Any, _) | (Spine::AnyBase, Spine::Base(_)) => break,
                 (Spine::Arrow(takes, result), Spine::Arrow(given, wanted)) if self.is_contained(given, takes) => {
                     (sub, sup) = (result, wanted);
                 }
@@ -157,8 +175,8 @@ impl Intersections {
     fn join_spines(&mut self, a: SpineId, b: SpineId) -> Option<SpineId> {
         match (self.spines[a], self.spines[b]) {
             _ if a == b => Some(a),
-            (Spine::Any, _) => Some(b),
-            (_, Spine::Any) => Some(a),
+            (Spine::Any, _) | (Spine::AnyBase, Spine::Base(_)) => Some(b),
+            (_, Spine::Any) | (Spine::Base(_), Spine::AnyBase) => Some(a),
             (Spine::Arrow(p, a), Spine::Arrow(q, b)) => {
                 let result = stack::guard(|| self.join_spines(a, b))?;
                 let parameter = self.intern([self.parts(p), self.parts(q)].concat());
@@ -188,7 +206,7 @@ impl Intersections {
     fn show_at(&self, parts: &[Part], left_of_arrow: bool) -> String {
         let bases = parts.iter().filter_map(|&part| match self.spine(part) {
             Spine::Base(base) => Some((base, part.level)),
-            Spine::Any => Some((Base::Unit, part.level)),
+            Spine::Any | Spine::AnyBase => Some((Base::Unit, part.level)),
             Spine::Arrow(..) => None,
         });
         let mut bases: Vec<_> = bases.collect();

@@ -1,10 +1,12 @@
 //! The three type systems that count rebinds. They run on the syntax tree, once its scopes have
-//! been checked, and only accept or refuse it.
+//! been checked, and accept or refuse it. With `sound` they follow the repaired rules, and tell
+//! the compiler what it may leave out.
 //!
 //! The mixed system is the static one with every context of a stack left out, so they share
 //! [`stacks`] (the types of a term) and [`stack_rules`].
 
 mod erase;
+mod explicit;
 mod intersection_rules;
 mod intersections;
 mod stack_rules;
@@ -12,10 +14,12 @@ mod stack_types;
 mod stacks;
 
 pub use erase::erase;
+pub(crate) use explicit::IMPLICIT_PREFIX;
 
 use crate::suggest::closest;
-use crate::syntax::ast::{self, Expr, ExprKind, Param, TypeKind};
+use crate::syntax::ast::{self, Arenas, Expr, ExprKind, Param, TypeKind};
 use crate::*;
+use rustc_hash::FxHashMap;
 
 /// A type that is not a function, without its level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -120,13 +124,91 @@ impl<'a> Operation<'a> {
     }
 }
 
-/// Checks a program, and gives one of its types of level 0.
-pub(crate) fn check(store: &mut Store, discipline: Discipline, program: Expr) -> Fallible<TypeId> {
-    let text = match discipline {
-        Discipline::Intersection => intersection_rules::check(store, program)?,
-        _ => stack_rules::check(store, discipline, program)?,
+/// The rules to check by.
+#[derive(Clone, Copy)]
+pub(crate) struct System {
+    pub discipline: Discipline,
+    pub is_sound: bool,
+    pub strategy: Strategy,
+}
+
+/// What the rules notice on their way through a program.
+#[derive(Default)]
+struct Findings {
+    warnings: Vec<Diagnostic>,
+    /// What each `==` and `!=` compares. A function with several types may compare several things.
+    comparisons: FxHashMap<Span, Compared>,
+    may_be_stuck: bool,
+    may_apply_code: bool,
+}
+
+impl Findings {
+    fn note_operands(&mut self, operation: &Operation, span: Span, base: Base) {
+        let compared = match base {
+            _ if operation.accepts.len() == 1 => return,
+            Base::Int => Compared::Int,
+            Base::Bool => Compared::Bool,
+            Base::String => Compared::String,
+            Base::Unit | Base::Code => Compared::Dynamic,
+        };
+        let known = self.comparisons.entry(span).or_insert(compared);
+        if *known != compared {
+            *known = Compared::Dynamic;
+        }
+    }
+
+    /// Spares each comparison in `body` the test of what its operands are.
+    fn settle_comparisons(&self, store: &mut Store, body: TermId) {
+        let mut terms = Vec::new();
+        store.for_each_subterm(body, |id, _| terms.push(id));
+        for id in terms {
+            if let Term::Binary(BinaryOp::Equal(kind) | BinaryOp::NotEqual(kind), ..) = &mut store.terms[id] {
+                *kind = self.comparisons.get(&store.spans[id]).copied().unwrap_or(Compared::Dynamic);
+            }
+        }
+    }
+}
+
+pub(crate) struct Accepted {
+    /// One of the program's types of level 0.
+    pub ty: TypeId,
+    pub warnings: Vec<Diagnostic>,
+    pub repairs: Option<Repairs>,
+}
+
+/// Checks a program, whose term is `body`.
+pub(crate) fn check<'a>(
+    arenas: &'a Arenas<'a>,
+    store: &mut Store,
+    system: System,
+    program: Expr<'a>,
+    body: TermId,
+) -> Fallible<Accepted> {
+    let (mut findings, mut explicit) = (Findings::default(), None);
+    let text = if system.discipline == Discipline::Intersection {
+        intersection_rules::check(store, system, program, &mut findings)?
+    } else {
+        let (text, derivation) = stack_rules::check(store, system, program, &mut findings)?;
+        if let Some(derivation) = derivation
+            && !findings.may_be_stuck
+        {
+            explicit = explicit::translate(arenas, store, system.strategy, derivation, program).map(Into::into);
+        }
+        text
     };
-    Ok(level_type(store, &text))
+    let is_never_stuck = system.is_sound && !findings.may_be_stuck;
+    if is_never_stuck {
+        findings.settle_comparisons(store, body);
+    }
+    let repairs =
+        system.is_sound.then_some(Repairs { is_never_stuck, may_apply_code: findings.may_apply_code, explicit });
+    Ok(Accepted { ty: level_type(store, &text), warnings: findings.warnings, repairs })
+}
+
+/// Whether it is a value as it stands, under call by value.
+fn is_value(expr: Expr) -> bool {
+    let kind = expr.without_ascriptions().kind;
+    matches!(kind, ExprKind::Var(_) | ExprKind::Fun(..) | ExprKind::Unbind(_)) || Base::of_literal(kind).is_some()
 }
 
 /// A written type in the one spelling that it shares with all that a rebind takes as equal.

@@ -1,7 +1,9 @@
 //! The rules of the mixed system (DGZ Figure 5) and the static one (Figure 6).
 //!
-//! Each term is given all of its types at once, closed under the two rules of subsumption.
+//! Each term is given all of its types at once, closed under the two rules of subsumption. The sound
+//! systems add a third, by which results are covariant.
 
+use super::explicit::{Derivation, Place};
 use super::stack_types::{Context, Shape, StackTypeId, StackTypes};
 use super::stacks::Family;
 use super::*;
@@ -14,12 +16,21 @@ type Typing = Vec<Family>;
 /// A nest of n `unbind`s and `fun`s in turn has n families of up to n parts, which must not exhaust memory.
 const LARGEST_TYPING: usize = 1 << 22;
 
-pub(super) fn check(store: &Store, discipline: Discipline, program: Expr) -> Fallible<String> {
-    let mut rules = Rules { types: StackTypes::new(store, discipline), variables: Scoped::default() };
+/// Gives the program's type and, in the sound static system, what [`explicit`](super::explicit) needs.
+pub(super) fn check(
+    store: &Store,
+    system: System,
+    program: Expr,
+    findings: &mut Findings,
+) -> Fallible<(String, Option<Derivation>)> {
+    let (types, variables) = (StackTypes::new(store, system.discipline), Scoped::default());
+    let places = (system.is_sound && types.is_static).then(FxHashMap::default);
+    let mut rules = Rules { system, types, variables, findings, places };
     let typing = rules.typing(program)?;
     if let Some(family) = typing.iter().find(|family| family.level() == 0) {
         let ty = family.example(&mut rules.types);
-        return Ok(rules.types.show(ty));
+        let (text, types) = (rules.types.show(ty), rules.types.into_table());
+        return Ok((text, rules.places.map(|places| Derivation { types, places, ty })));
     }
     let (missing, span) = (typing.iter().map(Family::level).min().unwrap_or(0), result_of(program).span);
     let mut error = too_early("the program", missing, span);
@@ -28,8 +39,12 @@ pub(super) fn check(store: &Store, discipline: Discipline, program: Expr) -> Fal
 }
 
 struct Rules<'s> {
+    system: System,
     types: StackTypes<'s>,
     variables: Scoped<Typing>,
+    findings: &'s mut Findings,
+    /// For a [`Derivation`], if one is wanted.
+    places: Option<FxHashMap<usize, Place>>,
 }
 
 fn meet(left: &Typing, right: &Typing) -> Typing {
@@ -89,22 +104,42 @@ impl Rules<'_> {
 
     /// The types of something that is declared to have `ty`.
     fn declared(&self, ty: StackTypeId) -> Typing {
-        vec![Family::only(&self.types, ty).subsumed()]
+        let family = Family::only(&self.types, ty).subsumed();
+        vec![if self.system.is_sound { family.covariant() } else { family }]
+    }
+
+    /// Notes a term that is put for a variable, whose type is `declared` or else the term's own.
+    fn substituted(&mut self, expr: Expr, typing: &Typing, declared: Option<StackTypeId>) {
+        let needs_rebind = !is_value(expr) && typing.iter().all(|family| family.level() > 0);
+        self.findings.may_be_stuck |= needs_rebind && self.system.strategy == Strategy::Value;
+        if let (Some(places), Some(deepest)) = (&mut self.places, typing.iter().max_by_key(|family| family.depth())) {
+            let own = deepest.example(&mut self.types);
+            places.insert(Place::key(expr), Place { own, variable: declared.unwrap_or(own) });
+        }
     }
 
     fn has(&self, typing: &Typing, ty: StackTypeId) -> bool {
         !meet(&vec![Family::only(&self.types, ty)], typing).is_empty()
     }
 
-    fn check(&mut self, expr: Expr, ty: StackTypeId) -> Fallible<()> {
+    /// Gives all the term's types.
+    fn check(&mut self, expr: Expr, ty: StackTypeId) -> Fallible<Typing> {
         let typing = self.typing(expr)?;
-        if self.has(&typing, ty) { Ok(()) } else { Err(self.mismatch(&typing, ty, expr.span)) }
+        if self.has(&typing, ty) { Ok(typing) } else { Err(self.mismatch(&typing, ty, expr.span)) }
+    }
+
+    /// Checks the term of a variable that is declared to have `ty`.
+    fn check_substituted(&mut self, expr: Expr, ty: StackTypeId) -> Fallible<()> {
+        self.check(expr, ty).map(|typing| self.substituted(expr, &typing, Some(ty)))
     }
 
     /// Binds a variable at its written type.
     fn bind(&mut self, binder: &ast::Binder, what: &str) -> Fallible<StackTypeId> {
         let ty = self.types.read(annotation(binder, what)?)?;
         self.variables.bind(binder.name.value, self.declared(ty));
+        if let Some(places) = &mut self.places {
+            places.insert(Place::key(binder), Place { own: ty, variable: ty });
+        }
         Ok(ty)
     }
 
@@ -130,7 +165,11 @@ impl Rules<'_> {
         let mut result = Typing::new();
         for &base in operation.accepts {
             let start = vec![Family::base(operation.result)];
-            result.extend(operands.iter().fold(start, |so_far, operand| meet(&so_far, &stacks_as(operand, base))));
+            let typing = operands.iter().fold(start, |so_far, operand| meet(&so_far, &stacks_as(operand, base)));
+            if !typing.is_empty() {
+                self.findings.note_operands(operation, span, base);
+            }
+            result.extend(typing);
         }
         result.dedup();
         if !result.is_empty() {
@@ -162,7 +201,10 @@ impl Rules<'_> {
         let results: Typing = functions.into_iter().filter(accepts).map(Family::applied).collect();
         match parameter {
             Some(ty) if results.is_empty() => Err(self.mismatch(&arguments, ty, argument.span)),
-            _ => Ok(results),
+            _ => {
+                self.substituted(argument, &arguments, parameter);
+                Ok(results)
+            }
         }
     }
 
@@ -188,7 +230,7 @@ impl Rules<'_> {
         let (subject, mut rebinders) = (self.typing(rebind.subject)?, Vec::new());
         for ast::Binding { binder, value } in rebind.rebinders {
             let ty = self.types.read(annotation(binder, "a rebinder")?)?;
-            self.check(value, ty)?;
+            self.check_substituted(value, ty)?;
             rebinders.push((binder.name.value, ty));
         }
         let rebinders = self.context(rebinders);
@@ -243,9 +285,11 @@ impl Rules<'_> {
                 DeclKind::Do(statement) => statements.push((self.stacks(statement, Base::Unit)?, statement)),
                 DeclKind::Let(ast::Binding { binder, value }) => {
                     let typing = match binder.ty.0 {
-                        None => self.typing(value)?,
+                        None => self.typing(value).inspect(|typing| self.substituted(value, typing, None))?,
                         Some(ty) => {
-                            self.rule(&ast::ExprNode { kind: ExprKind::Ascribe(value, ty), span: value.span })?
+                            let ty = self.types.read(ty)?;
+                            self.check_substituted(value, ty)?;
+                            self.declared(ty)
                         }
                     };
                     self.variables.bind(binder.name.value, typing);
@@ -273,7 +317,7 @@ impl Rules<'_> {
             self.variables.bind(binding.binder.name.value, self.declared(ty));
             declared.push(ty);
         }
-        bindings.iter().zip(declared).try_for_each(|(binding, ty)| self.check(binding.value, ty))
+        bindings.iter().zip(declared).try_for_each(|(binding, ty)| self.check_substituted(binding.value, ty))
     }
 
     /// The most telling of a term's types: what it is in the end, rather than that it is code.

@@ -45,6 +45,10 @@ impl<'s> StackTypes<'s> {
         Self { store, is_static: discipline == Discipline::Static, types: Interner::default() }
     }
 
+    pub fn into_table(self) -> Interner<StackTypeId, StackType> {
+        self.types
+    }
+
     pub fn intern(&mut self, ty: StackType) -> StackTypeId {
         self.types.intern(ty)
     }

@@ -123,6 +123,18 @@ impl Family {
         self
     }
 
+    /// With covariant results, every moment may be later, but for one at which the term is code.
+    pub fn covariant(mut self) -> Self {
+        let fixed = usize::from(self.is_code());
+        self.moments[fixed..].iter_mut().for_each(|range| range.most = NEVER);
+        self
+    }
+
+    /// Greater for a family that says more of what the term is in the end.
+    pub fn depth(&self) -> (bool, usize) {
+        (!self.is_code(), self.parameters.len())
+    }
+
     /// None if no moments in order fit the ranges.
     fn if_inhabited(self) -> Option<Self> {
         let mut earliest = 0;

@@ -345,6 +345,8 @@ pub struct Chain<'a> {
 pub struct Program<'a> {
     pub strategy: Option<Spanned<Strategy>>,
     pub discipline: Discipline,
+    /// Whether `sound` stands before the name of the discipline.
+    pub is_sound: bool,
     /// The declarations before the threads.
     pub shared: Vec<Decl<'a>>,
     pub threads: Vec<(Option<Symbol>, Chain<'a>)>,

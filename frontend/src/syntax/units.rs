@@ -17,12 +17,12 @@ pub struct PatchSyntax<'a> {
 
 impl<'a> Parser<'a, '_> {
     pub fn program(&mut self) -> Fallible<Program<'a>> {
-        let (strategy, discipline) = self.pragmas()?;
+        let Pragmas { strategy, discipline, is_sound } = self.pragmas()?;
         let discipline = discipline.map_or(Discipline::Core, |pragma| pragma.value);
         let (start, mut shared, mut threads) = (self.span, self.library()?, Vec::new());
         if self.token != Token::Thread {
             threads.push((None, self.rest_of_outermost_chain(std::mem::take(&mut shared), start)?));
-            return Ok(Program { strategy, discipline, shared, threads });
+            return Ok(Program { strategy, discipline, is_sound, shared, threads });
         }
         if let Some(decl) = shared.iter().find(|decl| !matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..)))
         {
@@ -36,7 +36,7 @@ impl<'a> Parser<'a, '_> {
             let (start, decls) = (self.span, self.library()?);
             threads.push((Some(name), self.rest_of_outermost_chain(decls, start)?));
         }
-        Ok(Program { strategy, discipline, shared, threads })
+        Ok(Program { strategy, discipline, is_sound, shared, threads })
     }
 
     /// `decl*`, as in an outermost chain.
@@ -96,16 +96,27 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn pragmas(&mut self) -> Fallible<Pragmas> {
-        let (mut strategy, mut discipline) = (None, None);
+        let (mut strategy, mut discipline, mut is_sound) = (None, None, false);
         while self.token == Token::Pragma {
             let start = self.advance()?;
             match self.lexer.text(self.span) {
-                "strategy" => self.pragma(start, &mut strategy, &Strategy::ALL, Strategy::name)?,
-                "types" => self.pragma(start, &mut discipline, &Discipline::PRAGMAS, Discipline::name)?,
+                "strategy" => {
+                    self.advance()?;
+                    self.pragma(start, &mut strategy, &Strategy::ALL, Strategy::name)?;
+                }
+                "types" => {
+                    self.advance()?;
+                    is_sound = self.lexer.text(self.span) == "sound";
+                    if is_sound {
+                        self.advance()?;
+                    }
+                    let choices = if is_sound { &Discipline::LEVEL_SYSTEMS[..] } else { &Discipline::PRAGMAS };
+                    self.pragma(start, &mut discipline, choices, Discipline::name)?;
+                }
                 _ => return Err(self.unexpected("`strategy` or `types`")),
             }
         }
-        Ok((strategy, discipline))
+        Ok(Pragmas { strategy, discipline, is_sound })
     }
 
     fn pragma<T: Copy>(
@@ -115,7 +126,6 @@ impl<'a> Parser<'a, '_> {
         choices: &[T],
         name: fn(T) -> &'static str,
     ) -> Fallible<()> {
-        self.advance()?;
         let Some(&choice) = choices.iter().find(|&&choice| name(choice) == self.lexer.text(self.span)) else {
             let names: Vec<_> = choices.iter().map(|&choice| name(choice)).collect();
             return Err(self.unexpected(&format!("one of {}", names.join(", "))));
@@ -131,4 +141,8 @@ impl<'a> Parser<'a, '_> {
     }
 }
 
-type Pragmas = (Option<Spanned<Strategy>>, Option<Spanned<Discipline>>);
+struct Pragmas {
+    strategy: Option<Spanned<Strategy>>,
+    discipline: Option<Spanned<Discipline>>,
+    is_sound: bool,
+}

@@ -30,7 +30,7 @@ impl Lowerer<'_> {
         let mut rest = &spine[..];
         let mut operator = match (&self.store.terms[head], &self.store.terms[rest[0]]) {
             (Term::Library(builtin), Term::Apply(_, argument)) if self.run.library.is_none() => {
-                let argument = self.eval(*argument);
+                let argument = self.as_argument(|this| this.eval(*argument));
                 let value = self.call_library(*builtin, argument, rest[0].into());
                 Operator { value, term: *rest.split_off_first().expect("a spine is not empty"), arity: None }
             }
@@ -212,8 +212,8 @@ impl Lowerer<'_> {
     }
 
     fn call_under_rebinds(&mut self, function: Atom, application: TermId, rebinds: Atom) -> Atom {
-        let argument = self.argument_of(application);
+        let argument = self.as_argument(|this| this.argument_of(application));
         self.module.check_function(&mut self.scope.code, function, Role::Function, application.into());
-        self.emit(Op::Call(Callee::Closure), &[argument, rebinds, function])
+        self.call_or_wait(function, argument, rebinds)
     }
 }

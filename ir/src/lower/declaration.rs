@@ -28,14 +28,14 @@ impl Lowerer<'_> {
         match decl {
             Decl::Let(var, term) => match self.store.terms[*term] {
                 Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) if !self.stepping_operands.contains(term) => {
-                    let (closure, known) = self.abstraction(*term, Some(*var));
+                    let (closure, known) = self.as_argument(|this| this.abstraction(*term, Some(*var)));
                     self.bind_variable(*var, closure);
                     if !self.is_rebindable(*var) {
                         self.bind_known(Captured::Var(*var), closure, known);
                     }
                 }
                 _ => {
-                    let value = self.argument(*term);
+                    let value = self.as_argument(|this| this.argument(*term));
                     self.bind_variable(*var, value);
                 }
             },

@@ -70,7 +70,8 @@ impl Lowerer<'_> {
             if this.mode.rebinds {
                 this.rebinds = Some(this.temporary(arguments[function.parameters.len()]));
             }
-            let betas = function.parameters.iter().filter(|key| matches!(key, Captured::Var(_))).count();
+            let is_beta = |key: &&Captured| matches!(key, Captured::Var(var) if !this.store.is_implicit(*var));
+            let betas = function.parameters.iter().filter(is_beta).count();
             this.tick(Counter::Beta, betas);
             this.tick(Counter::Idle, function.parameters.len() - betas);
             for (&parameter, &argument) in function.parameters.iter().zip(arguments) {

@@ -56,6 +56,7 @@ pub struct Lowering {
     /// Whether a run-time type may be a thunk.
     lazy_types: bool,
     takes_patches: bool,
+    rebind_rules: unbind::RebindRules,
     pub run_ahead: RunAhead,
     /// The binders of the library's frames, if `unmarshal` can rebind them.
     library: Option<[VarId; Builtin::ALL.len()]>,
@@ -91,6 +92,7 @@ impl Lowering {
             open_world: features.link || patchable || options.portable,
             lazy_types: features.lazy || features.link,
             takes_patches,
+            rebind_rules: unbind::RebindRules::of(program),
             run_ahead: steps::run_ahead(store, &roots),
             library: marks.then(|| library::declare_binders(store, store.spans[roots[0]])),
             exposure,
@@ -98,7 +100,7 @@ impl Lowering {
         let mut module = Module::new(
             Mode {
                 strategy,
-                checks_kinds: program.discipline != Discipline::Core,
+                checks_kinds: !program.is_never_stuck(),
                 rebinds: features.unbind,
                 thunks: strategy.delays() || features.lazy || features.link,
                 cells: marks || !lowering.exposed(store).is_empty(),

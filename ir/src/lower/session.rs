@@ -32,6 +32,7 @@ impl Lowering {
             open_world: true,
             lazy_types: !cells,
             takes_patches: false,
+            rebind_rules: super::unbind::RebindRules::PUBLISHED,
             run_ahead: RunAhead::Never,
             library: cells.then(|| library::declare_binders(store, span)),
         };

@@ -3,10 +3,33 @@
 //! A term is evaluated under a chain of pending rebinds, innermost first, as if it were
 //! `t[r₁][r₂]…`. An `unbind` consumes the first; a function or delayed term keeps the chain; and a
 //! variable pushes it into its value. The chain is an argument, so the optimiser sees through it.
+//!
+//! In a `sound` program the chain does not enter arguments or the terms of `let`s.
 
 use super::Lowerer;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, BlockId, Callee, Captured, Counter, Fault, Kind, Op, Origin, Prim, Role, Tag, Test};
+use cleat_frontend::{Discipline, Program, Rebinder, Symbol, Term, TermId, TypeId, VarId};
+
+/// Where a program's rules differ from the published ones.
+#[derive(Clone, Copy)]
+pub(super) struct RebindRules {
+    enters_arguments: bool,
+    may_apply_code: bool,
+    /// Whether a rebind may lack a variable that its code needs.
+    may_fail: bool,
+}
+
+impl RebindRules {
+    pub const PUBLISHED: Self = Self { enters_arguments: true, may_apply_code: false, may_fail: true };
+
+    pub fn of(program: &Program) -> Self {
+        program.repairs.as_ref().map_or(Self::PUBLISHED, |repairs| Self {
+            enters_arguments: false,
+            may_apply_code: repairs.may_apply_code,
+            may_fail: program.discipline != Discipline::Static,
+        })
+    }
+}
 
 /// What an unbinder and its rebinder agree on.
 fn key(name: Symbol, ty: TypeId) -> Atom {
@@ -36,6 +59,21 @@ impl Lowerer<'_> {
         result
     }
 
+    /// Lowers an argument, or the term of a `let`.
+    pub(super) fn as_argument<R>(&mut self, lower: impl FnOnce(&mut Self) -> R) -> R {
+        if self.run.rebind_rules.enters_arguments { lower(self) } else { self.under(None, lower) }
+    }
+
+    /// `function[rebinds] argument`. Only a known function is given rebinds here.
+    pub(super) fn call_or_wait(&mut self, function: Atom, argument: Atom, rebinds: Atom) -> Atom {
+        let call = |this: &mut Self| this.emit(Op::Call(Callee::Closure), &[argument, rebinds, function]);
+        if !self.run.rebind_rules.may_apply_code || rebinds != Atom::NOTHING {
+            return call(self);
+        }
+        let wait = |this: &mut Self| this.module.applied_code(&mut this.scope.code, function, argument);
+        self.choose(Test::Is(Kind::Unbound), &[function], wait, call)
+    }
+
     /// A delayed term, to which more rebinds may yet be added.
     pub(super) fn suspend_under_rebinds(&mut self, term: TermId) -> Atom {
         let id = self.module.declare(Role::Function, Origin::Piece, 1);
@@ -54,8 +92,10 @@ impl Lowerer<'_> {
         let captures = self.write_function(id, |this, arguments| {
             for &(name, var) in unbinders {
                 let value = this.prim(Prim::Lookup, term, &[arguments[0], key(name, this.store.binders[var].ty)]);
-                let missing = this.module.raise(Fault::Rebind(var), term.into());
-                this.scope.code.leave_if(Test::Same, &[value, Atom::NOTHING], true, |code| code.exit(missing, &[]));
+                if this.run.rebind_rules.may_fail {
+                    let missing = this.module.raise(Fault::Rebind(var), term.into());
+                    this.scope.code.leave_if(Test::Same, &[value, Atom::NOTHING], true, |code| code.exit(missing, &[]));
+                }
                 this.bind(Captured::Var(var), value);
             }
             this.tick(Counter::Idle, 1);

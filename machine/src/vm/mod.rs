@@ -84,6 +84,7 @@ impl<'a> Vm<'a> {
     ) -> Result<(Box<Self>, Vec<FuncId>), Diagnostic> {
         let started = Instant::now();
         let (program, lower) = match subject {
+            Subject::Program(program) if tuning.optimise => (program.made_explicit(), None),
             Subject::Program(program) => (program, None),
             Subject::Lowered(strategy, lower) => (&Program::empty(strategy), Some(lower)),
         };

@@ -10,13 +10,21 @@
 //! (RebindError)      error[r]     →  error
 //! (RebindRebind)     t[r][r']     →  t'[r']                 t[r] → t'
 //! ```
+//!
+//! A `sound` program has these in place of (RebindApp), and the last only in the intersection system.
+//!
+//! ```text
+//! (RebindFun)        (t1 t2)[r]            →  t1[r] t2
+//! (RebindBody)       (let x = t1 in t2)[r] →  let x = t1 in t2[r]
+//! (AppUnbind)        ⟨Γ | t⟩ v             →  ⟨Γ | t v⟩
+//! ```
 
 use crate::Rule;
 use crate::context::{Focus, Layer, Redex};
 use crate::reducer::{Failure, Reducer, Step};
 use crate::substitute::Argument;
 use crate::term::{Binder, Form, Level, Op, Term};
-use cleat_frontend::{Diagnostic, Symbol, TypeId};
+use cleat_frontend::{Diagnostic, Discipline, Symbol, TypeId};
 use cleat_host::messages;
 use rustc_hash::FxHashMap;
 
@@ -69,7 +77,7 @@ impl Reducer<'_> {
     }
 
     fn push_rebind(&mut self, rebinders: &[(Symbol, TypeId)], form: &Form) -> Result<(Rule, Term), Failure> {
-        let subject = self.unfolded(form.parts[0].clone());
+        let (subject, is_sound) = (self.unfolded(form.parts[0].clone()), self.program.repairs.is_some());
         let rule = match &subject.op {
             Op::Unbind(unbinders) => {
                 let terms = self.supplied(unbinders, rebinders, form);
@@ -82,16 +90,30 @@ impl Reducer<'_> {
             Op::Error => return Ok((Rule::RebindError, subject)),
             Op::Unary(_) | Op::Binary(_) => Rule::RebindSum,
             Op::Fun(_) => Rule::RebindAbs,
+            Op::Apply if is_sound => {
+                let parts = [rebound(form, &subject.parts[0]), subject.parts[1].clone()];
+                return Ok((Rule::RebindFun, Term::new(Op::Apply, parts, subject.span)));
+            }
             Op::Apply => Rule::RebindApp,
+            Op::Block(_) if is_sound => Rule::RebindBody,
             Op::Block(_) => Rule::RebindLet,
             _ => Rule::RebindForm,
         };
         let into_part = |part: &Term| match part.op {
             Op::Group(_) => part.clone(),
+            Op::Let(_) if is_sound => part.clone(),
             Op::Let(_) | Op::Do | Op::Destructure(_) | Op::Arm(_) => part.map_parts(|term| rebound(form, term)),
             _ => rebound(form, part),
         };
         Ok((rule, subject.map_parts(into_part)))
+    }
+
+    /// (AppUnbind), if it applies. The argument is closed, so no unbinder can capture anything in it.
+    pub(crate) fn applied_code(&self, code: &Term, application: &Form) -> Option<Term> {
+        let has_rule = self.program.repairs.is_some() && self.program.discipline == Discipline::Intersection;
+        let applied =
+            |body: &Term| Term::new(Op::Apply, [body.clone(), application.parts[1].clone()], application.span);
+        (has_rule && matches!(code.op, Op::Unbind(_))).then(|| code.map_parts(applied))
     }
 
     /// `subst(r)|dom Γ`, if `Γ ⊆ tenv(r)`.
@@ -101,11 +123,14 @@ impl Reducer<'_> {
         rebinders: &[(Symbol, TypeId)],
         form: &Form,
     ) -> Result<Vec<Argument>, Diagnostic> {
-        let offered: FxHashMap<Symbol, (TypeId, &Term)> =
-            rebinders.iter().zip(&form.parts[1..]).map(|(&(name, ty), term)| (name, (ty, term))).collect();
-        let supply = |(name, binder): &(Symbol, Binder)| match offered.get(name) {
-            Some(&(ty, term)) if ty == binder.ty.id => Ok(Argument::Term(term.clone())),
-            other => Err(messages::rebind_failed(self.host.store, *name, binder.ty.id, other.map(|&(ty, _)| ty))),
+        // `_` may stand more than once, at several types.
+        let offered: FxHashMap<&(Symbol, TypeId), &Term> = rebinders.iter().zip(&form.parts[1..]).collect();
+        let supply = |&(name, binder): &(Symbol, Binder)| match offered.get(&(name, binder.ty.id)) {
+            Some(&term) => Ok(Argument::Term(term.clone())),
+            None => {
+                let other = rebinders.iter().find(|&&(other, _)| other == name).map(|&(_, ty)| ty);
+                Err(messages::rebind_failed(self.host.store, name, binder.ty.id, other))
+            }
         };
         unbinders.iter().map(supply).collect()
     }

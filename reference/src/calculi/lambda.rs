@@ -65,7 +65,11 @@ impl Reducer<'_> {
 
     pub(crate) fn app(&mut self, form: &Form) -> Step {
         let function = self.enter_abstraction(&form.parts[0]);
-        let Op::Fun(binder) = &function.op else { return Err(Failure::stuck("a function", &function, form.span)) };
+        let Op::Fun(binder) = &function.op else {
+            let code =
+                self.applied_code(&function, form).ok_or_else(|| Failure::stuck("a function", &function, form.span))?;
+            return Ok((Rule::AppUnbind, Focus::Term(code)));
+        };
         self.count_beta(form.span)?;
         Ok((Rule::App, self.bind_in(binder, form.parts[1].clone(), &function.parts[0])))
     }

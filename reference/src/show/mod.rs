@@ -52,13 +52,10 @@ impl Reducer<'_> {
 
 fn header(store: &mut Store, program: &cleat_frontend::Program, has_threads: bool) -> String {
     let mut header = format!("pragma strategy {}\n", program.strategy.name());
-    header += match program.discipline {
-        Discipline::Core => "",
-        Discipline::Untyped => "pragma types untyped\n",
-        Discipline::Mixed => "pragma types mixed\n",
-        Discipline::Static => "pragma types static\n",
-        Discipline::Intersection => "pragma types intersection\n",
-    };
+    if program.discipline != Discipline::Core {
+        let sound = if program.repairs.is_some() { "sound " } else { "" };
+        header += &format!("pragma types {sound}{}\n", program.discipline.name());
+    }
     let pragmas = header.len();
     for (index, data) in store.data_types.clone().values().skip(1).enumerate() {
         header += &format!("{} {}", if index == 0 { "type" } else { "and" }, store.text(data.name));

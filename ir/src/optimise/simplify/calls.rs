@@ -194,7 +194,9 @@ impl Simplifier<'_> {
                 Shape::Closure(self.module.functions[f].base)
             }
             Shape::Cell { .. } | Shape::Constant(Atom::NOTHING) => shape,
-            Shape::Int | Shape::Constant(Atom::Int(_)) if self.module.mode.checks_kinds => Shape::Int,
+            Shape::Int | Shape::Constant(Atom::Int(_)) if self.module.mode.checks_kinds || self.module.mode.rebinds => {
+                Shape::Int
+            }
             _ if is_useful && depth < self.module.thresholds.deepest_assumption => shape,
             _ if self.module.mode.has_indirections() && self.is_ready(&shape) => Shape::Ready,
             _ => {
