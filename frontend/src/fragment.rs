@@ -5,7 +5,10 @@ use crate::imports::Imports;
 use crate::infer::Graph;
 use crate::syntax::Parser;
 use crate::syntax::ast::{Arenas, DeclKind};
-use crate::*;
+use crate::{
+    ChannelId, Declarations, Diagnostic, Discipline, ErrorKind, Fallible, Features, FileId, Loader, Name, NameVar,
+    Store, Symbol, TermId, TypeId, TypeVar, VarId, check, unboxed,
+};
 use std::rc::Rc;
 
 /// Something in scope, under the name that the store gives it.

@@ -6,7 +6,11 @@ use crate::imports::{Imports, read_beside};
 use crate::infer::Ty;
 use crate::syntax::Parser;
 use crate::syntax::ast::{self, Arenas};
-use crate::*;
+use crate::{
+    Binder, Diagnostic, Discipline, ErrorKind, Fallible, Features, FileId, Program, Scope, ScopeEntry, Span, Store,
+    Strategy, Symbol, Term, TermId, Thread, TypeId, VarId, add_source, allowed_strategies, excerpt, levels, quote_type,
+    standard, unboxed,
+};
 use std::io;
 use std::path::Path;
 
@@ -59,7 +63,7 @@ fn check_parsed<'a>(
     let (discipline, mut features) = (syntax.discipline, uses.features());
     let strategies = allowed_strategies(discipline, features);
     uses.check(discipline)?;
-    let pragma = syntax.strategy.filter(|_| strategy.is_none());
+    let pragma = if strategy.is_none() { syntax.strategy } else { None };
     let strategy = uses.strategy(discipline, strategy.or(pragma.map(|it| it.value)), pragma.map(|it| it.span))?;
     let bodies: Vec<_> = syntax.threads.into_iter().map(|(name, it)| (name, arenas.block(it.decls, it.body))).collect();
 

@@ -1,7 +1,9 @@
 //! The libraries that are built in, which are written in Cleat.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::suggest::closest;
-use crate::*;
+use crate::{Decl, Diagnostic, ErrorKind, Features, FileId, Store, Term, TermId, VarId, add_source, excerpt};
 use rustc_hash::FxHashSet;
 use std::path::Path;
 
@@ -60,7 +62,9 @@ pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
         match decl {
             Decl::Let(var, _) if unused(*var, &used) => {}
             Decl::Rec(group) if group.iter().all(|&(var, _)| unused(var, &used)) => {}
-            _ => {
+            #[rustfmt::skip]
+            Decl::Let(..) | Decl::Rec(_) | Decl::Destructure(..) | Decl::Do(_) | Decl::Lazy(..) | Decl::Unpack { .. }
+            | Decl::New(..) | Decl::Mark(_) => {
                 decl.for_each_term(|term| note_uses(term, &mut used));
                 kept.push(decl.clone());
             }
@@ -86,6 +90,13 @@ pub fn recount_features(store: &Store, body: TermId, features: &mut Features) {
     store.for_each_subterm(body, |_, term| match term {
         Term::Try(..) => features.try_catch = true,
         Term::Block(decls, _) => features.lazy |= decls.iter().any(is_lazy),
-        _ => {}
+        #[rustfmt::skip]
+        Term::Var(_) | Term::Library(_) | Term::Channel(_) | Term::Literal(_) | Term::Error | Term::Update
+        | Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Apply(..) | Term::ApplyType(..)
+        | Term::ApplyName(..) | Term::If(..) | Term::Match(..) | Term::Unary(..) | Term::Binary(..) | Term::Tuple(_)
+        | Term::Project(..) | Term::Construct(..) | Term::List(_) | Term::Typecase { .. } | Term::Pack { .. }
+        | Term::Link(..) | Term::Code(..) | Term::Rebinding(..) | Term::Supply(..) | Term::Override(..) | Term::Run(_)
+        | Term::Rename { .. } | Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..)
+        | Term::Unbind(..) | Term::Rebind { .. } => {}
     });
 }

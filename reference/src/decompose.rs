@@ -38,6 +38,7 @@ impl Reducer<'_> {
     }
 
     /// The subterms that become values, left to right, before the form's rule can fire.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn evaluated(&self, form: &Form) -> Range<usize> {
         let by_value = !self.strategy.delays();
         match &form.op {
@@ -47,17 +48,33 @@ impl Reducer<'_> {
             Op::Rebind(rebinders) if by_value => 1..1 + rebinders.len(),
             Op::If | Op::Try => 0..1,
             Op::Rebind(_) | Op::Group(_) | Op::LazyLet(_) | Op::Unpack { lazy: true, .. } => 0..0,
-            _ => 0..form.parts.len(),
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_)
+            | Op::Recursive(_) | Op::ApplyType(_) | Op::ApplyName(_) | Op::Block(_) | Op::Do | Op::Unpack { .. }
+            | Op::New(..) | Op::Mark(_) | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Tuple | Op::Project(_)
+            | Op::Construct(_) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
+            | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
+            | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Unbind(_) | Op::Source(_)
+            | Op::Highlight => 0..form.parts.len(),
         }
     }
 
     /// How many of the first subterms are destructed: BHSSW's `R`.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn destructed(op: &Op) -> usize {
         match op {
             Op::Binary(_) | Op::Supply | Op::Override | Op::Send | Op::Recv => 2,
             Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::If | Op::Unary(_) | Op::Project(_) => 1,
             Op::Unpack { lazy: false, .. } | Op::Run | Op::Rename(_) | Op::Unmarshal(_) => 1,
-            _ => 0,
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_)
+            | Op::Recursive(_) | Op::Block(_) | Op::Let(_) | Op::Group(_) | Op::Destructure(_) | Op::Do | Op::LazyLet(_)
+            | Op::Unpack { .. } | Op::New(..) | Op::Mark(_) | Op::Try | Op::Match | Op::Arm(_) | Op::Tuple
+            | Op::Construct(_) | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_)
+            | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Under(_) | Op::Marshal(_) | Op::Packet(_)
+            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight => 0,
         }
     }
 

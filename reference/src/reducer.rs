@@ -1,5 +1,7 @@
 //! The configuration, and the loop that takes steps.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::calculi::berg::TypeNames;
 use crate::calculi::frames::Cells;
 use crate::calculi::threads::Schedule;
@@ -205,7 +207,13 @@ impl<'a> Reducer<'a> {
             Op::Send | Op::Recv => self.start_exchange(form),
             Op::Update => self.update_point(form.span),
             Op::Rebind(rebinders) => self.rebind(rebinders, &form),
-            _ => unreachable!("the form is a value, or is never a redex by itself"),
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Recursive(_)
+            | Op::Block(_) | Op::Destructure(_) | Op::Mark(_) | Op::Match | Op::Arm(_)
+            | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Under(_)
+            | Op::Packet(_) | Op::Unbind(_) | Op::Source(_)
+            | Op::Highlight => unreachable!("the form is a value, or is never a redex by itself"),
         }
     }
 

@@ -4,6 +4,7 @@ use crate::term::{Op, Term};
 use cleat_frontend::{CtorId, Diagnostic, Literal, stack};
 use cleat_host::{Host, ResultMeter, Value, messages};
 
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Result<Value, Diagnostic> {
     let term = term.bare();
     meter.add(host, if let Op::Literal(Literal::String(bytes)) = &term.op { bytes.len() } else { 0 })?;
@@ -23,7 +24,14 @@ pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Resul
         Op::Pack { .. } => Value::Package,
         Op::Packet(_) => Value::Marshalled,
         Op::Channel(_) => Value::Channel,
-        _ => unreachable!("the result has been evaluated in full"),
+        #[rustfmt::skip]
+        Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Error
+        | Op::Update | Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::Block(_) | Op::Let(_) | Op::Group(_)
+        | Op::Destructure(_) | Op::Do | Op::LazyLet(_) | Op::Unpack { .. } | Op::New(..) | Op::Mark(_) | Op::If
+        | Op::Try | Op::Match | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Project(_) | Op::Typecase(..)
+        | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Supply | Op::Override | Op::Run
+        | Op::Rename(_) | Op::Under(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Send | Op::Recv | Op::Rebind(_)
+        | Op::Source(_) | Op::Highlight => unreachable!("the result has been evaluated in full"),
     })
 }
 

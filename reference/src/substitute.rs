@@ -1,5 +1,7 @@
 //! Substitution of closed terms, types and names for the outermost variables of a term.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::reducer::Reducer;
 use crate::term::{Binder, Level, Name, NameBinder, Op, Pattern, Renamed, Renamings, Term, Ty, Written, WrittenEntry};
 use cleat_frontend as source;
@@ -121,7 +123,7 @@ impl Substitution<'_> {
                 let Argument::Name(name) = self.argument(level) else { unreachable!("a name variable gets a name") };
                 Name::Constant(name)
             }
-            _ => name,
+            Name::Constant(_) | Name::Bound(_) => name,
         }
     }
 
@@ -171,7 +173,13 @@ impl Substitution<'_> {
                 needs: self.renaming(&renamings.needs),
                 gives: self.renaming(&renamings.gives),
             })),
-            other => other.clone(),
+            #[rustfmt::skip]
+            other @ (Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::TypeFun(..) | Op::Recursive(_) | Op::Apply
+            | Op::Block(_) | Op::Do | Op::Mark(_) | Op::If | Op::Try | Op::Match | Op::Unary(_) | Op::Binary(_)
+            | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override
+            | Op::Run | Op::Under(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv
+            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight) => other.clone(),
         }
     }
 }

@@ -213,6 +213,7 @@ pub enum Op {
 
 impl Op {
     /// The oldest level that the operator itself mentions.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn oldest(&self) -> Level {
         fn least(levels: impl Iterator<Item = Level>) -> Level {
             levels.min().unwrap_or(Level::CLOSED)
@@ -240,11 +241,19 @@ impl Op {
                 let pairs = renamings.needs.iter().chain(&renamings.gives);
                 least(pairs.map(|pair| pair.from.oldest().min(pair.to.oldest())))
             }
-            _ => Level::CLOSED,
+            #[rustfmt::skip]
+            Self::Variable(_) | Self::Lazy(_) | Self::LazyPart(_) | Self::Library(_) | Self::Channel(_)
+            | Self::Literal(_) | Self::Error | Self::Update | Self::TypeFun(..) | Self::Recursive(_) | Self::Apply
+            | Self::Block(_) | Self::Do | Self::Mark(_) | Self::If | Self::Try | Self::Match | Self::Unary(_)
+            | Self::Binary(_) | Self::Tuple | Self::Project(_) | Self::Construct(_) | Self::Code(_) | Self::Rebinding(_)
+            | Self::Supply | Self::Override | Self::Run | Self::Under(_) | Self::Marshal(_) | Self::Unmarshal(_)
+            | Self::Packet(_) | Self::Send | Self::Recv | Self::Unbind(_) | Self::Rebind(_) | Self::Source(_)
+            | Self::Highlight => Level::CLOSED,
         }
     }
 
     /// The first level that the operator binds in its own subterms.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn first_bound(&self) -> Option<Level> {
         match self {
             Self::Fun(binder) | Self::Typecase(_, binder) => Some(binder.level),
@@ -257,7 +266,15 @@ impl Op {
             }
             Self::Code(_) | Self::Rebinding(_) => Some(Level::NEEDED),
             Self::Unbind(unbinders) => unbinders.first().map(|(_, binder)| binder.level),
-            _ => None,
+            #[rustfmt::skip]
+            Self::Bound(_) | Self::Needed(_) | Self::Variable(_) | Self::Lazy(_) | Self::LazyPart(_) | Self::Library(_)
+            | Self::Channel(_) | Self::Literal(_) | Self::Error | Self::Update | Self::Recursive(_) | Self::Apply
+            | Self::ApplyType(_) | Self::ApplyName(_) | Self::Let(_) | Self::Destructure(_) | Self::Do
+            | Self::LazyLet(_) | Self::Unpack { .. } | Self::New(..) | Self::Mark(_) | Self::If | Self::Try
+            | Self::Match | Self::Unary(_) | Self::Binary(_) | Self::Tuple | Self::Project(_) | Self::Construct(_)
+            | Self::Pack { .. } | Self::Link(..) | Self::Supply | Self::Override | Self::Run | Self::Rename(_)
+            | Self::Under(_) | Self::Marshal(_) | Self::Unmarshal(_) | Self::Packet(_) | Self::Send | Self::Recv
+            | Self::Rebind(_) | Self::Source(_) | Self::Highlight => None,
         }
     }
 
@@ -334,6 +351,7 @@ impl Form {
         heap::OBJECT_BYTES + heap::WORD_BYTES * self.parts.len() as u64 + text
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn close(self) -> Term {
         let (mut oldest, mut newest, mut of_parts) = (self.op.oldest(), Serial::NONE, Progress::Value);
         for part in &self.parts {
@@ -353,7 +371,15 @@ impl Form {
             Op::WrittenCode(_) | Op::WrittenRebinding(_) => (newest, Progress::Expression),
             op if op.is_data() => (newest, of_parts),
             op if op.suspends() => (newest, Progress::Value),
-            _ => (newest, Progress::Expression),
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Error | Op::Update | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_)
+            | Op::Recursive(_) | Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::Block(_) | Op::Let(_)
+            | Op::Group(_) | Op::Destructure(_) | Op::Do | Op::LazyLet(_) | Op::Unpack { .. } | Op::New(..)
+            | Op::Mark(_) | Op::If | Op::Try | Op::Match | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Tuple
+            | Op::Project(_) | Op::Construct(_) | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::Code(_)
+            | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Marshal(_) | Op::Unmarshal(_)
+            | Op::Send | Op::Recv | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_)
+            | Op::Highlight => (newest, Progress::Expression),
         };
         heap::charge(self.bytes());
         Term(Rc::new(Node { form: self, oldest, newest, progress }))

@@ -268,10 +268,10 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn written(&mut self, unbinders: &[source::Unbinder], entries: &[source::Entry]) -> Rc<Written> {
+    fn written(&mut self, unbinders: &[source::Unbinder], entries: &[source::RebindingEntry]) -> Rc<Written> {
         let unbinders =
             unbinders.iter().map(|unbinder| (self.binder(unbinder.var), self.name(unbinder.name))).collect();
-        let entry = |entry: &source::Entry| WrittenEntry {
+        let entry = |entry: &source::RebindingEntry| WrittenEntry {
             name: self.name(entry.name),
             ty: self.ty(entry.ty),
             text: entry.same_as,

@@ -16,6 +16,5 @@ mod packets;
 mod process;
 mod repl;
 mod round_trips;
-mod sound;
 mod testing_tools;
 mod transports;

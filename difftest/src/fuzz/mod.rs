@@ -80,7 +80,7 @@ impl Campaign {
             for sender in std::iter::repeat_n(sender, self.threads) {
                 scope.spawn(move || {
                     let mut runner = Runner::new(self.worker.clone(), self.timeout);
-                    let next = || jobs.lock().ok()?.next().filter(|_| !stop.load(Ordering::Relaxed));
+                    let next = || if stop.load(Ordering::Relaxed) { None } else { jobs.lock().ok()?.next() };
                     std::iter::from_fn(next).try_for_each(|job| sender.send(work(&mut runner, job)).ok())
                 });
             }

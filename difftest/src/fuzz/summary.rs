@@ -81,6 +81,20 @@ impl Summary {
         }
     }
 
+    fn write_rules(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for rules in Rule::ALL.chunk_by(|first, second| first.calculus() == second.calculus()) {
+            let title = format!("Rules fired: {}", rules[0].calculus().name());
+            columns(out, &title, rules.iter().map(|rule| (rule.name(), self.rules[rule.name()])))?;
+        }
+        let (fired, share) =
+            (Rule::ALL.len() - self.rules_never_fired().len(), 100 * self.values_after_50_steps / self.programs.max(1));
+        writeln!(
+            out,
+            "\n{fired} of {} rules fired. {share}% of the programs ended in a value after {LONG_RUN} steps or more.",
+            Rule::ALL.len()
+        )
+    }
+
     pub fn rules_never_fired(&self) -> Vec<&'static str> {
         self.rules.iter().filter(|(_, count)| **count == 0).map(|(rule, _)| *rule).collect()
     }
@@ -105,17 +119,10 @@ impl fmt::Display for Summary {
         let mut endings: Vec<_> = self.endings.iter().map(|(name, count)| (name.as_str(), *count)).collect();
         endings.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
         columns(out, "Programs, by how they ended", endings.into_iter())?;
-        for rules in Rule::ALL.chunk_by(|first, second| first.calculus() == second.calculus()) {
-            let title = format!("Rules fired: {}", rules[0].calculus().name());
-            columns(out, &title, rules.iter().map(|rule| (rule.name(), self.rules[rule.name()])))?;
+        // Lambda terms have a normaliser of their own.
+        if self.rules.values().any(|&count| count > 0) {
+            self.write_rules(out)?;
         }
-        let (fired, share) =
-            (Rule::ALL.len() - self.rules_never_fired().len(), 100 * self.values_after_50_steps / self.programs.max(1));
-        writeln!(
-            out,
-            "\n{fired} of {} rules fired. {share}% of the programs ended in a value after {LONG_RUN} steps or more.",
-            Rule::ALL.len()
-        )?;
         write!(
             out,
             "{} programs: {} passed, {} inconclusive, {} failed",

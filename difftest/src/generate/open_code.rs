@@ -67,7 +67,7 @@ impl Generator {
 
     /// The unbinders of `needs`, brought into scope. Now and then two share a name.
     fn unbinders(&mut self, needs: Names) -> String {
-        let (mut taken, repeated) = (Vec::new(), needs.iter().next().filter(|_| self.random.percent(10)));
+        let (mut taken, repeated) = (Vec::new(), self.random.some_of(needs.iter().next(), 10));
         let unbinder = |name| {
             format!(
                 "{}{} as {}",

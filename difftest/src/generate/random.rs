@@ -28,6 +28,17 @@ impl Random {
         self.below(100) < chance
     }
 
+    /// Each of the items with this chance in a hundred.
+    pub fn some_of<T>(&mut self, items: impl IntoIterator<Item = T>, chance: usize) -> Vec<T> {
+        let mut chosen = Vec::new();
+        for item in items {
+            if self.percent(chance) {
+                chosen.push(item);
+            }
+        }
+        chosen
+    }
+
     pub fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
         choices[self.below(choices.len())].clone()
     }

@@ -1,5 +1,7 @@
 //! Recursive functions that end: on a counter, or on the parts of data.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::Generator;
 use super::basic::integer_literal;
 use super::large::SIZE;
@@ -413,7 +415,7 @@ impl Generator {
                 let combined = format!("{} <| {}", smaller(self, 0), self.rebinding(*needs, overridden, false, size));
                 self.ascribed(&combined, ty)
             }
-            _ => smaller(self, 0),
+            Ty::Var(_) | Ty::Forall(..) | Ty::Exists(_) | Ty::Marsh(_) | Ty::Unbound(_) => smaller(self, 0),
         }
     }
 }

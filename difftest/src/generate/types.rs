@@ -1,5 +1,7 @@
 //! The generator's types: how they are drawn, and how they are written.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::Generator;
 use super::open_code::Names;
 use super::random::{Choice, when};
@@ -94,7 +96,9 @@ impl Ty {
             Self::Tuple(parts) => parts.iter().collect(),
             Self::Fun(from, to) => vec![from, to],
             Self::Data(_, part) | Self::Marsh(part) | Self::Code(_, part) | Self::Unbound(part) => vec![part],
-            _ => Vec::new(),
+            #[rustfmt::skip]
+            Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
+            | Self::Rebinding { .. } => Vec::new(),
         }
     }
 
@@ -123,7 +127,9 @@ impl Ty {
             Self::Forall(name, body) if **name != *variable => Self::Forall(name.clone(), inside(body)),
             Self::Marsh(part) => Self::Marsh(inside(part)),
             Self::Code(needs, part) => Self::Code(*needs, inside(part)),
-            _ => self.clone(),
+            #[rustfmt::skip]
+            Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
+            | Self::Rebinding { .. } | Self::Unbound(_) => self.clone(),
         }
     }
 
@@ -258,7 +264,7 @@ impl Generator {
 
     /// A type as source text that needs no brackets round it. It may use the names of `new` that are in scope.
     pub fn written(&mut self, ty: &Ty) -> String {
-        let aliases: Vec<_> = self.scope.new_names.clone().into_iter().filter(|_| self.random.percent(50)).collect();
+        let aliases = self.random.some_of(self.scope.new_names.clone(), 50);
         self.spell(ty, &aliases)
     }
 

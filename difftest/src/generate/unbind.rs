@@ -27,7 +27,7 @@ impl Generator {
 
     fn unbind(&mut self, ty: &Ty, size: usize) -> String {
         self.scoped(|this| {
-            let names: Vec<_> = REBOUND.into_iter().filter(|_| this.random.percent(65)).collect();
+            let names = this.random.some_of(REBOUND, 65);
             names.iter().for_each(|name| this.scope.add(ScopeItem::variable(name, &Ty::Int)));
             let body = match names.first() {
                 Some(name) if *ty == Ty::Int && this.random.percent(60) => {
@@ -75,8 +75,7 @@ impl Generator {
         self.scoped(|this| {
             this.scope.rebinds += 1;
             let conditional = this.random.percent(25);
-            let subject =
-                if conditional { this.reached_unbind(ty, size / 2).filter(|_| this.random.percent(70)) } else { None };
+            let subject = if conditional && this.random.percent(70) { this.reached_unbind(ty, size / 2) } else { None };
             let subject = subject.unwrap_or_else(|| this.expression(ty, size));
             this.scope.rebinds -= 1;
             this.scope.is_handled |= conditional;

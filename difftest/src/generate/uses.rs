@@ -1,5 +1,7 @@
 //! Using what is in scope: from a variable to a wanted type, by taking it apart.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::Generator;
 use super::open_code::Names;
 use super::scope::{Role, ScopeItem};
@@ -53,7 +55,9 @@ fn path(found: &Ty, wanted: &Ty, turn: usize, instances: &mut Instances) -> Opti
         Ty::Marsh(inner) => vec![(Elimination::Unmarshal, &**inner)],
         Ty::Code(needs, result) => vec![(Elimination::Run(*needs), &**result)],
         Ty::Unbound(inner) => vec![(Elimination::Rebind, &**inner)],
-        _ => Vec::new(),
+        #[rustfmt::skip]
+        Ty::Int | Ty::Bool | Ty::String | Ty::Unit | Ty::Data(..) | Ty::Var(_) | Ty::Forall(..) | Ty::Exists(_)
+        | Ty::Rebinding { .. } => Vec::new(),
     };
     steps.into_iter().find_map(|(step, next)| {
         instances.clone_from(&before);

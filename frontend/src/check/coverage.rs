@@ -7,7 +7,7 @@
 use super::Checker;
 use crate::scoped::Scoped;
 use crate::syntax::ast::{Pattern, PatternKind};
-use crate::*;
+use crate::{CtorId, Diagnostic, ErrorKind, Span, Store, excerpt, print, stack};
 use rustc_hash::FxHashMap;
 
 const WORK_PER_BYTE: usize = 40;

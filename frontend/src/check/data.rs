@@ -3,7 +3,7 @@
 use super::{Checker, TypeName, Value};
 use crate::core::DataShape;
 use crate::syntax::ast::{self, Ident, TypeBody, TypeDef};
-use crate::*;
+use crate::{Channel, CtorId, DataId, Diagnostic, ErrorKind, Fallible, Type, TypeDefinition, TypeId};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

@@ -1,9 +1,11 @@
 //! The rules for chains of declarations.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Ty};
 use crate::syntax::ast::{self, DeclKind, Expr, Ident};
-use crate::*;
+use crate::{Decl, Diagnostic, ErrorKind, Fallible, Parameter, Span, Symbol, Term, TermId, VarId};
 
 impl<'a> Checker<'a, '_> {
     /// Checks `decls in body`, and leaves the declarations in scope.
@@ -27,7 +29,9 @@ impl<'a> Checker<'a, '_> {
     fn forbid_escape(&mut self, decls: &[Decl], body: Typed) -> Fallible<()> {
         let mut unpacked = decls.iter().filter_map(|decl| match *decl {
             Decl::Unpack { hidden, part, .. } => Some((hidden, part)),
-            _ => None,
+            #[rustfmt::skip]
+            Decl::Let(..) | Decl::Rec(_) | Decl::Destructure(..) | Decl::Do(_) | Decl::Lazy(..) | Decl::New(..)
+            | Decl::Mark(_) => None,
         });
         let Some((first, _)) = unpacked.clone().next() else { return Ok(()) };
         let first = self.graph.variable(Parameter::Type(first));

@@ -4,7 +4,10 @@ use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Mismatch, Ty};
 use crate::suggest::closest;
 use crate::syntax::ast::{self, Expr, ExprKind, Ident};
-use crate::*;
+use crate::{
+    Binder, Builtin, DataId, Diagnostic, ErrorKind, Name, Span, Symbol, Term, TermId, TypeId, VarId, count, enumerate,
+    excerpt, quote_type, standard,
+};
 
 type Error = Box<Diagnostic>;
 
@@ -85,8 +88,9 @@ impl Checker<'_, '_> {
         let Binder { name: Some(name), span, .. } = self.store.binders[function] else { return error };
         let name = self.quote(name);
         let uses = self.store.terms.iter().filter(|(_, term)| matches!(term, Term::Var(var) if *var == function));
-        let last_other_use = uses.map(|(id, _)| id).rfind(|&id| id != this_use);
-        match last_other_use.filter(|_| self.unconstrained.contains(&function)) {
+        let is_inferred = self.unconstrained.contains(&function);
+        let last_other_use = if is_inferred { uses.map(|(id, _)| id).rfind(|&id| id != this_use) } else { None };
+        match last_other_use {
             None => error.label(span, format!("it is an argument of {name}, bound here")),
             Some(other) => {
                 error.label(self.store.spans[other], format!("{name} is used at another type here")).hint(format!(

@@ -3,7 +3,10 @@
 use super::{Checker, Expected, Hole, Reason, Typed, Value};
 use crate::infer::{Bound, Head, Ty};
 use crate::syntax::ast::{self, Expr, ExprKind, MatchOrigin, Operator};
-use crate::*;
+use crate::{
+    Arm, BinaryOp, Builtin, Compared, Ctor, CtorId, DataId, Diagnostic, ErrorKind, Fallible, Literal, Span, Symbol,
+    Term, TermId, Type, UnaryOp, stack,
+};
 use std::rc::Rc;
 
 /// The branches of a form so far: each is checked against the expected type, or else they are joined.
@@ -30,7 +33,7 @@ impl<'a> Checker<'a, '_> {
     /// Elaborates `expr`. A known `expected` type passes inward, but the caller must still compare
     /// it with the result.
     pub(super) fn visit(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
-        let expected = expected.filter(|_| !self.untyped());
+        let expected = if self.untyped() { None } else { expected };
         let typed = stack::guard(|| self.dispatch(expr, expected))?;
         self.require_room_for_types(expr.span)?;
         Ok(if self.untyped() { Typed { ty: Ty::ANY, ..typed } } else { typed })

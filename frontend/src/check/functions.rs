@@ -3,7 +3,7 @@
 use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Ty};
 use crate::syntax::ast::{self, Expr, ExprKind, Ident, Param};
-use crate::*;
+use crate::{Diagnostic, ErrorKind, Fallible, Name, Parameter, Span, Term};
 use std::rc::Rc;
 
 impl<'a> Checker<'a, '_> {

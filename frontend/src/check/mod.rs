@@ -19,7 +19,10 @@ mod written;
 use crate::infer::{Graph, Head, Ty};
 use crate::scoped::{Depth, Scoped};
 use crate::syntax::ast::{self, Expr, Ident};
-use crate::*;
+use crate::{
+    BinaryOp, Binder, ChannelId, CtorId, Declarations, Diagnostic, Discipline, ErrorKind, Fallible, GENERATED_PREFIX,
+    NameVar, Parameter, Scope, ScopeEntry, Span, Store, Symbol, Term, TermId, TypeDefinition, TypeId, TypeVar, VarId,
+};
 use std::rc::Rc;
 
 /// Sharing keeps a type small when it doubles in width, but not when it doubles in depth, as that of

@@ -3,7 +3,7 @@
 use super::{Checker, Expected, Typed};
 use crate::infer::{Bound, Context, Graph, Head, Ty};
 use crate::syntax::ast::{self, Expr};
-use crate::*;
+use crate::{Diagnostic, ErrorKind, Fallible, Name, RebindingEntry, Span, Term, TypeId, Unbinder};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -72,7 +72,7 @@ impl<'a> Checker<'a, '_> {
             let (ty, expected) = self.required_annotation(entry.ty, "an entry", entry.name.span)?;
             let same_as = *first_alike.entry(entry.term).or_insert(index as u32);
             let checked = self.check_or_infer(entry.term, Some(expected))?;
-            entries.push(Entry { name, ty, term: self.suspended(checked).term, same_as });
+            entries.push(RebindingEntry { name, ty, term: self.suspended(checked).term, same_as });
             gives.push((node, expected.ty));
         }
         if !self.untyped() {

@@ -4,7 +4,7 @@ use super::{Checker, Typed};
 use crate::infer::{Head, Ty};
 use crate::scoped::Depth;
 use crate::syntax::ast::{self, Ident, PatternKind};
-use crate::*;
+use crate::{Ctor, CtorId, DataId, Fallible, Literal, Pattern, Span, Symbol, stack};
 use std::rc::Rc;
 
 /// What a whole pattern is matched against, and where its variables begin.

@@ -6,7 +6,7 @@
 use super::{Checker, Value};
 use crate::id::Table;
 use crate::scoped::{Depth, Scoped};
-use crate::*;
+use crate::{Binder, Builtin, Diagnostic, ErrorKind, Span, Symbol, VarId, define_id, quote_type};
 
 define_id!(ShadowId);
 

@@ -3,7 +3,7 @@
 use super::{Checker, Typed};
 use crate::infer::Ty;
 use crate::syntax::ast;
-use crate::*;
+use crate::{Fallible, Rebinder, Span, Term, TypeId, levels};
 use rustc_hash::FxHashMap;
 
 impl<'a> Checker<'a, '_> {
@@ -33,7 +33,9 @@ impl<'a> Checker<'a, '_> {
         let (mut rebinders, mut seen) = (Vec::new(), FxHashMap::default());
         for ast::Binding { binder, value } in rebind.rebinders {
             let name = binder.name.value;
-            if let Some(first) = seen.insert(name, binder.name.span).filter(|_| name != self.underscore) {
+            if let Some(first) = seen.insert(name, binder.name.span)
+                && name != self.underscore
+            {
                 return Err(self.bound_twice(binder.name, first, "list of rebinders"));
             }
             rebinders.push(Rebinder { name, ty: self.checked_type(binder)?, term: self.infer(value)?.term });

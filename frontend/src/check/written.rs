@@ -4,7 +4,10 @@ use super::{Checker, Expected, Reason, TypeName};
 use crate::infer::Ty;
 use crate::scoped::Scoped;
 use crate::syntax::ast::{self, Ident, NameKind, Param, TypeKind};
-use crate::*;
+use crate::{
+    Argument, Diagnostic, ErrorKind, Fallible, Name, NameContext, NameVar, Parameter, Span, Symbol, Type,
+    TypeDefinition, TypeId, TypeVar, levels, stack,
+};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

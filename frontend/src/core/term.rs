@@ -74,7 +74,7 @@ pub enum Term {
     Link(Rc<str>, TypeId),
 
     Code(Rc<[Unbinder]>, TermId),
-    Rebinding(Rc<[Unbinder]>, Rc<[Entry]>),
+    Rebinding(Rc<[Unbinder]>, Rc<[RebindingEntry]>),
     /// `rebinding |> code`
     Supply(TermId, TermId),
     /// `left <| right`
@@ -200,7 +200,7 @@ pub struct Unbinder {
 
 /// `#N : T := e`
 #[derive(Clone, Copy, Debug)]
-pub struct Entry {
+pub struct RebindingEntry {
     pub name: Name,
     pub ty: TypeId,
     pub term: TermId,

@@ -3,6 +3,8 @@
 //! Types are interned, and their bound variables are de Bruijn indices, so two types are equal as
 //! in `typecase` exactly when their ids are. Aliases are expanded.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::id::{Interner, Table};
 use crate::{DataId, Symbol, define_id, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -152,7 +154,9 @@ impl Type {
                 visit(Argument::Type(*result));
             }
             Self::Rebinding { needs, gives, .. } => [needs, gives].into_iter().for_each(context),
-            _ => {}
+            #[rustfmt::skip]
+            Self::Int | Self::Bool | Self::String | Self::Unit | Self::Bound(_) | Self::Var(_) | Self::Fresh { .. }
+            | Self::Untyped | Self::Level(_) => {}
         }
     }
 
@@ -176,7 +180,10 @@ impl Types {
             Type::Rebinding { needs, gives, open } => {
                 Type::Rebinding { needs: sorted(&needs), gives: sorted(&gives), open }
             }
-            other => other,
+            #[rustfmt::skip]
+            other @ (Type::Int | Type::Bool | Type::String | Type::Unit | Type::Tuple(_) | Type::Arrow(..)
+            | Type::Data(..) | Type::Marsh(_) | Type::Chan(_) | Type::Forall(_) | Type::Exists(_) | Type::Bound(_)
+            | Type::Var(_) | Type::Fresh { .. } | Type::Untyped | Type::Level(_)) => other,
         };
         let id = self.interned.intern(ty);
         if id == self.mentions.next_id() {
@@ -235,7 +242,7 @@ impl Types {
                     self[ty].for_each_part(|part| pending.push(part));
                     pending[first..].reverse();
                 }
-                _ => {}
+                Argument::Type(_) | Argument::Name(_) => {}
             }
         }
         found
@@ -245,7 +252,7 @@ impl Types {
     pub fn substitute(&mut self, ty: TypeId, mut argument: impl FnMut(Parameter) -> Option<Argument>) -> TypeId {
         self.rewrite(ty, |mentions, _| mentions.parameter, &mut |_, leaf, _| match leaf {
             Leaf::Free(parameter) => argument(parameter),
-            _ => None,
+            Leaf::Loose(_) | Leaf::Fresh(_) => None,
         })
     }
 
@@ -258,7 +265,7 @@ impl Types {
     pub fn open_all(&mut self, body: TypeId, arguments: &[Argument]) -> TypeId {
         self.rewrite(body, |mentions, depth| mentions.loose_depth > depth, &mut |_, leaf, _| match leaf {
             Leaf::Loose(index) => arguments.get(index as usize).copied(),
-            _ => None,
+            Leaf::Free(_) | Leaf::Fresh(_) => None,
         })
     }
 
@@ -274,7 +281,7 @@ impl Types {
                 Parameter::Type(_) => Argument::Type(types.intern(Type::Bound(depth + index))),
                 Parameter::Name(_) => Argument::Name(Name::Bound(depth + index)),
             }),
-            _ => None,
+            Leaf::Loose(_) | Leaf::Fresh(_) => None,
         })
     }
 
@@ -282,7 +289,7 @@ impl Types {
     pub fn reveal(&mut self, ty: TypeId) -> TypeId {
         self.rewrite(ty, |mentions, _| mentions.fresh, &mut |types, leaf, _| match leaf {
             Leaf::Fresh(representation) => Some(Argument::Type(stack::guard(|| types.reveal(representation)))),
-            _ => None,
+            Leaf::Free(_) | Leaf::Loose(_) => None,
         })
     }
 
@@ -310,7 +317,10 @@ impl Rewrite<'_, '_> {
             Type::Var(var) => Some(Leaf::Free(Parameter::Type(var))),
             Type::Bound(index) => index.checked_sub(depth).map(Leaf::Loose),
             Type::Fresh { representation, .. } => Some(Leaf::Fresh(representation)),
-            _ => None,
+            #[rustfmt::skip]
+            Type::Int | Type::Bool | Type::String | Type::Unit | Type::Tuple(_) | Type::Arrow(..) | Type::Data(..)
+            | Type::Marsh(_) | Type::Chan(_) | Type::Forall(_) | Type::Exists(_) | Type::ForallName(..) | Type::Code(..)
+            | Type::Rebinding { .. } | Type::Untyped | Type::Level(_) => None,
         };
         if let Some(leaf) = leaf {
             return if let Some(Argument::Type(new)) = (self.replace)(self.types, leaf, depth) { new } else { ty };
@@ -340,7 +350,9 @@ impl Rewrite<'_, '_> {
             Type::Rebinding { needs, gives, open } => {
                 Type::Rebinding { needs: self.context(&needs, depth), gives: self.context(&gives, depth), open }
             }
-            leaf => leaf,
+            #[rustfmt::skip]
+            leaf @ (Type::Int | Type::Bool | Type::String | Type::Unit | Type::Bound(_) | Type::Var(_)
+            | Type::Fresh { .. } | Type::Untyped | Type::Level(_)) => leaf,
         }
     }
 

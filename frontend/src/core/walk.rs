@@ -1,5 +1,7 @@
 //! Visiting the parts of terms.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::{Decl, Pattern, Store, Term, TermId, VarId};
 
 impl Term {
@@ -59,7 +61,13 @@ impl Term {
                 unbinders.iter().for_each(|it| visit(it.var))
             }
             Self::Unbind(ref unbinders, _) => unbinders.iter().for_each(|&(_, var)| visit(var)),
-            _ => {}
+            #[rustfmt::skip]
+            Self::Var(_) | Self::Library(_) | Self::Channel(_) | Self::Literal(_) | Self::Error | Self::Update
+            | Self::TypeFun(..) | Self::NameFun(..) | Self::Apply(..) | Self::ApplyType(..) | Self::ApplyName(..)
+            | Self::If(..) | Self::Try(..) | Self::Unary(..) | Self::Binary(..) | Self::Tuple(_) | Self::Project(..)
+            | Self::Construct(..) | Self::List(_) | Self::Pack { .. } | Self::Link(..) | Self::Supply(..)
+            | Self::Override(..) | Self::Run(_) | Self::Rename { .. } | Self::Marshal(..) | Self::Unmarshal(..)
+            | Self::Send(..) | Self::Recv(..) | Self::Rebind { .. } => {}
         }
     }
 }

@@ -107,9 +107,10 @@ impl Bounds<'_> {
         let (only_a, only_b) = (only_in(&a_gives, &b_gives), only_in(&b_gives, &a_gives));
         let open = match bound {
             Bound::Upper => a_open || b_open || only_a.or(only_b).is_some(),
-            Bound::Lower => match only_a.filter(|_| !b_open).or(only_b.filter(|_| !a_open)) {
-                Some(name) => return Err(Mismatch::Extra(name)),
-                None => a_open && b_open,
+            Bound::Lower => match (only_a, only_b) {
+                (Some(name), _) if !b_open => return Err(Mismatch::Extra(name)),
+                (_, Some(name)) if !a_open => return Err(Mismatch::Extra(name)),
+                _ => a_open && b_open,
             },
         };
         let parts = [self.contexts(a, b, 0, bound.dual())?, self.contexts(a, b, 1, bound)?];

@@ -7,13 +7,18 @@ use std::rc::Rc;
 
 impl Graph {
     /// The checker's view of a type, in which a `new` name is its representation.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn import(&mut self, types: &Types, id: TypeId) -> Ty {
         match types[id] {
             Type::Int => Ty::INT,
             Type::Bool => Ty::BOOL,
             Type::String => Ty::STRING,
             Type::Unit => Ty::UNIT,
-            _ => self.imported.get(&id).copied().unwrap_or_else(|| {
+            #[rustfmt::skip]
+            Type::Tuple(_) | Type::Arrow(..) | Type::Data(..) | Type::Marsh(_) | Type::Chan(_) | Type::Forall(_)
+            | Type::Exists(_) | Type::ForallName(..) | Type::Code(..) | Type::Rebinding { .. } | Type::Bound(_)
+            | Type::Var(_) | Type::Fresh { .. } | Type::Untyped
+            | Type::Level(_) => self.imported.get(&id).copied().unwrap_or_else(|| {
                 let ty = stack::guard(|| self.import_compound(types, id));
                 self.imported.insert(id, ty);
                 ty
@@ -21,6 +26,7 @@ impl Graph {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn import_compound(&mut self, types: &Types, id: TypeId) -> Ty {
         let all = |graph: &mut Self, ids: &[TypeId]| ids.iter().map(|&id| graph.import(types, id)).collect::<Vec<_>>();
         let (head, parts) = match types[id] {
@@ -50,7 +56,7 @@ impl Graph {
                 };
             }
             Type::Fresh { representation, .. } => return self.import(types, representation),
-            _ => return Ty::ANY,
+            Type::Int | Type::Bool | Type::String | Type::Unit | Type::Untyped | Type::Level(_) => return Ty::ANY,
         };
         self.make(head, &parts)
     }
@@ -103,6 +109,7 @@ impl Exporter<'_> {
         exported
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn build(&mut self, ty: Ty) -> Option<Type> {
         Some(match self.graph.head(ty) {
             Head::Int => Type::Int,
@@ -128,7 +135,9 @@ impl Exporter<'_> {
             }
             Head::Bound(index) => Type::Bound(index),
             Head::TypeVar(var) => Type::Var(var),
-            _ => return None,
+            #[rustfmt::skip]
+            Head::Context | Head::Constant(_) | Head::NameVar(_) | Head::Skolem | Head::Unknown
+            | Head::SameAs(_) => return None,
         })
     }
 

@@ -57,7 +57,7 @@ pub enum Head {
     Skolem,
     Unknown,
     /// Found to be equal to another.
-    Link(Ty),
+    SameAs(Ty),
 }
 
 impl Head {
@@ -178,11 +178,11 @@ impl Graph {
 
     pub fn resolve(&mut self, ty: Ty) -> Ty {
         let mut end = ty;
-        while let Head::Link(next) = self.nodes[end].head {
+        while let Head::SameAs(next) = self.nodes[end].head {
             end = next;
         }
         let mut on_the_way = ty;
-        while let Head::Link(next) = &mut self.nodes[on_the_way].head {
+        while let Head::SameAs(next) = &mut self.nodes[on_the_way].head {
             on_the_way = std::mem::replace(next, end);
         }
         end

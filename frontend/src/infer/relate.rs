@@ -45,7 +45,7 @@ impl Graph {
         match self.confine(solution, unknown) {
             Some(found) if found == unknown => return Err(Mismatch::Infinite),
             Some(variable) => return Err(Mismatch::Escapes(variable)),
-            None => self.nodes[unknown].head = Head::Link(solution),
+            None => self.nodes[unknown].head = Head::SameAs(solution),
         }
         Ok(())
     }
@@ -69,7 +69,7 @@ impl Graph {
 
 struct Comparison<'g> {
     graph: &'g mut Graph,
-    /// Pairs that have been compared already. Equal types are linked instead.
+    /// Pairs that have been compared already. Equal types are merged instead.
     subtypes: FxHashSet<(Ty, Ty)>,
 }
 
@@ -92,7 +92,7 @@ impl Comparison<'_> {
         stack::guard(|| self.relate_parts(a, b, relation))?;
         let (a, b) = (self.graph.resolve(a), self.graph.resolve(b));
         if relation == Relation::Equal && a != b {
-            self.graph.nodes[a.max(b)].head = Head::Link(a.min(b));
+            self.graph.nodes[a.max(b)].head = Head::SameAs(a.min(b));
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use crate::imports::read_beside;
 use crate::syntax::{Lexer, Token};
-use crate::*;
+use crate::{Diagnostic, Discipline, ErrorKind, Fallible, FileId, Loader, Span, Store, check_program, stack, unboxed};
 
 /// Checks a program with `pragma types static`, and gives its text as a mixed program. Layout and
 /// comments are kept, and each import is replaced by its library.

@@ -4,7 +4,10 @@
 //! a *guide*: it tells a `fun` without an annotation which parameter types to try.
 
 use super::intersections::{Intersections, Part, PartsId, Spine, raised};
-use super::*;
+use super::{
+    Base, Diagnostic, ErrorKind, Expr, ExprKind, Fallible, Findings, Level, Operation, Param, Span, Store, Symbol,
+    System, annotation, ast, outside_the_system, quoted, rebinds, result_of, signature, stack, too_early, type_error,
+};
 use crate::check::MOST_WARNINGS;
 use crate::scoped::Scoped;
 use crate::syntax::ast::DeclKind;

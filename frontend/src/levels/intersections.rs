@@ -7,7 +7,7 @@
 use super::{Base, Level};
 use crate::id::Interner;
 use crate::syntax::ast::{self, TypeKind};
-use crate::*;
+use crate::{Fallible, Store, define_id, id, stack};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;

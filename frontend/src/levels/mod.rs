@@ -18,7 +18,10 @@ pub(crate) use explicit::IMPLICIT_PREFIX;
 
 use crate::suggest::closest;
 use crate::syntax::ast::{self, Arenas, Expr, ExprKind, Param, TypeKind};
-use crate::*;
+use crate::{
+    BinaryOp, Builtin, Compared, Diagnostic, Discipline, ErrorKind, Fallible, Repairs, Span, Store, Strategy, Symbol,
+    Term, TermId, Type, TypeId, UnaryOp, excerpt, stack,
+};
 use rustc_hash::FxHashMap;
 
 /// A type that is not a function, without its level.
@@ -51,11 +54,15 @@ impl Base {
     }
 
     /// The base type that is written here. The table of features has refused the core's other types.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn read(store: &Store, ty: &ast::Type) -> Fallible<Self> {
         let name = match ty.value {
             TypeKind::Named(name, _) => &**store.text(name),
             TypeKind::PlainCode => return Ok(Self::Code),
-            _ => return Ok(Self::Unit),
+            #[rustfmt::skip]
+            TypeKind::Unit | TypeKind::Tuple(_) | TypeKind::Arrow(..) | TypeKind::Forall(..) | TypeKind::Exists(..)
+            | TypeKind::Code(..) | TypeKind::Rebinding { .. } | TypeKind::Intersection(_) | TypeKind::Level(..)
+            | TypeKind::Stack(..) => return Ok(Self::Unit),
         };
         let all = [Self::Int, Self::Bool, Self::String, Self::Unit];
         all.into_iter().find(|base| base.name() == name).ok_or_else(|| {
@@ -103,14 +110,19 @@ impl<'a> Operation<'a> {
             ExprKind::Unary(UnaryOp::Negate, only) => (vec![only], &[Base::Int], Base::Int),
             ExprKind::Unary(UnaryOp::Not, only) => (vec![only], &[Base::Bool], Base::Bool),
             ExprKind::Binary(operator, left, right) => {
+                #[deny(clippy::wildcard_enum_match_arm)]
                 let (accepts, result): (&[Base], _) = match operator {
                     ast::Operator::Primitive(Concat) => (&[Base::String], Base::String),
                     ast::Operator::Primitive(Equal(_) | NotEqual(_)) => {
                         (&[Base::Int, Base::Bool, Base::String], Base::Bool)
                     }
                     ast::Operator::Primitive(Less | LessEqual | Greater | GreaterEqual) => (&[Base::Int], Base::Bool),
-                    ast::Operator::Primitive(_) => (&[Base::Int], Base::Int),
-                    _ => (&[Base::Bool], Base::Bool),
+                    ast::Operator::Primitive(Add | Subtract | Multiply | Divide | Remainder) => {
+                        (&[Base::Int], Base::Int)
+                    }
+                    #[rustfmt::skip]
+                    ast::Operator::And | ast::Operator::Or | ast::Operator::Cons | ast::Operator::Supply
+                    | ast::Operator::Override => (&[Base::Bool], Base::Bool),
                 };
                 (vec![left, right], accepts, result)
             }

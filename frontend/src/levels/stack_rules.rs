@@ -6,7 +6,11 @@
 use super::explicit::{Derivation, Place};
 use super::stack_types::{Context, Shape, StackTypeId, StackTypes};
 use super::stacks::Family;
-use super::*;
+use super::{
+    Base, Diagnostic, ErrorKind, Expr, ExprKind, Fallible, Findings, FxHashMap, Operation, Param, Span, Store,
+    Strategy, Symbol, System, annotation, ast, excerpt, is_value, outside_the_system, quoted, rebinds, result_of,
+    signature, stack, too_early, type_error,
+};
 use crate::scoped::Scoped;
 use crate::syntax::ast::DeclKind;
 

@@ -3,7 +3,7 @@
 use super::{Base, Level};
 use crate::id::Interner;
 use crate::syntax::ast::{self, TypeKind};
-use crate::*;
+use crate::{Diagnostic, Discipline, ErrorKind, Fallible, Store, Symbol, define_id, excerpt, stack};
 use std::rc::Rc;
 
 define_id!(pub(super) StackTypeId);

@@ -193,8 +193,10 @@ impl Family {
 
     /// A variable that the first rebind must supply, and that the rebinders lack.
     pub fn lacks(&self, rebinders: &Context) -> Option<(Symbol, StackTypeId)> {
-        let demand = self.demands.last().filter(|_| self.awaits_rebind())?;
-        demand.variables.iter().copied().find(|variable| rebinders.binary_search(variable).is_err())
+        if !self.awaits_rebind() {
+            return None;
+        }
+        self.demands.last()?.variables.iter().copied().find(|variable| rebinders.binary_search(variable).is_err())
     }
 
     /// The premises of (T-Rebind) and (ST-Rebind).

@@ -1,6 +1,11 @@
 //! What a term takes from its surroundings.
 
-use crate::*;
+#![deny(clippy::wildcard_enum_match_arm)]
+
+use crate::{
+    Argument, Builtin, ChannelId, Decl, Name, Parameter, Store, Term, TermId, Type, TypeId, TypeVar, Unbinder, VarId,
+    stack,
+};
 use rustc_hash::FxHashSet;
 
 /// Each list is in the order of first occurrence.
@@ -115,7 +120,12 @@ impl Collector<'_> {
             Term::Rename { ref needs, ref gives, .. } => {
                 needs.iter().chain(gives.iter()).flat_map(|&(from, to)| [from, to]).for_each(|name| self.name(name));
             }
-            _ => {}
+            #[rustfmt::skip]
+            Term::Literal(_) | Term::Error | Term::Update | Term::Apply(..) | Term::If(..) | Term::Try(..)
+            | Term::Match(..) | Term::Unary(..) | Term::Binary(..) | Term::Tuple(_) | Term::Project(..)
+            | Term::Construct(..) | Term::List(_) | Term::Supply(..) | Term::Override(..) | Term::Run(_)
+            | Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..) | Term::Unbind(..)
+            | Term::Rebind { .. } => {}
         }
     }
 

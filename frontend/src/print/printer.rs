@@ -2,7 +2,10 @@
 
 use super::terms::Tightness;
 use super::types::{Abbreviation, Place, TypeWriter};
-use crate::*;
+use crate::{
+    Argument, Channel, ChannelId, DataId, Diagnostic, Discipline, ErrorKind, MAX_SOURCE_BYTES, Parameter, Program,
+    Store, Term, TermId, Type, TypeId, VarId, decode, stack,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -132,7 +135,7 @@ impl<'s> Printer<'s> {
                 in_open_group |= self.is_in_open_group(part);
             }
         });
-        if let Some((_, members)) = self.open_group.as_mut().filter(|_| in_open_group) {
+        if in_open_group && let Some((_, members)) = &mut self.open_group {
             members.insert(ty);
             return size;
         }

@@ -2,7 +2,10 @@
 
 use super::types::Place;
 use super::{Printer, string_literal};
-use crate::*;
+use crate::{
+    BinaryOp, CtorId, Decl, Literal, MAX_INT, MIN_INT, Name, Parameter, Pattern, Rebinder, RebindingEntry, Symbol,
+    Term, TermId, TypeId, TypeVar, UnaryOp, Unbinder, VarId, stack,
+};
 use rustc_hash::FxHashMap;
 
 /// The levels of the grammar, loosest first.
@@ -57,6 +60,7 @@ fn infix(term: &Term) -> Option<(Infix, TermId, TermId)> {
 }
 
 impl Printer<'_> {
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn tightness(&self, term: &Term) -> Tightness {
         match *term {
             Term::Block(..) => Sequence,
@@ -70,7 +74,11 @@ impl Printer<'_> {
             Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..) => Application,
             Term::Run(_) => Operand,
             Term::Var(var) if self.run.contains(&var) => Operand,
-            _ => infix(term).map_or(Atom, |((_, levels), ..)| levels[1]),
+            #[rustfmt::skip]
+            Term::Var(_) | Term::Library(_) | Term::Channel(_) | Term::Literal(_) | Term::Error | Term::Update
+            | Term::Match(..) | Term::Binary(..) | Term::Tuple(_) | Term::Project(..) | Term::Construct(..)
+            | Term::List(_) | Term::Code(..) | Term::Rebinding(..) | Term::Supply(..) | Term::Override(..)
+            | Term::Unbind(..) | Term::Rebind { .. } => infix(term).map_or(Atom, |((_, levels), ..)| levels[1]),
         }
     }
 
@@ -294,12 +302,12 @@ impl Printer<'_> {
     }
 
     /// Entries that were the same source term must be so again, whatever their variables are renamed to.
-    fn entries(&mut self, entries: &[Entry]) -> &mut Self {
+    fn entries(&mut self, entries: &[RebindingEntry]) -> &mut Self {
         let may_collide = entries.iter().any(|entry| matches!(entry.name, Name::Var(_)));
         let mut first_alike = FxHashMap::default();
         let shared = entries.iter().map(|&entry| {
             let class = (entry.same_as, entry.ty, (!may_collide).then_some(entry.name));
-            Entry { term: *first_alike.entry(class).or_insert(entry.term), ..entry }
+            RebindingEntry { term: *first_alike.entry(class).or_insert(entry.term), ..entry }
         });
         let shared: Vec<_> = shared.collect();
         self.separated(&shared, ", ", |it, entry| it.name(entry.name).annotation(entry.ty).put(" := ").expr(entry.term))

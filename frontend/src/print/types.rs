@@ -1,7 +1,9 @@
 //! Types in source syntax.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::syntax::Token;
-use crate::*;
+use crate::{Ctor, DataType, Name, NameContext, Parameter, Store, Symbol, Type, TypeId, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -204,7 +206,9 @@ impl<'s> TypeWriter<'s> {
             Type::Tuple(_) => Place::Product,
             Type::Data(_, arguments) if !arguments.is_empty() => Place::Applied,
             Type::Marsh(_) | Type::Chan(_) | Type::Code(..) | Type::Rebinding { .. } => Place::Applied,
-            _ => Place::Atom,
+            #[rustfmt::skip]
+            Type::Int | Type::Bool | Type::String | Type::Unit | Type::Data(..) | Type::Bound(_) | Type::Var(_)
+            | Type::Fresh { .. } | Type::Untyped => Place::Atom,
         };
         self.bracketed(place > tightest, |writer| stack::guard(|| writer.form(ty)));
     }

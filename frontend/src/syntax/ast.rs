@@ -274,7 +274,7 @@ syntax! {
         pub body: Expr<'a>,
     }
 
-    pub struct Entry<'a> {
+    pub struct RebindingEntry<'a> {
         pub name: Name,
         pub ty: Annotation<'a>,
         pub term: Expr<'a>,
@@ -282,7 +282,7 @@ syntax! {
 
     pub struct Rebinding<'a> {
         pub unbinders: &'a [Unbinder<'a>],
-        pub entries: &'a [Entry<'a>],
+        pub entries: &'a [RebindingEntry<'a>],
     }
 
     pub struct Rename<'a> {
@@ -323,6 +323,7 @@ syntax! {
 }
 
 impl<'a> PatternKind<'a> {
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn parts(&self) -> &'a [Pattern<'a>] {
         match *self {
             Self::Tuple(parts)
@@ -331,7 +332,7 @@ impl<'a> PatternKind<'a> {
             | Self::Construct(_, parts)
             | Self::Or(parts) => parts,
             Self::Annotated(inner, _) | Self::As(inner, _) => std::slice::from_ref(inner),
-            _ => &[],
+            Self::Wildcard | Self::Var(_) | Self::Int(_) | Self::Bool(_) | Self::String(_) | Self::Unit => &[],
         }
     }
 }
@@ -397,7 +398,7 @@ arenas! {
     packs: Pack<'a>,
     unbinders: Unbinder<'a>,
     codes: Code<'a>,
-    entries: Entry<'a>,
+    entries: RebindingEntry<'a>,
     rebindings: Rebinding<'a>,
     renames: Rename<'a>,
     unbinds: Unbind<'a>,

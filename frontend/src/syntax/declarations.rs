@@ -1,7 +1,10 @@
 //! The grammar of declarations and parameters.
 
 use super::Parser;
-use super::ast::*;
+use super::ast::{
+    Annotation, Aside, Binder, Binding, Block, Decl, DeclKind, Expr, ExprKind, Ident, NameKind, Param, Pattern,
+    PatternKind, Type, TypeBody, TypeDef, TypeKind, Variant,
+};
 use super::parser::syntax_error;
 use super::token::Token;
 use crate::features::Form;

@@ -3,7 +3,10 @@
 //! The rarer forms are kept out of line, so that each level of nesting takes little stack.
 
 use super::Parser;
-use super::ast::*;
+use super::ast::{
+    Arm, Aside, Binding, Code, Decl, DeclKind, Expr, ExprKind, Match, Name, Operator, Pack, Rebind, Rebinding,
+    RebindingEntry, Rename, Typecase, Unbind, Unbinder,
+};
 use super::parser::syntax_error;
 use super::token::Token;
 use crate::features::Form;
@@ -400,9 +403,9 @@ impl<'a> Parser<'a, '_> {
         Ok(Unbinder { binder, name: self.name()? })
     }
 
-    fn entry(&mut self) -> Fallible<Entry<'a>> {
+    fn entry(&mut self) -> Fallible<RebindingEntry<'a>> {
         let (name, ty) = (self.name()?, self.annotation()?);
         self.expect(Token::Assign)?;
-        Ok(Entry { name, ty, term: self.expr()? })
+        Ok(RebindingEntry { name, ty, term: self.expr()? })
     }
 }

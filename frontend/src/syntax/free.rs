@@ -1,6 +1,6 @@
 //! The free variables of an expression that has not been checked yet.
 
-use super::ast::*;
+use super::ast::{Binder, Binding, DeclKind, Expr, ExprKind, Ident, Param, Pattern, PatternKind, Unbinder};
 use crate::{Symbol, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 

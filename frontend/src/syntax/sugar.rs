@@ -9,7 +9,10 @@
 //! No guard, body or later arm is copied, no function is made, and the bodies stay in tail position.
 
 use super::Parser;
-use super::ast::*;
+use super::ast::{
+    Arenas, Arm, Aside, Binder, Binding, Decl, DeclKind, Expr, ExprKind, HIDDEN_PREFIX, Ident, Match, MatchOrigin,
+    Operator, Pattern, PatternKind,
+};
 use crate::{Diagnostic, ErrorKind, Fallible, Span, Symbol, excerpt, stack};
 use rustc_hash::FxHashSet;
 
@@ -196,6 +199,7 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
     }
 
     /// The plain pattern that is left when each outermost sugared part is a hidden variable.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn skeleton(&mut self, pattern: &Pattern<'a>, keep_variables: bool, holes: &mut Holes<'a>) -> Pattern<'a> {
         let mut parts = |sugar: &mut Self| {
             let parts = pattern.value.parts().iter();
@@ -217,7 +221,9 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
                 holes.push((*pattern, self.arenas.expr(ExprKind::Var(hidden), pattern.span)));
                 PatternKind::Var(hidden)
             }
-            leaf => leaf,
+            #[rustfmt::skip]
+            leaf @ (PatternKind::Wildcard | PatternKind::Var(_) | PatternKind::Int(_) | PatternKind::Bool(_)
+            | PatternKind::String(_) | PatternKind::Unit) => leaf,
         };
         Pattern { value, span: pattern.span }
     }
@@ -232,6 +238,7 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn collect_variables(&self, pattern: &Pattern<'a>, found: &mut Vec<Ident>) -> Fallible<()> {
         if let PatternKind::Or([first, others @ ..]) = pattern.value {
             let expected = stack::guard(|| self.variables(first))?;
@@ -252,7 +259,10 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
         match pattern.value {
             PatternKind::Var(value) => found.push(Ident { value, span: pattern.span }),
             PatternKind::As(_, &name) if &**self.parser.store.text(name.value) != "_" => found.push(name),
-            _ => {}
+            #[rustfmt::skip]
+            PatternKind::Wildcard | PatternKind::Int(_) | PatternKind::Bool(_) | PatternKind::String(_)
+            | PatternKind::Unit | PatternKind::Tuple(_) | PatternKind::List(_) | PatternKind::Cons(_)
+            | PatternKind::Construct(..) | PatternKind::Annotated(..) | PatternKind::Or(_) | PatternKind::As(..) => {}
         }
         Ok(())
     }

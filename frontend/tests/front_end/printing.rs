@@ -27,7 +27,7 @@ impl Dump<'_> {
         while let Some(piece) = pieces.next() {
             text += piece;
             let is_id = ["TermId(", "TypeId(", "VarId(", "TypeVar(", "NameVar("].contains(&piece);
-            let Some(id) = pieces.peek().and_then(|next| next.strip_suffix(')')?.parse().ok()).filter(|_| is_id) else {
+            let (true, Some(id)) = (is_id, pieces.peek().and_then(|next| next.strip_suffix(')')?.parse().ok())) else {
                 continue;
             };
             pieces.next();

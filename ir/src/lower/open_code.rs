@@ -109,7 +109,7 @@ impl Lowerer<'_> {
         self.code_value(closure, needs)
     }
 
-    pub(super) fn rebinding(&mut self, term: TermId, unbinders: &[Unbinder], entries: &[Entry]) -> Atom {
+    pub(super) fn rebinding(&mut self, term: TermId, unbinders: &[Unbinder], entries: &[RebindingEntry]) -> Atom {
         let keys: Vec<_> = entries.iter().map(|entry| (self.name(entry.name), entry.same_as)).collect();
         if self.mode.checks_kinds {
             self.require_no_clash(&keys, term);

@@ -31,11 +31,11 @@ pub struct Thunk {
     pub name: Option<Symbol>,
     /// The type name, if `lazy unpack` made the entry.
     pub hidden: Option<TypeVar>,
-    pub state: RefCell<Entry>,
+    pub state: RefCell<ThunkState>,
 }
 
 #[derive(Clone)]
-pub enum Entry {
+pub enum ThunkState {
     Waiting(Term),
     Evaluated(Term),
 }
@@ -67,8 +67,8 @@ pub fn look_up(term: &Term) -> (Term, Option<Rc<Thunk>>) {
         let (Op::Lazy(thunk) | Op::LazyPart(thunk)) = &found.op else { break None };
         let next = match &found.op {
             Op::Lazy(_) => match &*thunk.state.borrow() {
-                Entry::Evaluated(value) => Ok(value.clone()),
-                Entry::Waiting(_) => Err(thunk.clone()),
+                ThunkState::Evaluated(value) => Ok(value.clone()),
+                ThunkState::Waiting(_) => Err(thunk.clone()),
             },
             _ => stack::guard(|| final_value(thunk)).map(|package| package.parts[0].clone()),
         };
@@ -78,7 +78,7 @@ pub fn look_up(term: &Term) -> (Term, Option<Rc<Thunk>>) {
         }
     };
     if let Op::Lazy(thunk) = &term.op
-        && let Entry::Evaluated(value) = &mut *thunk.state.borrow_mut()
+        && let ThunkState::Evaluated(value) = &mut *thunk.state.borrow_mut()
     {
         *value = found.clone();
     }
@@ -87,7 +87,7 @@ pub fn look_up(term: &Term) -> (Term, Option<Rc<Thunk>>) {
 
 /// A thunk's value once that is no lazy variable, or else the entry that has to be evaluated next.
 pub fn final_value(thunk: &Rc<Thunk>) -> Result<Term, Rc<Thunk>> {
-    let Entry::Evaluated(value) = thunk.state.borrow().clone() else { return Err(thunk.clone()) };
+    let ThunkState::Evaluated(value) = thunk.state.borrow().clone() else { return Err(thunk.clone()) };
     let (value, unevaluated) = look_up(&value);
     unevaluated.map_or(Ok(value), Err)
 }
@@ -132,7 +132,7 @@ impl Reducer<'_> {
     pub(crate) fn lazy_unpack(&mut self, hidden: TypeVar, part: &Binder, form: &Form) -> Step {
         let name = self.fresh_type_var(hidden);
         self.counters.thunks_made += 1;
-        let state = RefCell::new(Entry::Waiting(form.parts[0].clone()));
+        let state = RefCell::new(ThunkState::Waiting(form.parts[0].clone()));
         let package = Rc::new(Thunk { name: part.name, hidden: Some(name), state });
         let mut rest = self.context.pop_rest();
         rest.arguments.push(self.define_type(name, TypeName::Lazy { package: package.clone() }));
@@ -142,14 +142,14 @@ impl Reducer<'_> {
 
     pub(crate) fn force(&mut self, rule: Rule, thunk: Rc<Thunk>, waiting: Term) -> Step {
         // The entry keeps its term until it has a value: a thunk that raises stays unevaluated.
-        let (Entry::Waiting(term) | Entry::Evaluated(term)) = thunk.state.borrow().clone();
+        let (ThunkState::Waiting(term) | ThunkState::Evaluated(term)) = thunk.state.borrow().clone();
         self.counters.thunks_forced += 1;
         self.context.push(Layer::Forcing(thunk, waiting));
         Ok((rule, Focus::Term(term)))
     }
 
     pub(crate) fn forced(thunk: &Thunk, value: Term, waiting: Term) -> Step {
-        thunk.state.replace(Entry::Evaluated(value));
+        thunk.state.replace(ThunkState::Evaluated(value));
         Ok((Rule::Forced, Focus::Term(waiting)))
     }
 
@@ -165,7 +165,7 @@ impl Reducer<'_> {
 
     pub(crate) fn allocate(&mut self, name: Option<Symbol>, term: Term) -> Rc<Thunk> {
         self.counters.thunks_made += 1;
-        Rc::new(Thunk { name, hidden: None, state: RefCell::new(Entry::Waiting(term)) })
+        Rc::new(Thunk { name, hidden: None, state: RefCell::new(ThunkState::Waiting(term)) })
     }
 
     /// A `typecase` or `link` is a redex once its types hold no lazy name. Until then the leftmost is forced.

@@ -76,6 +76,7 @@ impl Reducer<'_> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn push_rebind(&mut self, rebinders: &[(Symbol, TypeId)], form: &Form) -> Result<(Rule, Term), Failure> {
         let (subject, is_sound) = (self.unfolded(form.parts[0].clone()), self.program.repairs.is_some());
         let rule = match &subject.op {
@@ -97,13 +98,24 @@ impl Reducer<'_> {
             Op::Apply => Rule::RebindApp,
             Op::Block(_) if is_sound => Rule::RebindBody,
             Op::Block(_) => Rule::RebindLet,
-            _ => Rule::RebindForm,
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Channel(_) | Op::Update
+            | Op::TypeFun(..) | Op::NameFun(_) | Op::Recursive(_) | Op::ApplyType(_) | Op::ApplyName(_) | Op::Let(_)
+            | Op::Group(_) | Op::Destructure(_) | Op::Do | Op::LazyLet(_) | Op::Unpack { .. } | Op::New(..)
+            | Op::Mark(_) | Op::If | Op::Try | Op::Match | Op::Arm(_) | Op::Tuple | Op::Project(_) | Op::Construct(_)
+            | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
+            | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
+            | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Rebind(_) | Op::Source(_)
+            | Op::Highlight => Rule::RebindForm,
         };
-        let into_part = |part: &Term| match part.op {
-            Op::Group(_) => part.clone(),
-            Op::Let(_) if is_sound => part.clone(),
-            Op::Let(_) | Op::Do | Op::Destructure(_) | Op::Arm(_) => part.map_parts(|term| rebound(form, term)),
-            _ => rebound(form, part),
+        let into_part = |part: &Term| {
+            if matches!(part.op, Op::Group(_)) || is_sound && matches!(part.op, Op::Let(_)) {
+                part.clone()
+            } else if matches!(part.op, Op::Let(_) | Op::Do | Op::Destructure(_) | Op::Arm(_)) {
+                part.map_parts(|term| rebound(form, term))
+            } else {
+                rebound(form, part)
+            }
         };
         Ok((rule, subject.map_parts(into_part)))
     }

@@ -9,7 +9,7 @@ mod forms;
 use super::names::Names;
 use super::plug::Forcing;
 use super::{Annotations, Snapshot};
-use crate::calculi::berg::{Entry, Thunk, TypeName, TypeNames, final_value};
+use crate::calculi::berg::{Thunk, ThunkState, TypeName, TypeNames, final_value};
 use crate::term::{Level, Node, Op, Term};
 use cleat_frontend::{Argument, Parameter, Store, Symbol, TypeId, TypeVar, show_type, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -153,7 +153,7 @@ impl<'a> Printer<'a> {
 
     fn lazy_variable(&mut self, term: &Term, thunk: &Rc<Thunk>, wanted: Precedence) {
         let entry = thunk.state.borrow().clone();
-        if let (Op::Lazy(_), Entry::Evaluated(value)) = (&term.op, entry) {
+        if let (Op::Lazy(_), ThunkState::Evaluated(value)) = (&term.op, entry) {
             return self.term(&value, wanted);
         }
         match final_value(thunk) {
@@ -169,7 +169,7 @@ impl<'a> Printer<'a> {
         if let Some(name) = self.thunks.get(&Rc::as_ptr(thunk)) {
             return name.clone();
         }
-        let (Entry::Waiting(term) | Entry::Evaluated(term)) = thunk.state.borrow().clone();
+        let (ThunkState::Waiting(term) | ThunkState::Evaluated(term)) = thunk.state.borrow().clone();
         let term = self.forcing.get(&Rc::as_ptr(thunk)).cloned().unwrap_or(term);
         let definition = self.aside(|printer| printer.term(&term, Precedence::Expression));
         let name = self.names.hoist(thunk.name.map_or("x", |name| self.store.text(name)));

@@ -348,7 +348,7 @@ impl Generator {
             None => Form::Int.at(self.random.weighted(&[(1, 0), (3, 1)])),
         };
         let unbinders: Vec<_> =
-            CONTEXT.into_iter().filter(|_| self.random.percent(45)).map(|(name, form)| (name, form.at(0))).collect();
+            self.random.some_of(CONTEXT, 45).into_iter().map(|(name, form)| (name, form.at(0))).collect();
         let written: Vec<_> = unbinders.iter().map(|(name, ty)| format!("{name} : {}", self.written(ty))).collect();
         format!("unbind {{{} | {}}}", written.join(", "), self.binding(&unbinders, |this| this.term(&inner, size)))
     }

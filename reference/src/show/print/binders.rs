@@ -1,5 +1,7 @@
 //! The source forms that bind variables.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::{Precedence, Printer, REDEX_END, REDEX_START};
 use crate::calculi::frames::Frame;
 use crate::calculi::marshal::Packet;
@@ -145,7 +147,15 @@ impl Printer<'_> {
                 self.ty(representation.id);
             }
             Op::Mark(mark) => return self.frame(&Frame::Mark(*mark)),
-            _ => unreachable!("a block holds declarations"),
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_)
+            | Op::Recursive(_) | Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::Block(_) | Op::If | Op::Try
+            | Op::Match | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_)
+            | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
+            | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
+            | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Unbind(_) | Op::Rebind(_)
+            | Op::Source(_) => unreachable!("a block holds declarations"),
         }
         self.put(" in ");
     }
@@ -219,7 +229,15 @@ impl Printer<'_> {
                 });
                 self.inside_braces(term, []);
             }
-            _ => unreachable!("the operator binds nothing, or is a declaration"),
+            #[rustfmt::skip]
+            Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
+            | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::Recursive(_) | Op::Apply | Op::ApplyType(_)
+            | Op::ApplyName(_) | Op::Let(_) | Op::Group(_) | Op::Destructure(_) | Op::Do | Op::LazyLet(_)
+            | Op::Unpack { .. } | Op::New(..) | Op::Mark(_) | Op::If | Op::Try | Op::Match | Op::Unary(_)
+            | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Pack { .. } | Op::Link(..)
+            | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_)
+            | Op::Send | Op::Recv | Op::Rebind(_) | Op::Source(_)
+            | Op::Highlight => unreachable!("the operator binds nothing, or is a declaration"),
         }
         if matches!(term.op, Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Block(_) | Op::Under(_) | Op::Arm(_)) {
             self.term(&term.parts[term.parts.len() - 1], Precedence::Expression);

@@ -30,6 +30,7 @@ fn infix(term: &Term) -> Option<(&'static str, [Precedence; 3])> {
     })
 }
 
+#[deny(clippy::wildcard_enum_match_arm)]
 pub(super) fn precedence(term: &Term) -> Precedence {
     match &term.op {
         Op::Block(_) => Precedence::Expression,
@@ -40,7 +41,14 @@ pub(super) fn precedence(term: &Term) -> Precedence {
         Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::Rename(_) => Precedence::Apply,
         Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv => Precedence::Apply,
         Op::Run => Precedence::Operand,
-        _ => infix(term).map_or(Precedence::Atom, |(_, [_, own, _])| own),
+        #[rustfmt::skip]
+        Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_) | Op::Channel(_)
+        | Op::Literal(_) | Op::Error | Op::Update | Op::Recursive(_) | Op::Let(_) | Op::Group(_) | Op::Destructure(_)
+        | Op::Do | Op::LazyLet(_) | Op::Unpack { .. } | Op::New(..) | Op::Mark(_) | Op::Match | Op::Arm(_)
+        | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Pack { .. } | Op::Link(..)
+        | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override
+        | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_)
+        | Op::Highlight => infix(term).map_or(Precedence::Atom, |(_, [_, own, _])| own),
     }
 }
 
