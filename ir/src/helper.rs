@@ -16,11 +16,11 @@ pub enum Helper {
     /// The code of a [`Kind::Forwarded`].
     Forwarded,
 
-    /// `(links, name)`: runs the nearest entry for a name, under the links outside its own.
+    /// `(chain, name)`: runs the nearest entry for a name, under the rebindings outside its own.
     Resolve,
-    /// The closure `[links, name]` of an unbinder: closed code that resolves the name.
+    /// The closure `[chain, name]` of an unbinder: closed code that resolves the name.
     Unbinder,
-    /// The closure `[rebinding, code]`: runs the code with the rebinding as its nearest link.
+    /// The closure `[rebinding, code]`: runs the code with the rebinding nearest in its chain.
     Supplied,
     /// The closure `[name]`: code that only resolves the name.
     Forward,
@@ -129,8 +129,8 @@ impl Module {
                 (Callee::Force, vec![code.prim(Prim::Shorten, &[last])])
             }
             Helper::Resolve => {
-                let link = code.prim(Prim::Nearest, params);
-                let (record, outer) = (code.field(link, 0), code.field(link, 1));
+                let chain = code.prim(Prim::Nearest, params);
+                let (record, outer) = (code.field(chain, 0), code.field(chain, 1));
                 (Callee::Closure, vec![outer, code.prim(Prim::Lookup, &[record, last])])
             }
             Helper::Unbinder => (self.direct(Helper::Resolve), captured(2)),
@@ -138,7 +138,7 @@ impl Module {
                 let fields = captured(2);
                 (
                     Callee::Closure,
-                    vec![code.emit(Op::Alloc(Tag::plain(Kind::Link)), &[fields[0], params[0]]), fields[1]],
+                    vec![code.emit(Op::Alloc(Tag::plain(Kind::Chain)), &[fields[0], params[0]]), fields[1]],
                 )
             }
             Helper::Forward => (self.direct(Helper::Resolve), vec![params[0], captured(1)[0]]),
@@ -146,8 +146,8 @@ impl Module {
                 code.leave_if(Test::Same, &[params[0], Atom::NOTHING], true, |code| code.exit(Exit::Return, &[last]));
                 let (record, rest) = (code.field(params[0], 0), code.field(params[0], 1));
                 let rest = code.emit(Op::Call(self.direct(helper)), &[rest, last]);
-                let link = code.emit(Op::Alloc(Tag::plain(Kind::Link)), &[record, rest]);
-                return code.exit(Exit::Return, &[link]);
+                let chain = code.emit(Op::Alloc(Tag::plain(Kind::Chain)), &[record, rest]);
+                return code.exit(Exit::Return, &[chain]);
             }
             Helper::Push => return self.write_push(code, params[0], last),
             Helper::PushParts => {

@@ -63,8 +63,8 @@ pub enum Role {
 
 /// Something of the source that a closure has captured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Captured {
-    /// Its cell if it is exposed, a closure over the links if it is an unbinder of open code, else its value.
+pub enum Capturable {
+    /// Its cell if it is exposed, a closure over the chain if it is an unbinder of open code, else its value.
     Var(VarId),
     Type(TypeVar),
     Name(NameVar),
@@ -79,9 +79,9 @@ pub enum Captured {
 pub enum Origin {
     /// An abstraction or `code` term. The list is filled only in portable code, where it has every
     /// free variable, and every type and name variable in scope, in the order of the closure's fields.
-    Term(TermId, Rc<[Captured]>),
+    Term(TermId, Rc<[Capturable]>),
     /// An entry of a `rebinding` term, likewise.
-    Entry(TermId, usize, Rc<[Captured]>),
+    Entry(TermId, usize, Rc<[Capturable]>),
     Library(Builtin),
     Helper(Helper),
     /// A thread, a thunk, the body of a `try` or a piece of a long function.

@@ -9,7 +9,7 @@ use cleat_frontend::{
 };
 use cleat_host::{Counters, Host, Tuning, Value};
 use cleat_ir::lower::{Definitions, LoweredEntry, Lowering};
-use cleat_ir::{Captured, Counter, Tag};
+use cleat_ir::{Capturable, Counter, Tag};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub struct Session<'a> {
     vm: Box<Vm<'a>>,
     definitions: Definitions,
     /// Where the value of each definition is on the thread's root stack.
-    positions: FxHashMap<Captured, usize>,
+    positions: FxHashMap<Capturable, usize>,
 }
 
 /// Stops the running entry from another thread. It then ends as if out of fuel.

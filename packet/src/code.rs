@@ -118,6 +118,7 @@ impl Codes {
         self.outlines.entry(term).or_insert(outline.into()).clone()
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn scan(&mut self, store: &Store) {
         for term in &store.terms.values().as_slice()[self.scanned..] {
             match term {
@@ -126,12 +127,50 @@ impl Codes {
                 }
                 Term::Block(decls, _) => self.bounds.extend(decls.iter().filter_map(|decl| match *decl {
                     Decl::New(var, ty) => Some((Parameter::Type(var), Bound::Represents(ty))),
-                    _ => None,
+                    Decl::Let(..)
+                    | Decl::Rec(_)
+                    | Decl::Destructure(..)
+                    | Decl::Do(_)
+                    | Decl::Lazy(..)
+                    | Decl::Unpack { .. }
+                    | Decl::Mark(_) => None,
                 })),
                 Term::Code(unbinders, _) | Term::Rebinding(unbinders, _) => {
                     unbinders.iter().for_each(|it| _ = self.unbinders.entry(it.var).or_insert(it.name));
                 }
-                _ => {}
+                Term::Var(_)
+                | Term::Library(_)
+                | Term::Channel(_)
+                | Term::Literal(_)
+                | Term::Error
+                | Term::Update
+                | Term::Fun(..)
+                | Term::TypeFun(..)
+                | Term::Apply(..)
+                | Term::ApplyType(..)
+                | Term::ApplyName(..)
+                | Term::If(..)
+                | Term::Try(..)
+                | Term::Match(..)
+                | Term::Unary(..)
+                | Term::Binary(..)
+                | Term::Tuple(_)
+                | Term::Project(..)
+                | Term::Construct(..)
+                | Term::List(_)
+                | Term::Typecase { .. }
+                | Term::Pack { .. }
+                | Term::Link(..)
+                | Term::Supply(..)
+                | Term::Override(..)
+                | Term::Run(..)
+                | Term::Rename { .. }
+                | Term::Marshal(..)
+                | Term::Unmarshal(..)
+                | Term::Send(..)
+                | Term::Recv(..)
+                | Term::Unbind(..)
+                | Term::Rebind { .. } => {}
             }
         }
         self.scanned = store.terms.len();

@@ -78,7 +78,7 @@ impl Decoder<'_> {
         let (kind, mut parts) = (self.kind(input)?, Parts::new());
         for _ in 0..input.count()? {
             let distance = input.small()?;
-            let part = self.graph.next_id().0.checked_sub(distance).filter(|_| distance > 0);
+            let part = self.graph.next_id().0.checked_sub(distance).filter(|&part| part < self.graph.next_id().0);
             parts.push(NodeId(part.ok_or("a part does not come before its node")?));
         }
         self.sorts.push(self.sort(&kind, &parts).ok_or("a node has the wrong parts for its kind")?);

@@ -37,7 +37,7 @@ pub(crate) struct Gathered {
 }
 
 /// A frame of an `Under`.
-struct Entry<V> {
+struct Frame<V> {
     value: V,
     is_mark: bool,
     /// No nearer frame hides it.
@@ -56,7 +56,7 @@ enum Task<V> {
 struct Wrapping<V> {
     whole: V,
     inside: V,
-    undecided: Vec<Entry<V>>,
+    undecided: Vec<Frame<V>>,
     /// Innermost first, each with whether it is pinned.
     kept: Vec<(NodeId, bool)>,
     outside_a_mark: bool,
@@ -156,7 +156,7 @@ impl<I: Inspect> Gatherer<'_, I> {
         let mut hiding = Hiding::default();
         let entries = parts.into_iter().rev().map(|value| {
             let (kind, _) = self.view(&value);
-            Entry { value, is_mark: matches!(kind, Kind::Mark(_)), visible: hiding.shows(&kind) }
+            Frame { value, is_mark: matches!(kind, Kind::Mark(_)), visible: hiding.shows(&kind) }
         });
         let mut undecided: Vec<_> = entries.collect();
         undecided.reverse();

@@ -281,7 +281,10 @@ impl Groups {
         let (index, member) = (input.small()? as usize, input.small()?);
         let found = self.0.get(index).and_then(|(first, all)| Some((first, *all.get(member as usize)?)));
         let (first, parameters) = found.ok_or("a data type is not declared")?;
-        Ok((own.filter(|_| index == 0).map_or(DataId(first.0 + member), |own| own(member)), parameters))
+        match own {
+            Some(own) if index == 0 => Ok((own(member), parameters)),
+            _ => Ok((DataId(first.0 + member), parameters)),
+        }
     }
 }
 

@@ -60,9 +60,9 @@ pub struct Arguments {
     #[arg(long, value_name = "NAMES", group = "test", num_args = 0..=1, value_delimiter = ',')]
     #[arg(value_parser = one_of(&Property::ALL, Property::name))]
     property: Option<Vec<Property>>,
-    /// Report how soon each planted bug is caught; needs a build with the feature planted-bugs
-    #[arg(long, group = "test")]
-    planted: bool,
+    /// Report how soon each planted bug, or each of those named, is caught; needs a build with the feature planted-bugs
+    #[arg(long, value_name = "NAMES", group = "test", num_args = 0..=1, value_delimiter = ',', require_equals = true)]
+    planted: Option<Vec<String>>,
     /// Print the programs, and test nothing
     #[arg(long, group = "test")]
     print: bool,
@@ -123,8 +123,8 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     if arguments.print {
         let mut programs = campaign.seeds.clone().map(|seed| fuzz::conformance_case(seed, &campaign.recipe));
         return programs.try_for_each(|text| terminal.write_line(text)).map(|()| ExitCode::SUCCESS);
-    } else if arguments.planted {
-        return planted(&campaign, terminal);
+    } else if let Some(names) = &arguments.planted {
+        return planted(&campaign, names, terminal);
     }
     let mut progress = Progress::new(arguments.count);
     let summary = campaign.run(|summary, failure| {
@@ -150,14 +150,21 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     Ok(if summary.failures > 0 { DISAGREEMENT.into() } else { ExitCode::SUCCESS })
 }
 
-fn planted(campaign: &Campaign, terminal: &mut Terminal) -> Exit {
-    let bugs = fuzz::planted_bugs();
+fn planted(campaign: &Campaign, names: &[String], terminal: &mut Terminal) -> Exit {
+    let mut bugs = fuzz::planted_bugs();
     if bugs.is_empty() {
         return Err(Report::new(
             ErrorKind::Usage,
             "this build has no planted bugs: make one with `--features planted-bugs`",
         ));
     }
+    if let Some(name) = names.iter().find(|name| !bugs.contains(&name.as_str())) {
+        return Err(Report::new(
+            ErrorKind::Usage,
+            format!("no planted bug is named `{name}`: there are {}", bugs.join(", ")),
+        ));
+    }
+    bugs.retain(|bug| names.is_empty() || names.iter().any(|name| name == bug));
     let (mut caught, mut most) = (0, 0);
     let hunted = fuzz::hunt(campaign, &bugs, |hunt| {
         let result = match hunt.caught {

@@ -68,7 +68,7 @@ impl Case {
     fn fault(&self, file: &Path, flags: &[&str]) -> Option<String> {
         let mut words = vec![self.subcommand.as_str()];
         words.extend(flags.iter().copied().chain(self.options.iter().map(String::as_str)));
-        let beta = self.beta.filter(|_| words.contains(&"-O0") || words.contains(&"reference"));
+        let beta = if words.contains(&"-O0") || words.contains(&"reference") { self.beta } else { None };
         words.extend(beta.map(|_| "--stats"));
         words.push(file.to_str().expect("the path is UTF-8"));
         words.extend(self.arguments.iter().map(String::as_str));

@@ -6,7 +6,7 @@ use std::fs;
 
 #[test]
 fn every_program_gives_what_the_page_says() {
-    let pages = ["../README", "tutorial", "language", "standard-library", "departures"];
+    let pages = ["../README", "tutorial", "language", "standard-library", "departures", "architecture"];
     let text = pages.map(|page| fs::read_to_string(in_repository(&format!("docs/{page}.md"))).unwrap()).concat();
     let folder = tempfile::tempdir().unwrap();
     for (number, rest) in text.split("```cleat\n").enumerate().skip(1) {

@@ -36,7 +36,7 @@ impl Lowerer<'_> {
             }
             _ if self.mode.rebinds => return self.apply_under_rebinds(head, &spine),
             (Term::Var(var), _) => {
-                let arity = self.bindings[&Captured::Var(*var)].arity;
+                let arity = self.bindings[&Capturable::Var(*var)].arity;
                 Operator { value: self.eval(head), term: head, arity }
             }
             _ => Operator { value: self.eval(head), term: head, arity: None },
@@ -100,13 +100,13 @@ impl Lowerer<'_> {
     fn instantiate(&mut self, operator: Operator) -> Atom {
         match operator.arity {
             Some(_) => operator.value,
-            None if self.is_hot(operator.term) => self.through_frames(Prim::Head, operator.term, operator.value),
+            None if self.is_observant(operator.term) => self.through_frames(Prim::Head, operator.term, operator.value),
             None => self.ready(operator.value),
         }
     }
 
     fn closure_of(&mut self, instantiated: Atom, operator: Operator) -> Atom {
-        if self.is_hot(operator.term) { self.force(instantiated) } else { instantiated }
+        if self.is_observant(operator.term) { self.force(instantiated) } else { instantiated }
     }
 
     /// Like [`instantiate`](Self::instantiate), and checks that it can take the argument of `application`.
@@ -120,9 +120,9 @@ impl Lowerer<'_> {
 
     /// Calls an instantiated operator. Unless it is the last call of its spine, its frames end with it.
     fn call(&mut self, operator: Operator, arguments: &[Atom], result: TermId, is_last: bool) -> Atom {
-        let is_hot = self.is_hot(operator.term);
-        self.in_segment(is_hot && !is_last, result, |this| {
-            let has_frames = is_hot && operator.arity.is_none();
+        let is_observant = self.is_observant(operator.term);
+        self.in_segment(is_observant && !is_last, result, |this| {
+            let has_frames = is_observant && operator.arity.is_none();
             let closure =
                 if has_frames { this.through_frames(Prim::Open, result, operator.value) } else { operator.value };
             this.emit(Op::Call(Callee::Closure), &[arguments, &[closure]].concat())
@@ -150,7 +150,7 @@ impl Lowerer<'_> {
 
     fn is_inert(&self, term: TermId, depth: u32) -> bool {
         match &self.store.terms[term] {
-            Term::Var(var) => match self.bindings[&Captured::Var(*var)].access {
+            Term::Var(var) => match self.bindings[&Capturable::Var(*var)].access {
                 Access::Value => true,
                 Access::Cell => self.mode.strategy == Strategy::Destruct,
                 Access::Entry => false,
@@ -170,7 +170,7 @@ impl Lowerer<'_> {
         // The last argument that must wait, unless the closure takes all that come before it.
         let waiting = match operator.arity {
             Some(_) => 0,
-            None if self.is_hot(operator.term) => run.len() - 1,
+            None if self.is_observant(operator.term) => run.len() - 1,
             None => run.iter().rposition(|&application| !self.has_inert_argument(application)).unwrap_or(0),
         };
         if waiting == 0 {
@@ -200,8 +200,8 @@ impl Lowerer<'_> {
     fn apply_under_rebinds(&mut self, head: TermId, spine: &[TermId]) -> Atom {
         // Rebinds pushed into a known function would only wait there for this call.
         let (mut value, mut rebinds) = match self.store.terms[head] {
-            Term::Var(var) if self.bindings[&Captured::Var(var)].arity.is_some() => {
-                (self.lookup(Captured::Var(var)), self.pending_rebinds())
+            Term::Var(var) if self.bindings[&Capturable::Var(var)].arity.is_some() => {
+                (self.lookup(Capturable::Var(var)), self.pending_rebinds())
             }
             _ => (self.eval(head), Atom::NOTHING),
         };

@@ -31,7 +31,7 @@ impl Lowerer<'_> {
                     let (closure, known) = self.as_argument(|this| this.abstraction(*term, Some(*var)));
                     self.bind_variable(*var, closure);
                     if !self.is_rebindable(*var) {
-                        self.bind_known(Captured::Var(*var), closure, known);
+                        self.bind_known(Capturable::Var(*var), closure, known);
                     }
                 }
                 _ => {
@@ -53,7 +53,7 @@ impl Lowerer<'_> {
                 // Only patches and packets ask what a name stands for.
                 let representation = if self.mode.cells { self.type_now(*representation) } else { Atom::UNIT };
                 let name = self.prim(Prim::NewType, site, &[representation]);
-                self.bind_parameter(Captured::Type(*var), name);
+                self.bind_parameter(Capturable::Type(*var), name);
             }
             Decl::New(..) => {}
             Decl::Mark(mark) if self.exposure.is_some() => _ = self.prim(Prim::Mark, site, &[Atom::id(mark.0)]),
@@ -65,8 +65,8 @@ impl Lowerer<'_> {
         let value = self.eval(package);
         let opened = self.ready(value);
         let ty = self.scope.code.field(opened, 0);
-        self.bind_parameter(Captured::Type(hidden), ty);
-        let value = match self.is_hot(package) {
+        self.bind_parameter(Capturable::Type(hidden), ty);
+        let value = match self.is_observant(package) {
             true => self.prim(Prim::Part, package, &[value, Atom::Int(1)]),
             false => self.scope.code.field(opened, 1),
         };
@@ -85,7 +85,7 @@ impl Lowerer<'_> {
             }
         };
         let ty = self.postpone(true, select(0));
-        self.bind_parameter(Captured::Type(hidden), ty);
+        self.bind_parameter(Capturable::Type(hidden), ty);
         let value = self.postpone(self.mode.strategy != Strategy::Name, select(1));
         self.bind_variable(part, value);
     }
@@ -95,16 +95,16 @@ impl Lowerer<'_> {
             self.add_frame(var, value);
             return;
         }
-        self.bind(Captured::Var(var), value);
+        self.bind(Capturable::Var(var), value);
         if self.is_exposed(var) {
             self.new_cell(var, value);
         }
     }
 
     /// Binds a type or name variable.
-    pub(super) fn bind_parameter(&mut self, key: Captured, value: Atom) {
+    pub(super) fn bind_parameter(&mut self, key: Capturable, value: Atom) {
         self.bind(key, value);
-        if matches!(key, Captured::Name(_)) || self.run.observation != Observation::Never {
+        if matches!(key, Capturable::Name(_)) || self.run.observation != Observation::Never {
             self.parameters.push(key);
         }
     }
@@ -112,7 +112,7 @@ impl Lowerer<'_> {
     /// Gives the variable's cell.
     pub(super) fn add_frame(&mut self, var: VarId, value: Atom) -> Atom {
         let cell = self.new_cell(var, value);
-        self.bind(Captured::Var(var), cell).access = Access::Cell;
+        self.bind(Capturable::Var(var), cell).access = Access::Cell;
         cell
     }
 

@@ -7,7 +7,7 @@ use cleat_frontend::*;
 /// A run of nested abstractions that becomes one function.
 pub(super) struct Abstraction {
     pub id: FuncId,
-    parameters: Vec<Captured>,
+    parameters: Vec<Capturable>,
     body: TermId,
     /// Where rebinds are passed, a function's value holds this worker and the rebinds that have reached it.
     curried: Option<Tag>,
@@ -27,28 +27,28 @@ impl Lowerer<'_> {
             1
         };
         let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
-        let mut was_hot = false;
+        let mut was_observant = false;
         while parameters.len() < most && role == Role::Function {
             let (parameter, own_role, inner) = match self.store.terms[body] {
                 Term::TypeFun(var, inner) if !self.erasure.is_kept(var) => {
                     body = inner;
                     continue;
                 }
-                Term::TypeFun(var, inner) => (Captured::Type(var), Role::TypeFunction, inner),
+                Term::TypeFun(var, inner) => (Capturable::Type(var), Role::TypeFunction, inner),
                 Term::NameFun(var, _, inner) if self.mode.checks_kinds => {
-                    (Captured::Name(var), Role::TypeFunction, inner)
+                    (Capturable::Name(var), Role::TypeFunction, inner)
                 }
-                Term::NameFun(var, _, inner) => (Captured::Name(var), Role::Function, inner),
-                Term::Fun(var, inner) => (Captured::Var(var), Role::Function, inner),
+                Term::NameFun(var, _, inner) => (Capturable::Name(var), Role::Function, inner),
+                Term::Fun(var, inner) => (Capturable::Var(var), Role::Function, inner),
                 _ => break,
             };
-            // The frames of all parameters are made at the last call, and only a hot call ends them afterwards.
-            let is_hot = self.is_hot(body);
-            if was_hot && !is_hot || own_role == Role::TypeFunction && !parameters.is_empty() {
+            // The frames of all parameters are made at the last call, and only an observant call ends them afterwards.
+            let is_observant = self.is_observant(body);
+            if was_observant && !is_observant || own_role == Role::TypeFunction && !parameters.is_empty() {
                 break;
             }
             parameters.push(parameter);
-            (role, body, was_hot) = (own_role, inner, is_hot);
+            (role, body, was_observant) = (own_role, inner, is_observant);
         }
         let id =
             self.module.declare(role, Origin::Term(term, [].into()), parameters.len() + usize::from(self.mode.rebinds));
@@ -60,8 +60,8 @@ impl Lowerer<'_> {
     }
 
     /// Gives what the function captures. `itself` is a variable that stands for its own closure.
-    pub(super) fn define_abstraction(&mut self, function: &Abstraction, itself: Option<VarId>) -> Vec<Captured> {
-        let outside = itself.map(|var| (Captured::Var(var), self.bindings[&Captured::Var(var)].clone()));
+    pub(super) fn define_abstraction(&mut self, function: &Abstraction, itself: Option<VarId>) -> Vec<Capturable> {
+        let outside = itself.map(|var| (Capturable::Var(var), self.bindings[&Capturable::Var(var)].clone()));
         let captures = self.write_function(function.id, |this, arguments| {
             if let Some((key, _)) = outside {
                 let closure = this.own_closure();
@@ -70,13 +70,13 @@ impl Lowerer<'_> {
             if this.mode.rebinds {
                 this.rebinds = Some(this.temporary(arguments[function.parameters.len()]));
             }
-            let is_beta = |key: &&Captured| matches!(key, Captured::Var(var) if !this.store.is_implicit(*var));
+            let is_beta = |key: &&Capturable| matches!(key, Capturable::Var(var) if !this.store.is_implicit(*var));
             let betas = function.parameters.iter().filter(is_beta).count();
             this.tick(Counter::Beta, betas);
             this.tick(Counter::Idle, function.parameters.len() - betas);
             for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
                 match parameter {
-                    Captured::Var(var) => this.bind_variable(var, argument),
+                    Capturable::Var(var) => this.bind_variable(var, argument),
                     _ => this.bind_parameter(parameter, argument),
                 }
             }
@@ -115,7 +115,7 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn bind_known(&mut self, key: Captured, closure: Atom, known: Known) {
+    pub(super) fn bind_known(&mut self, key: Capturable, closure: Atom, known: Known) {
         let binding = self.bind(key, closure);
         (binding.shape, binding.arity) = (known.shape, Some(known.arity));
     }
@@ -133,7 +133,7 @@ impl Lowerer<'_> {
         self.fixed_group(group, &functions);
         if is_exposed {
             for &(var, _) in group {
-                let closure = self.lookup(Captured::Var(var));
+                let closure = self.lookup(Capturable::Var(var));
                 self.new_cell(var, closure);
             }
         }
@@ -149,7 +149,7 @@ impl Lowerer<'_> {
             } else {
                 Atom::Var(self.scope.code.body.new_var())
             };
-            self.bind_known(Captured::Var(var), value, self.known(function));
+            self.bind_known(Capturable::Var(var), value, self.known(function));
         }
         let knows_itself = !is_closed && !self.mode.rebinds && !self.run.options.portable;
         let members = group.iter().map(|&(var, _)| var).zip(functions);
@@ -160,7 +160,7 @@ impl Lowerer<'_> {
         if is_closed {
             return;
         }
-        let in_group: rustc_hash::FxHashSet<_> = group.iter().map(|&(var, _)| Captured::Var(var)).collect();
+        let in_group: rustc_hash::FxHashSet<_> = group.iter().map(|&(var, _)| Capturable::Var(var)).collect();
         let mut holes = Vec::new();
         for ((var, function), captures) in members.zip(&captures) {
             let closure = self.alloc_with(Tag::closure(function.id), captures.len(), |this, index| {
@@ -170,7 +170,7 @@ impl Lowerer<'_> {
                 captures.iter().enumerate().filter(|(_, key)| in_group.contains(key)).map(|hole| (closure, hole)),
             );
             let value = self.function_value(function, closure, Atom::NOTHING);
-            self.bind_known(Captured::Var(var), value, self.known(function));
+            self.bind_known(Capturable::Var(var), value, self.known(function));
         }
         for (closure, (index, &key)) in holes {
             let member = self.lookup(key);
@@ -191,8 +191,8 @@ impl Lowerer<'_> {
     /// Whether the group certainly captures nothing. Its own variables are not bound yet.
     fn is_closed(&self, group: &[(VarId, TermId)]) -> bool {
         let captures = |term| match self.store.terms[term] {
-            Term::Var(var) => self.needs_capture(Captured::Var(var)),
-            Term::Library(builtin) => self.needs_capture(Captured::Library(builtin)),
+            Term::Var(var) => self.needs_capture(Capturable::Var(var)),
+            Term::Library(builtin) => self.needs_capture(Capturable::Library(builtin)),
             _ => false,
         };
         !self.run.options.portable

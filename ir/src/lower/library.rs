@@ -22,13 +22,13 @@ impl Lowerer<'_> {
                 value = self.emit(Op::Alloc(Tag { kind: Kind::LibraryName, index: var.0 }), &[value]);
             }
             let cell = self.new_cell(var, value);
-            self.bind(Captured::Library(builtin), cell).access = Access::Cell;
+            self.bind(Capturable::Library(builtin), cell).access = Access::Cell;
         }
     }
 
     pub(super) fn library_name(&mut self, builtin: Builtin, term: TermId) -> Atom {
         match self.run.library {
-            Some(_) => self.variable(Captured::Library(builtin)),
+            Some(_) => self.variable(Capturable::Library(builtin)),
             None => self.library_closure(builtin, term.into()),
         }
     }

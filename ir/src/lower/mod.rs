@@ -145,22 +145,22 @@ impl Lowering {
             Diagnostic::new(ErrorKind::Feature, message).at(patch.span)
         };
         let Some(running) = &mut self.exposure else { return Err(refusal()) };
-        let (own, is_cold);
+        let (own, is_oblivious);
         if patch.features.marks && self.library.is_none() {
             return Err(refusal());
-        } else if running.expects_hot_patches() {
-            (own, is_cold) = (Some(running.of_foreign_code(store, checked.body, &checked.scope, frames)), false);
-        } else if running.is_cold_patch(patch, frames.iter().copied().chain([target])) {
-            (own, is_cold) = (None, true);
+        } else if running.expects_observant_patches() {
+            (own, is_oblivious) = (Some(running.of_foreign_code(store, checked.body, &checked.scope, frames)), false);
+        } else if running.is_oblivious_patch(patch, frames.iter().copied().chain([target])) {
+            (own, is_oblivious) = (None, true);
         } else if running.admit(store, checked, frames, target) {
-            (own, is_cold) = (None, false);
+            (own, is_oblivious) = (None, false);
         } else {
             return Err(refusal());
         }
-        let exposure = if is_cold { None } else { own.as_ref().or(self.exposure.as_ref()) };
+        let exposure = if is_oblivious { None } else { own.as_ref().or(self.exposure.as_ref()) };
         let mut lowerer = self.lowerer(store, module, &[checked.body], exposure);
-        let variables = checked.scope.iter().map(|&var| Captured::Var(var));
-        let library = self.library.iter().flat_map(|_| Builtin::ALL.map(Captured::Library));
+        let variables = checked.scope.iter().map(|&var| Capturable::Var(var));
+        let library = self.library.iter().flat_map(|_| Builtin::ALL.map(Capturable::Library));
         Ok(lowerer.foreign_piece(checked.body, &variables.chain(library).collect::<Vec<_>>()))
     }
 
@@ -172,11 +172,11 @@ impl Lowering {
         store: &Store,
         module: &mut Module,
         term: TermId,
-        scope: &[Captured],
+        scope: &[Capturable],
         unbinders: &[Unbinder],
     ) -> FuncId {
         let variables: Vec<_> =
-            scope.iter().filter_map(|key| if let Captured::Var(v) = key { Some(*v) } else { None }).collect();
+            scope.iter().filter_map(|key| if let Capturable::Var(v) = key { Some(*v) } else { None }).collect();
         let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables, &[]));
         self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope, unbinders)
     }
@@ -229,11 +229,11 @@ struct Lowerer<'a> {
     /// The function being written, and those round it.
     scope: Scope,
     enclosing: Vec<Scope>,
-    bindings: IdMap<Captured, Binding>,
+    bindings: IdMap<Capturable, Binding>,
     /// The type and name variables in scope that exist at run time.
-    parameters: Vec<Captured>,
+    parameters: Vec<Capturable>,
     /// Where the pending rebinds are, if there can be any.
-    rebinds: Option<Captured>,
+    rebinds: Option<Capturable>,
     temporaries: u32,
 }
 
@@ -248,9 +248,9 @@ impl Lowerer<'_> {
         id
     }
 
-    fn declare_foreign(&mut self, scope: &[Captured]) {
+    fn declare_foreign(&mut self, scope: &[Capturable]) {
         for &key in scope {
-            let is_parameter = matches!(key, Captured::Type(_) | Captured::Name(_));
+            let is_parameter = matches!(key, Capturable::Type(_) | Capturable::Name(_));
             self.parameters.extend(is_parameter.then_some(key));
             let access = if is_parameter { Access::Value } else { Access::Cell };
             let atom = self.scope.code.param(Body::ENTRY);
@@ -259,16 +259,16 @@ impl Lowerer<'_> {
         self.scope.next_captures = scope.to_vec();
     }
 
-    fn foreign_piece(&mut self, term: TermId, scope: &[Captured]) -> FuncId {
+    fn foreign_piece(&mut self, term: TermId, scope: &[Capturable]) -> FuncId {
         self.declare_foreign(scope);
         let id = self.module.declare(Role::Function, Origin::Piece, 1);
         self.write_function(id, |this, _| this.eval(term));
         id
     }
 
-    fn foreign_closure(&mut self, term: TermId, scope: &[Captured], unbinders: &[Unbinder]) -> FuncId {
+    fn foreign_closure(&mut self, term: TermId, scope: &[Capturable], unbinders: &[Unbinder]) -> FuncId {
         self.declare_foreign(scope);
-        for key in unbinders.iter().map(|unbinder| Captured::Var(unbinder.var)) {
+        for key in unbinders.iter().map(|unbinder| Capturable::Var(unbinder.var)) {
             let atom = self.scope.code.param(Body::ENTRY);
             self.bind(key, atom).access = Access::Entry;
             self.scope.next_captures.push(key);
@@ -310,7 +310,7 @@ impl Lowerer<'_> {
         self.exposure.is_some_and(|exposure| exposure.adds_frames(term))
     }
 
-    fn is_hot(&self, term: TermId) -> bool {
-        self.exposure.is_some_and(|exposure| exposure.is_hot(term))
+    fn is_observant(&self, term: TermId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.is_observant(term))
     }
 }

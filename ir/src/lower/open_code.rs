@@ -1,6 +1,6 @@
 //! Open code and rebindings (AGZ), without rewriting terms.
 //!
-//! Code, and each entry of a rebinding, is a closure that takes a chain of links: the rebindings
+//! Code, and each entry of a rebinding, is a closure that takes a chain: the rebindings
 //! that were supplied round it, nearest first. An unbinder runs the nearest entry for its name.
 //! Untyped code also tracks the names that it needs, as the keys of a record.
 
@@ -78,16 +78,17 @@ impl Lowerer<'_> {
         origin: Origin,
         unbinders: &[Unbinder],
         body: TermId,
-    ) -> (FuncId, Vec<Captured>) {
+    ) -> (FuncId, Vec<Capturable>) {
         let is_code = matches!(origin, Origin::Term(..));
         let id = self.module.declare(Role::Function, origin, 1);
-        self.module.functions[id].reaches_update = self.exposure.is_some_and(|exposure| exposure.open_code_is_hot());
-        let captures = self.write_function(id, |this, links| {
+        self.module.functions[id].reaches_update =
+            self.exposure.is_some_and(|exposure| exposure.open_code_is_observant());
+        let captures = self.write_function(id, |this, chain| {
             this.tick(Counter::Idle, usize::from(is_code));
             for unbinder in unbinders {
                 let name = this.name(unbinder.name);
-                let entry = this.module.helper_closure(&mut this.scope.code, Helper::Unbinder, &[links[0], name]);
-                this.bind(Captured::Var(unbinder.var), entry).access = Access::Entry;
+                let entry = this.module.helper_closure(&mut this.scope.code, Helper::Unbinder, &[chain[0], name]);
+                this.bind(Capturable::Var(unbinder.var), entry).access = Access::Entry;
             }
             this.term(body)
         });

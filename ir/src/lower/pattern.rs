@@ -97,7 +97,7 @@ struct Chosen {
 #[derive(Clone, Copy)]
 struct Subject {
     site: TermId,
-    is_hot: bool,
+    is_observant: bool,
 }
 
 impl Lowerer<'_> {
@@ -123,7 +123,7 @@ impl Lowerer<'_> {
     }
 
     fn select<'p>(&mut self, site: TermId, term: TermId, patterns: impl Iterator<Item = &'p Pattern>) -> Vec<Chosen> {
-        let subject = Subject { site, is_hot: self.is_hot(term) };
+        let subject = Subject { site, is_observant: self.is_observant(term) };
         let mut patterns = patterns.map(Pat::Whole).peekable();
         let is_forced = matches!(patterns.peek().map(|first| first.view()), Some(View::Tests(..)));
         let mut value = if is_forced { self.eval(term) } else { self.argument(term) };
@@ -189,7 +189,7 @@ impl Lowerer<'_> {
         let step = |Testing { mut row, parts, .. }: Testing<'p>| {
             for (index, part) in parts.into_iter().enumerate().rev() {
                 if !matches!(part, Pat::Whole(Pattern::Wildcard)) {
-                    let field = fields[index].get_or_insert_with(|| match subject.is_hot {
+                    let field = fields[index].get_or_insert_with(|| match subject.is_observant {
                         true => self.prim(Prim::Part, subject.site, &[position, Atom::Int(index as i64)]),
                         false => self.scope.code.field(value, index),
                     });

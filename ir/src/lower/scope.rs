@@ -39,17 +39,17 @@ pub(super) struct Scope {
     pub nesting: usize,
     /// Values that are known to have no indirection in them.
     pub direct: FxHashSet<Atom>,
-    captures: Vec<Captured>,
-    positions: FxHashMap<Captured, usize>,
+    captures: Vec<Capturable>,
+    positions: FxHashMap<Capturable, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
     loads: Vec<Inst>,
-    loaded: FxHashMap<Captured, Atom>,
+    loaded: FxHashMap<Capturable, Atom>,
     /// The depth of the function that this one continues, or its own.
     start_depth: usize,
     /// Stands for this function's closure in the pieces that continue it.
-    link: Option<Captured>,
+    way_in: Option<Capturable>,
     /// The first captures of the next function to be written.
-    pub next_captures: Vec<Captured>,
+    pub next_captures: Vec<Capturable>,
 }
 
 impl Scope {
@@ -68,12 +68,12 @@ impl Scope {
             loads: Vec::new(),
             loaded: FxHashMap::default(),
             start_depth: 0,
-            link: None,
+            way_in: None,
             next_captures: Vec::new(),
         }
     }
 
-    fn capture(&mut self, key: Captured) -> usize {
+    fn capture(&mut self, key: Capturable) -> usize {
         *self.positions.entry(key).or_insert_with(|| {
             self.captures.push(key);
             self.captures.len() - 1
@@ -90,26 +90,26 @@ impl Lowerer<'_> {
         self.emit(Op::Prim(prim, site.into()), operands)
     }
 
-    pub(super) fn bind(&mut self, key: Captured, atom: Atom) -> &mut Binding {
+    pub(super) fn bind(&mut self, key: Capturable, atom: Atom) -> &mut Binding {
         let binding =
             Binding { depth: self.enclosing.len(), atom, access: Access::Value, shape: Shape::Any, arity: None };
         self.bindings.entry(key).insert_entry(binding).into_mut()
     }
 
     /// Lets inner functions capture a value that has no name in the source.
-    pub(super) fn temporary(&mut self, atom: Atom) -> Captured {
+    pub(super) fn temporary(&mut self, atom: Atom) -> Capturable {
         self.temporaries += 1;
-        let key = Captured::Temporary(self.temporaries);
+        let key = Capturable::Temporary(self.temporaries);
         self.bind(key, atom);
         key
     }
 
     /// Whether using `key` from an inner function would capture it. False if it is not bound yet.
-    pub(super) fn needs_capture(&self, key: Captured) -> bool {
+    pub(super) fn needs_capture(&self, key: Capturable) -> bool {
         self.bindings.get(&key).is_some_and(|binding| !binding.atom.is_constant() || self.run.options.portable)
     }
 
-    pub(super) fn lookup(&mut self, key: Captured) -> Atom {
+    pub(super) fn lookup(&mut self, key: Capturable) -> Atom {
         let Binding { depth, atom, .. } = self.bindings[&key];
         if depth == self.enclosing.len() || !self.needs_capture(key) {
             return atom;
@@ -121,9 +121,9 @@ impl Lowerer<'_> {
         // quadratic. A crowded piece reads from the closure of the first piece that can hold the value.
         let holder = self.scope.start_depth.max(depth + 1);
         let is_crowded = self.scope.captures.len() * 8 >= self.module.thresholds.piece_size;
-        if holder < self.enclosing.len() && is_crowded && !matches!(key, Captured::Temporary(_)) {
-            let (position, link) = (self.enclosing[holder].capture(key), self.link_to(holder));
-            let closure = self.lookup(link);
+        if holder < self.enclosing.len() && is_crowded && !matches!(key, Capturable::Temporary(_)) {
+            let (position, way_in) = (self.enclosing[holder].capture(key), self.way_to(holder));
+            let closure = self.lookup(way_in);
             return self.scope.code.field(closure, position);
         }
         let (position, result) = (self.scope.capture(key), self.scope.code.body.new_var());
@@ -134,14 +134,14 @@ impl Lowerer<'_> {
         Atom::Var(result)
     }
 
-    fn link_to(&mut self, depth: usize) -> Captured {
-        if let Some(link) = self.enclosing[depth].link {
-            return link;
+    fn way_to(&mut self, depth: usize) -> Capturable {
+        if let Some(way_in) = self.enclosing[depth].way_in {
+            return way_in;
         }
-        let link = self.temporary(Atom::Var(self.enclosing[depth].closure));
-        self.bindings.entry(link).and_modify(|binding| binding.depth = depth);
-        self.enclosing[depth].link = Some(link);
-        link
+        let way_in = self.temporary(Atom::Var(self.enclosing[depth].closure));
+        self.bindings.entry(way_in).and_modify(|binding| binding.depth = depth);
+        self.enclosing[depth].way_in = Some(way_in);
+        way_in
     }
 
     /// The closure of the function being written.
@@ -151,7 +151,7 @@ impl Lowerer<'_> {
     }
 
     /// What a packet needs of a closure, even if only an arm that can never match mentions it.
-    fn all_free_in(&self, origin: &Origin) -> Vec<Captured> {
+    fn all_free_in(&self, origin: &Origin) -> Vec<Capturable> {
         let (term, own) = match *origin {
             Origin::Entry(term, entry, _) if let Term::Rebinding(unbinders, entries) = &self.store.terms[term] => {
                 (entries[entry].term, &unbinders[..])
@@ -161,7 +161,7 @@ impl Lowerer<'_> {
         };
         let free = free_variables(self.store, term);
         let variables = free.variables.into_iter().filter(|&var| own.iter().all(|unbinder| unbinder.var != var));
-        let values = variables.map(Captured::Var).chain(free.library.into_iter().map(Captured::Library));
+        let values = variables.map(Capturable::Var).chain(free.library.into_iter().map(Capturable::Library));
         self.parameters.iter().copied().chain(values).collect()
     }
 
@@ -170,7 +170,7 @@ impl Lowerer<'_> {
         &mut self,
         id: FuncId,
         body: impl FnOnce(&mut Self, &[Atom]) -> Atom,
-    ) -> Vec<Captured> {
+    ) -> Vec<Capturable> {
         let is_postponed = self.module.functions[id].arity == 0;
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
         scope.is_in_abstraction =
@@ -240,7 +240,7 @@ impl Lowerer<'_> {
     }
 
     /// A closure, thunk or delay.
-    pub(super) fn close(&mut self, kind: Kind, function: FuncId, captures: &[Captured]) -> Atom {
+    pub(super) fn close(&mut self, kind: Kind, function: FuncId, captures: &[Capturable]) -> Atom {
         let tag = Tag { kind, index: function.0 };
         if kind == Kind::Thunk && captures.is_empty() {
             // Its value will need a field.

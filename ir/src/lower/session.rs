@@ -10,13 +10,13 @@ use rustc_hash::FxHashMap;
 
 /// What earlier entries have defined.
 #[derive(Clone, Default)]
-pub struct Definitions(FxHashMap<Captured, Access>);
+pub struct Definitions(FxHashMap<Capturable, Access>);
 
 /// A closure's function, which takes `()` and gives a tuple: the entry's value, then what it defines.
 pub struct LoweredEntry {
     pub function: FuncId,
-    pub captures: Vec<Captured>,
-    pub defined: Vec<Captured>,
+    pub captures: Vec<Capturable>,
+    pub defined: Vec<Capturable>,
     /// The definitions if it succeeds.
     pub definitions: Definitions,
 }
@@ -56,7 +56,7 @@ impl Lowering {
             _ => (&[][..], entry.term),
         };
         let variables = earlier.0.iter().filter_map(|entry| match entry {
-            (Captured::Var(var), _) => Some(*var),
+            (Capturable::Var(var), _) => Some(*var),
             _ => None,
         });
         let exposure = module
@@ -66,16 +66,16 @@ impl Lowering {
         let mut lowerer = self.lowerer(store, module, &[entry.term], exposure.as_ref());
         for (&key, &access) in &earlier.0 {
             let atom = lowerer.scope.code.param(Body::ENTRY);
-            lowerer.parameters.extend(matches!(key, Captured::Type(_)).then_some(key));
+            lowerer.parameters.extend(matches!(key, Capturable::Type(_)).then_some(key));
             lowerer.bind(key, atom).access = access;
         }
 
         let needs_library = self.library.is_some() && earlier.0.is_empty() && !entry.has_result;
-        let mut defined: Vec<_> = if needs_library { Builtin::ALL.map(Captured::Library).into() } else { Vec::new() };
+        let mut defined: Vec<_> = if needs_library { Builtin::ALL.map(Capturable::Library).into() } else { Vec::new() };
         for decl in decls {
-            decl.for_each_binder(|var| defined.push(Captured::Var(var)));
+            decl.for_each_binder(|var| defined.push(Capturable::Var(var)));
             if let Decl::New(var, _) | Decl::Unpack { hidden: var, .. } = decl {
-                defined.push(Captured::Type(*var));
+                defined.push(Capturable::Type(*var));
             }
         }
         let function = lowerer.module.declare(Role::Function, Origin::Piece, 1);

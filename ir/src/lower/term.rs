@@ -12,7 +12,7 @@ impl Lowerer<'_> {
         use Term::*;
         let adds_frames = self.adds_frames(term)
             && match &self.store.terms[term] {
-                Var(var) => self.bindings[&Captured::Var(*var)].access == Access::Entry,
+                Var(var) => self.bindings[&Capturable::Var(*var)].access == Access::Entry,
                 Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
                 Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
                 Library(_)
@@ -81,7 +81,7 @@ impl Lowerer<'_> {
         let store = self.store;
         let is_redex = match store.terms[term] {
             Term::Var(var) => {
-                self.mode.strategy == Strategy::Redex || self.bindings[&Captured::Var(var)].access == Access::Entry
+                self.mode.strategy == Strategy::Redex || self.bindings[&Capturable::Var(var)].access == Access::Entry
             }
             ref other => matches!(other, Term::Error | Term::Update),
         };
@@ -89,7 +89,7 @@ impl Lowerer<'_> {
             self.step();
         }
         match &store.terms[term] {
-            Term::Var(var) => self.variable(Captured::Var(*var)),
+            Term::Var(var) => self.variable(Capturable::Var(*var)),
             Term::Library(builtin) => self.library_name(*builtin, term),
             Term::Channel(channel) => Atom::Immediate(Immediate::channel(*channel)),
             Term::Literal(literal) => self.literal(literal),
@@ -136,7 +136,7 @@ impl Lowerer<'_> {
             Term::Rename { needs, operand, gives } => self.rename(term, needs, *operand, gives),
             Term::Marshal(mark, operand) => {
                 let value = self.eval(*operand);
-                self.prim(Prim::Marshal, term, &[Atom::id(mark.0), value, Atom::bool(self.is_hot(*operand))])
+                self.prim(Prim::Marshal, term, &[Atom::id(mark.0), value, Atom::bool(self.is_observant(*operand))])
             }
             Term::Unmarshal(mark, packet) => {
                 let packet = self.eval(*packet);
@@ -162,7 +162,7 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn variable(&mut self, key: Captured) -> Atom {
+    pub(super) fn variable(&mut self, key: Capturable) -> Atom {
         let atom = self.lookup(key);
         match self.bindings[&key].access {
             Access::Entry => self.emit(Op::Call(Callee::Closure), &[Atom::NOTHING, atom]),
@@ -192,8 +192,8 @@ impl Lowerer<'_> {
             return self.eval(term);
         }
         match &self.store.terms[term] {
-            Var(var) if self.bindings[&Captured::Var(*var)].access == Access::Value => {
-                let atom = self.lookup(Captured::Var(*var));
+            Var(var) if self.bindings[&Capturable::Var(*var)].access == Access::Value => {
+                let atom = self.lookup(Capturable::Var(*var));
                 self.defer_rebinds(atom)
             }
             Unbind(unbinders, body) => {
@@ -231,10 +231,10 @@ impl Lowerer<'_> {
 
     /// Like [`ready`](Self::ready) for the value of `term`, but evaluation goes on under its frames.
     pub(super) fn destruct(&mut self, value: Atom, term: TermId) -> Atom {
-        if self.is_hot(term) { self.through_frames(Prim::Open, term, value) } else { self.ready(value) }
+        if self.is_observant(term) { self.through_frames(Prim::Open, term, value) } else { self.ready(value) }
     }
 
-    /// `Head` or `Open`. Most hot values carry no frames, and need no call of the machine.
+    /// `Head` or `Open`. Most observant values carry no frames, and need no call of the machine.
     pub(super) fn through_frames(&mut self, prim: Prim, site: TermId, value: Atom) -> Atom {
         let inner = self.choose(Test::Is(Kind::Cell), &[value], |this| this.emit(Op::Contents, &[value]), |_| value);
         self.choose(Test::IsReady, &[inner], |_| inner, |this| this.prim(prim, site, &[inner]))
@@ -296,7 +296,7 @@ impl Lowerer<'_> {
 
     fn project(&mut self, term: TermId, tuple: TermId, index: usize) -> Atom {
         let value = self.eval(tuple);
-        if self.is_hot(tuple) {
+        if self.is_observant(tuple) {
             return self.prim(Prim::Part, term, &[value, Atom::Int(index as i64)]);
         }
         let value = self.ready(value);

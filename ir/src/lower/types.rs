@@ -9,7 +9,7 @@ impl Lowerer<'_> {
     pub(super) fn name(&mut self, name: Name) -> Atom {
         match name {
             Name::Constant(symbol) => Atom::id(symbol.0),
-            Name::Var(var) => self.lookup(Captured::Name(var)),
+            Name::Var(var) => self.lookup(Capturable::Name(var)),
             Name::Bound(_) => unreachable!("only types bind names by index"),
         }
     }
@@ -23,7 +23,7 @@ impl Lowerer<'_> {
         let argument = |this: &mut Self, index: usize| match parameters[index] {
             Parameter::Name(var) => this.name(Name::Var(var)),
             Parameter::Type(var) => {
-                let argument = this.lookup(Captured::Type(var));
+                let argument = this.lookup(Capturable::Type(var));
                 if this.run.lazy_types { this.force(argument) } else { argument }
             }
         };
@@ -40,7 +40,7 @@ impl Lowerer<'_> {
             _ if self.run.observation == Observation::Never => Atom::UNIT,
             Type::Var(var) => {
                 plant!(TypeArgumentDropped, return Atom::id(TypeId::UNIT.0));
-                self.lookup(Captured::Type(var))
+                self.lookup(Capturable::Type(var))
             }
             _ if self.run.lazy_types && self.store.types.has_parameters(ty) => {
                 self.postpone(true, |this| this.type_now(ty))

@@ -7,7 +7,7 @@
 //! In a `sound` program the chain does not enter arguments or the terms of `let`s.
 
 use super::Lowerer;
-use crate::{Atom, BlockId, Callee, Captured, Counter, Fault, Kind, Op, Origin, Prim, Role, Tag, Test};
+use crate::{Atom, BlockId, Callee, Capturable, Counter, Fault, Kind, Op, Origin, Prim, Role, Tag, Test};
 use cleat_frontend::{Discipline, Program, Rebinder, Symbol, Term, TermId, TypeId, VarId};
 
 /// Where a program's rules differ from the published ones.
@@ -96,7 +96,7 @@ impl Lowerer<'_> {
                     let missing = this.module.raise(Fault::Rebind(var), term.into());
                     this.scope.code.leave_if(Test::Same, &[value, Atom::NOTHING], true, |code| code.exit(missing, &[]));
                 }
-                this.bind(Captured::Var(var), value);
+                this.bind(Capturable::Var(var), value);
             }
             this.tick(Counter::Idle, 1);
             this.under(Some(arguments[1]), |this| this.term(body))
@@ -120,7 +120,7 @@ impl Lowerer<'_> {
             self.scope.code.current = satisfied;
         }
         let outer = self.pending_rebinds();
-        let chain = self.alloc(Tag::plain(Kind::Link), &[record, outer]);
+        let chain = self.alloc(Tag::plain(Kind::Chain), &[record, outer]);
         let value = self.under(Some(chain), |this| this.term(subject));
         self.scope.code.jump(join, &[value]);
         self.scope.code.current = join;
@@ -135,7 +135,7 @@ impl Lowerer<'_> {
                 Some(self.when_covers(record, keys))
             }
             Term::Var(var) => {
-                let (value, satisfied) = (self.lookup(Captured::Var(*var)), self.scope.code.block());
+                let (value, satisfied) = (self.lookup(Capturable::Var(*var)), self.scope.code.block());
                 self.scope.code.leave_if(Test::Is(Kind::Unbound), &[value], false, |code| code.jump(satisfied, &[]));
                 let keys = self.scope.code.field(value, 1);
                 let unsatisfied = self.when_covers(record, keys);

@@ -43,7 +43,7 @@ impl Bounds {
     fn common(mut self, mut other: Self) -> Self {
         while self.0.as_ref().map(Rc::as_ptr) != other.0.as_ref().map(Rc::as_ptr) {
             let longer = if self.1 > other.1 { &mut self } else { &mut other };
-            *longer = longer.0.as_ref().map(|link| link.2.clone()).unwrap_or_default();
+            *longer = longer.0.as_ref().map(|known| known.2.clone()).unwrap_or_default();
         }
         self
     }
@@ -65,10 +65,11 @@ impl Analysis {
         match atom {
             Atom::Int(n) => Range(n.into(), n.into()),
             Atom::Var(var) => {
-                let links = std::iter::successors(bounds.0.as_ref(), |link| link.2.0.as_ref()).take(self.most_bounds);
-                links
-                    .filter(|link| link.0 == var)
-                    .fold(self.ranges[var].unwrap_or(ANY), |range, link| link.1.meet(range))
+                let all_known =
+                    std::iter::successors(bounds.0.as_ref(), |known| known.2.0.as_ref()).take(self.most_bounds);
+                all_known
+                    .filter(|known| known.0 == var)
+                    .fold(self.ranges[var].unwrap_or(ANY), |range, known| known.1.meet(range))
             }
             _ => ANY,
         }

@@ -37,7 +37,7 @@ impl Ty {
     pub const TUPLE: Self = Self::of(Kind::Tuple);
     pub const CLOSURE: Self = Self::of(Kind::Closure);
     pub const RECORD: Self = Self::of(Kind::Record);
-    pub const CHAIN: Self = Self::of(Kind::Link);
+    pub const CHAIN: Self = Self::of(Kind::Chain);
     pub const PACKET: Self = Self::of(Kind::Packet);
     pub const CELL: Self = Self::of(Kind::Cell);
 

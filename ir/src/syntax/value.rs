@@ -64,7 +64,7 @@ impl Immediate {
     pub const FALSE: Self = Self(0);
     pub const TRUE: Self = Self(1);
     pub const UNIT: Self = Self(2);
-    /// No program can see this: it ends a chain of links, and is what a failed lookup or `try` gives.
+    /// No program can see this: it ends a chain of rebindings, and is what a failed lookup or `try` gives.
     pub const NOTHING: Self = Self(3);
     /// Stands where no value is needed yet, such as a field that [`Op::SetField`](crate::Op::SetField) will fill.
     pub const HOLE: Self = Self(4);
@@ -100,12 +100,12 @@ pub enum Kind {
     Closure,
     /// The run-time type and the part.
     Package,
-    /// Open code: a closure that takes a chain of links, then, if untyped, a record of the names it needs.
+    /// Open code: a closure that takes a chain of rebindings, then, if untyped, a record of the names it needs.
     Code,
     /// A `LayoutId`; a value for each key. A rebinding maps names to closures like the one in `Code`.
     Record,
     /// A record, and the rest of the chain or `NOTHING`: the surroundings of running code, or pending rebinds.
-    Link,
+    Chain,
     /// An `unbind`: a closure that takes a record and the remaining rebinds, and a record of its keys.
     Unbound,
     /// A marshalled value; the machine alone looks inside.
@@ -147,7 +147,7 @@ impl Kind {
             Package,
             Code,
             Record,
-            Link,
+            Chain,
             Unbound,
             Packet,
             Segment,
@@ -170,7 +170,7 @@ impl Kind {
             Self::String => 0..=0,
             Self::Running | Self::Forwarded | Self::Evaluated | Self::LibraryName => 1..=1,
             Self::Code => 1..=2,
-            Self::Package | Self::Link | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
+            Self::Package | Self::Chain | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
             Self::Mark => 3..=3,
             Self::Cell => 4..=4,
             Self::Closure | Self::Delay | Self::Record => 0..=usize::MAX,

@@ -54,10 +54,10 @@ struct Compiler<'a> {
     instructions: Vec<Ins>,
     starts: Table<BlockId, usize>,
     jumps: Vec<(usize, Label)>,
-    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     live_lists: Vec<Box<LiveList>>,
     /// Their targets are blocks until the end.
-    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     tables: Vec<Box<JumpTable>>,
     temporaries_used: usize,
 }
@@ -73,7 +73,7 @@ impl Compiler<'_> {
             };
             start + position * size_of::<Ins>()
         };
-        self.jumps.iter().for_each(|&(position, label)| instructions[position].link = address(label));
+        self.jumps.iter().for_each(|&(position, label)| instructions[position].pointer = address(label));
         for table in &mut self.tables {
             let JumpTable { targets, default, .. } = &mut **table;
             targets
@@ -84,10 +84,10 @@ impl Compiler<'_> {
         Bytecode { instructions, _live_lists: self.live_lists, _tables: self.tables }
     }
 
-    fn emit(&mut self, opcode: Opcode, registers: &[Register], constant: u64, link: usize) {
+    fn emit(&mut self, opcode: Opcode, registers: &[Register], constant: u64, pointer: usize) {
         let mut operands = [0; OPERANDS];
         operands[..registers.len()].copy_from_slice(registers);
-        self.instructions.push(Ins { opcode, operands, constant, link });
+        self.instructions.push(Ins { opcode, operands, constant, pointer });
         self.temporaries_used = 0;
     }
 
@@ -113,10 +113,10 @@ impl Compiler<'_> {
     }
 
     /// Emits an instruction whose operands are `first`, then the atoms.
-    fn emit_with(&mut self, opcode: Opcode, first: &[Register], atoms: &[Atom], constant: u64, link: usize) {
+    fn emit_with(&mut self, opcode: Opcode, first: &[Register], atoms: &[Atom], constant: u64, pointer: usize) {
         let mut registers = smallvec::SmallVec::<[Register; OPERANDS]>::from_slice(first);
         registers.extend(atoms.iter().map(|&atom| self.operand(atom)));
-        self.emit(opcode, &registers, constant, link);
+        self.emit(opcode, &registers, constant, pointer);
     }
 
     /// The size of the frame, with the word that links the next one to it, and the encoded live set.

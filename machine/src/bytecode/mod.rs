@@ -24,7 +24,7 @@ pub(crate) enum Opcode {
     Move2,
     /// `a = k`
     Constant,
-    // `a = b op c`; the link is the site.
+    // `a = b op c`; the pointer is the site.
     Add,
     Subtract,
     Multiply,
@@ -36,7 +36,7 @@ pub(crate) enum Opcode {
     DivideConstant,
     RemainderConstant,
 
-    // Each goes to the link unless its test of `a`, and of `b` or `k`, holds.
+    // Each goes to the pointer unless its test of `a`, and of `b` or `k`, holds.
     Jump,
     IfSame,
     IfLess,
@@ -51,10 +51,10 @@ pub(crate) enum Opcode {
     IfRuns,
     /// `k` is an encoded [`Test`].
     IfTest,
-    /// Jumps by the constructor or integer in `a`, less `k`. The link is a [`JumpTable`].
+    /// Jumps by the constructor or integer in `a`, less `k`. The pointer is a [`JumpTable`].
     SwitchCtor,
     SwitchInt,
-    /// The link is a [`JumpTable`] that is searched.
+    /// The pointer is a [`JumpTable`] that is searched.
     SwitchSearch,
 
     /// `a` = field `k` of `b`.
@@ -76,7 +76,7 @@ pub(crate) enum Opcode {
     /// Adds `k` to the counter numbered `b`; `a` says whether that is past its limit.
     Due,
 
-    // Safepoints: the link says what is live. The result goes to `a`, and `b` is the size of the frame.
+    // Safepoints: the pointer says what is live. The result goes to `a`, and `b` is the size of the frame.
     /// `k` is the header, and the fields are `c`….
     Alloc1,
     Alloc2,
@@ -137,7 +137,7 @@ pub(crate) struct Ins {
     pub opcode: Opcode,
     pub operands: [Register; OPERANDS],
     pub constant: u64,
-    pub link: usize,
+    pub pointer: usize,
 }
 
 /// The registers that hold values across a safepoint: an odd bit mask, shifted left by one, or the
@@ -151,12 +151,12 @@ pub(crate) struct JumpTable {
     pub default: usize,
 }
 
-/// A function's instructions, and what their links point to.
+/// A function's instructions, and what their pointers point to.
 pub(crate) struct Bytecode {
     instructions: Box<[Ins]>,
-    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     _live_lists: Vec<Box<LiveList>>,
-    #[expect(clippy::vec_box, reason = "links hold their addresses")]
+    #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     _tables: Vec<Box<JumpTable>>,
 }
 
@@ -246,8 +246,8 @@ impl Bytecode {
             if ins.constant != 0 {
                 let _ = write!(text, " k={:#x}", ins.constant);
             }
-            if self.instructions.as_ptr_range().contains(&(ins.link as *const Ins)) {
-                let _ = write!(text, " -> {}", (ins.link - self.instructions.as_ptr() as usize) / size_of::<Ins>());
+            if self.instructions.as_ptr_range().contains(&(ins.pointer as *const Ins)) {
+                let _ = write!(text, " -> {}", (ins.pointer - self.instructions.as_ptr() as usize) / size_of::<Ins>());
             }
             text.push('\n');
         }

@@ -73,7 +73,7 @@ impl<'h> Snapshot<'_, 'h> {
                 (_, Some(Shape::Object(_, fields))) => fields,
                 (Kind::Tuple, _) => &[][..],
                 (kind, _) => {
-                    return Some(matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Link));
+                    return Some(matches!(kind, Kind::Closure | Kind::Cell | Kind::Code | Kind::Record | Kind::Chain));
                 }
             };
             Some(depth < module.thresholds.deepest_hidden_code && self.fields_hide_code(inner, known_inside, depth + 1))
@@ -156,7 +156,7 @@ impl<'h> Snapshot<'_, 'h> {
                 self.seen.insert(object, None);
                 Shape::Cell { contents: Rc::new(self.shape(object.field(0))), epoch: self.code.module.epoch }
             }
-            Kind::Tuple | Kind::Code | Kind::Record | Kind::Link | Kind::Unbound if !self.is_beyond_reach(object) => {
+            Kind::Tuple | Kind::Code | Kind::Record | Kind::Chain | Kind::Unbound if !self.is_beyond_reach(object) => {
                 self.seen.insert(object, None);
                 Shape::Object(object.header().tag(), object.fields().map(|field| self.shape(field)).collect())
             }

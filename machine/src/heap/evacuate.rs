@@ -152,14 +152,14 @@ impl Collection {
     /// Gives the end of a chain of superseded thunks, and points each there, since each may be reached again.
     #[cold]
     fn shorten(&self, first: Object<'static>) -> Word {
-        // SAFETY: each link has this field, and none is moved.
+        // SAFETY: each object has this field, and none is moved.
         unsafe {
-            let next = |link: &Object<'static>| {
-                self.condemned(*link.slot(0)).filter(|next| next.header().0 & 1 == 0 && next.header().is_superseded())
+            let next = |object: &Object<'static>| {
+                self.condemned(*object.slot(0)).filter(|next| next.header().0 & 1 == 0 && next.header().is_superseded())
             };
             let end = *std::iter::successors(Some(first), next).last().unwrap_or(first).slot(0);
             // The successor is found before its predecessor is changed.
-            std::iter::successors(Some(first), next).for_each(|link| *link.slot(0) = end);
+            std::iter::successors(Some(first), next).for_each(|object| *object.slot(0) = end);
             end
         }
     }

@@ -5,7 +5,7 @@ use crate::heap::{Live, Object};
 use crate::layout::Word;
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{Argument, Builtin, CtorId, Literal, Name, Parameter, Store, Symbol, Term, TypeId, define_id};
-use cleat_ir::{Captured, Helper, Kind, LayoutId, Module, Origin};
+use cleat_ir::{Capturable, Helper, Kind, LayoutId, Module, Origin};
 use cleat_packet::{self as packet, Binding, Capture, Codes, Inspect, Parts};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::hash_map::Entry;
@@ -138,7 +138,7 @@ impl<'h> Exporter<'h> {
                 parts.extend(self.values([object.field(0)]));
                 (packet::Kind::Under, parts)
             }
-            other @ (Kind::Link
+            other @ (Kind::Chain
             | Kind::Unbound
             | Kind::Segment
             | Kind::Mark
@@ -224,16 +224,16 @@ impl<'h> Exporter<'h> {
             }
             ref other => unreachable!("no value of portable code is {other:?}"),
         };
-        let fields: FxHashMap<Captured, Live<'h>> = captured.iter().copied().zip(closure.fields()).collect();
-        let name = |var| Symbol(fields[&Captured::Name(var)].as_id());
+        let fields: FxHashMap<Capturable, Live<'h>> = captured.iter().copied().zip(closure.fields()).collect();
+        let name = |var| Symbol(fields[&Capturable::Name(var)].as_id());
         let outline = codes.outline(store, term);
         let arguments = outline.parameters.iter().map(|&parameter| match parameter {
-            Parameter::Type(var) => Argument::Type(type_of(fields[&Captured::Type(var)].as_int())),
+            Parameter::Type(var) => Argument::Type(type_of(fields[&Capturable::Type(var)].as_int())),
             Parameter::Name(var) => Argument::Name(Name::Constant(name(var))),
         });
         let mut parts = self.values(outline.captures.iter().map(|&capture| fields[&key_of(capture)]));
         parts.extend(outline.unbinders.iter().map(|unbinder| {
-            match (fields.get(&Captured::Var(unbinder.var)), unbinder.name) {
+            match (fields.get(&Capturable::Var(unbinder.var)), unbinder.name) {
                 (Some(&closed), _) => self.supply(closed, None),
                 (None, Name::Constant(constant)) => self.resolve(chain, constant),
                 (None, Name::Var(var)) => self.resolve(chain, name(var)),
@@ -278,14 +278,14 @@ impl<'h> Exporter<'h> {
     }
 
     fn chain(&mut self, first: Live<'h>) -> Chain {
-        let all: Vec<_> = std::iter::successors(first.as_object(), |link| link.field(1).as_object()).collect();
-        all.iter().rfold(None, |outer, link| Some(self.chains.intern((link.field(0).object(), outer))))
+        let all: Vec<_> = std::iter::successors(first.as_object(), |chain| chain.field(1).as_object()).collect();
+        all.iter().rfold(None, |outer, chain| Some(self.chains.intern((chain.field(0).object(), outer))))
     }
 }
 
-pub(super) fn key_of(capture: Capture) -> Captured {
+pub(super) fn key_of(capture: Capture) -> Capturable {
     match capture {
-        Capture::Variable(var) => Captured::Var(var),
-        Capture::Library(builtin) => Captured::Library(builtin),
+        Capture::Variable(var) => Capturable::Var(var),
+        Capture::Library(builtin) => Capturable::Library(builtin),
     }
 }

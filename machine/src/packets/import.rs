@@ -9,7 +9,7 @@ use cleat_frontend::{
 };
 use cleat_host::Host;
 use cleat_ir::lower::Lowering;
-use cleat_ir::{Captured, FuncId, GroupMember, Helper, Immediate, Kind, Module, Tag};
+use cleat_ir::{Capturable, FuncId, GroupMember, Helper, Immediate, Kind, Module, Tag};
 use cleat_packet::{self as packet, Assemble, Binding, CodeId, Parts, Received};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -217,8 +217,8 @@ impl<'h> Importer<'h, '_> {
         *arrivals.functions.entry((code, is_fragment)).or_insert_with(|| {
             let (started, outline) = (Instant::now(), &received.outline);
             let parameters = outline.parameters.iter().map(|&parameter| match parameter {
-                Parameter::Type(var) => Captured::Type(var),
-                Parameter::Name(var) => Captured::Name(var),
+                Parameter::Type(var) => Capturable::Type(var),
+                Parameter::Name(var) => Capturable::Name(var),
             });
             let scope: Vec<_> = parameters.chain(outline.captures.iter().copied().map(key_of)).collect();
             let function = match is_fragment {

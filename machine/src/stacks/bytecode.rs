@@ -58,11 +58,11 @@ impl BytecodeStack {
 /// `ins` is a safepoint of bytecode that still exists.
 #[inline]
 unsafe fn for_each_live(ins: &Ins, mut visit: impl FnMut(usize)) {
-    if ins.link & 1 == 0 {
-        // SAFETY: an even link is the address of a list that the bytecode owns.
-        return unsafe { &*(ins.link as *const LiveList) }.iter().for_each(|&register| visit(register.into()));
+    if ins.pointer & 1 == 0 {
+        // SAFETY: an even pointer is the address of a list that the bytecode owns.
+        return unsafe { &*(ins.pointer as *const LiveList) }.iter().for_each(|&register| visit(register.into()));
     }
-    let mut mask = ins.link >> 1;
+    let mut mask = ins.pointer >> 1;
     while mask != 0 {
         visit(mask.trailing_zeros() as usize);
         mask &= mask - 1;

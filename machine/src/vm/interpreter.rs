@@ -14,8 +14,8 @@ use cleat_ir::{Counter, FaultId, FuncId, Immediate, Kind, MAX_ARITY, Prim, Site,
 
 /// Called by the frame that stands between two runs of the interpreter; it has one register.
 static BOUNDARY: [Ins; 2] = [
-    Ins { opcode: Opcode::CallStaged, operands: [0, 2, 0, 0, 0, 0, 0], constant: 0, link: 1 },
-    Ins { opcode: Opcode::Halt, operands: [0; OPERANDS], constant: 0, link: 0 },
+    Ins { opcode: Opcode::CallStaged, operands: [0, 2, 0, 0, 0, 0, 0], constant: 0, pointer: 1 },
+    Ins { opcode: Opcode::Halt, operands: [0; OPERANDS], constant: 0, pointer: 0 },
 ];
 
 pub(crate) enum Ending {
@@ -79,7 +79,7 @@ impl Vm<'_> {
     /// `frame` holds the arguments of the code at `pc`, and follows a boundary frame.
     unsafe fn execute(&mut self, mut pc: *const Ins, mut frame: *mut Word) -> Recorded<Ending> {
         let (table, limit) = (self.code.dispatch.address() as *mut Dispatch, self.threads.current.bytecode.limit);
-        // SAFETY, for all of the loop: the compiler keeps registers inside the frame and links inside
+        // SAFETY, for all of the loop: the compiler keeps registers inside the frame and pointers inside
         // the function, and the IR guarantees the kind of each operand.
         unsafe {
             'dispatch: loop {
@@ -113,7 +113,7 @@ impl Vm<'_> {
                 macro_rules! unless {
                     ($condition:expr) => {
                         if !$condition {
-                            jump!(ins.link)
+                            jump!(ins.pointer)
                         }
                     };
                 }
@@ -130,7 +130,7 @@ impl Vm<'_> {
                 }
                 macro_rules! arith {
                     ($checked:expr) => {{
-                        let site = Site(ins.link as u32);
+                        let site = Site(ins.pointer as u32);
                         register!(0) =
                             Word(attempt!($checked.ok_or_else(|| self.raise(Failure::Overflow(site)))) as u64);
                     }};
@@ -140,7 +140,7 @@ impl Vm<'_> {
                         attempt!(
                             Some(int!(2))
                                 .filter(|&n| n != 0)
-                                .ok_or_else(|| self.raise(Failure::Divide(Site(ins.link as u32))))
+                                .ok_or_else(|| self.raise(Failure::Divide(Site(ins.pointer as u32))))
                         )
                     };
                 }
@@ -239,7 +239,7 @@ impl Vm<'_> {
                         Opcode::DivideConstant => register!(0) = Word::int((int!(1) >> 1) / ins.constant as i64),
                         Opcode::RemainderConstant => register!(0) = Word::int((int!(1) >> 1) % ins.constant as i64),
 
-                        Opcode::Jump => jump!(ins.link),
+                        Opcode::Jump => jump!(ins.pointer),
                         Opcode::IfSame => unless!(int!(0) == int!(1)),
                         Opcode::IfLess => unless!(int!(0) < int!(1)),
                         Opcode::IfLessEqual => unless!(int!(0) <= int!(1)),
@@ -251,7 +251,7 @@ impl Vm<'_> {
                         Opcode::IfRuns => unless!(u64::from(object!(0).header().index()) == ins.constant),
                         Opcode::IfTest => unless!(self.holds(decode_test(ins.constant), live!(0), register!(1))),
                         Opcode::SwitchCtor | Opcode::SwitchInt => {
-                            let (value, table) = (register!(0), &*(ins.link as *const JumpTable));
+                            let (value, table) = (register!(0), &*(ins.pointer as *const JumpTable));
                             let number = match live!(0).as_object() {
                                 Some(object) => object.header().index().into(),
                                 None if value.is_int() => value.as_int() as u64,
@@ -267,7 +267,7 @@ impl Vm<'_> {
                             )
                         }
                         Opcode::SwitchSearch => {
-                            let table = &*(ins.link as *const JumpTable);
+                            let table = &*(ins.pointer as *const JumpTable);
                             jump!(
                                 table
                                     .keys

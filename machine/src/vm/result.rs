@@ -100,7 +100,7 @@ fn leaf(store: &Store, value: Live<'_>) -> Value {
             Kind::Packet => Value::Marshalled,
             kind @ (Kind::Tuple
             | Kind::Ctor
-            | Kind::Link
+            | Kind::Chain
             | Kind::Segment
             | Kind::Mark
             | Kind::Thunk

@@ -15,10 +15,13 @@ fn string(bytes: &[u8]) -> Literal {
 /// None if the text is not a number.
 fn parse_int(text: &[u8]) -> Option<Result<Literal, Diagnostic>> {
     let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
+    if digits.is_empty() {
+        return None;
+    }
     let magnitude = digits.iter().try_fold(0_i128, |n, digit| {
         digit.is_ascii_digit().then(|| n.saturating_mul(10).saturating_add((digit - b'0').into()))
     });
-    magnitude.filter(|_| !digits.is_empty()).map(|magnitude| in_range(sign * magnitude))
+    magnitude.map(|magnitude| in_range(sign * magnitude))
 }
 
 impl Reducer<'_> {

@@ -61,14 +61,14 @@ pub(super) struct Foreign {
 }
 
 /// The classes in which closures from outside may turn up. Types keep integers out of them.
-pub(super) fn hot_classes(
+pub(super) fn observant_classes(
     store: &Store,
     graph: &mut Graph,
     plain: &mut PlainTypes,
     roots: &[Foreign],
     steps_per_root: usize,
 ) -> Vec<Node> {
-    let (mut hot, mut opaque, mut pending) = (Vec::new(), Vec::new(), roots.to_vec());
+    let (mut observant, mut opaque, mut pending) = (Vec::new(), Vec::new(), roots.to_vec());
     let mut seen = FxHashSet::default();
     // A type that shares its parts unfolds to a tree of any size, so the walk must be cut short.
     let mut budget = steps_per_root * roots.len();
@@ -82,7 +82,7 @@ pub(super) fn hot_classes(
         #[expect(clippy::wildcard_enum_match_arm, reason = "all that an opaque class reaches is assumed to observe")]
         match &store.types[ty] {
             Type::Arrow(from, to) if budget > 0 => {
-                hot.extend(made_outside.then_some(node));
+                observant.extend(made_outside.then_some(node));
                 descend(Step::Argument, *from, true);
                 descend(Step::Result, *to, made_outside);
             }
@@ -93,6 +93,6 @@ pub(super) fn hot_classes(
             _ => opaque.push(node),
         }
     }
-    hot.extend(graph.reachable(opaque));
-    hot
+    observant.extend(graph.reachable(opaque));
+    observant
 }

@@ -1,7 +1,7 @@
 //! Finds the binders whose frames can be observed, so that all others can be plain values.
 //!
-//! A value is *hot* if it may hold a closure whose run can observe the frames that the value
-//! carries. A term is *active* if its evaluation can observe the context, or meets a hot value. A
+//! A value is *observant* if it may hold a closure whose run can observe the frames that the value
+//! carries. A term is *active* if its evaluation can observe the context, or meets an observant value. A
 //! binder is *exposed* if its scope is active. `mark` and `update` observe. `marshal` and
 //! `unmarshal` see only what lies outside a mark, so they count only if a closure can carry one.
 
@@ -15,7 +15,7 @@ use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
 use cleat_frontend::*;
 use flow::Flow;
-use foreign::{Foreign, PlainTypes, hot_classes};
+use foreign::{Foreign, PlainTypes, observant_classes};
 use graph::{Graph, Node, Step};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -47,17 +47,17 @@ pub(super) struct Exposure {
     foreign: Vec<Foreign>,
     has_marks: bool,
     has_patches: bool,
-    /// Every closure is hot.
+    /// Every closure is observant.
     open_world: bool,
-    /// Some patch that was given beforehand moves hot values about.
-    hot_patches: bool,
+    /// Some patch that was given beforehand moves observant values about.
+    observant_patches: bool,
     /// If only patches can observe frames, and all are known: the names that they use.
     visible: Option<FxHashSet<Symbol>>,
     /// If `visible` is known: the names that the patches replace.
     targets: FxHashSet<Symbol>,
     /// Whether a frame can be made inside a call or an operand. If not, none ever leaves the context with a value.
     has_inner_frames: bool,
-    /// Free variables that are known to be cold, even in an open world.
+    /// Free variables that are known to be oblivious, even in an open world.
     trusted: FxHashSet<VarId>,
     causes: Table<Node, Option<Cause>>,
     /// The classes that may hold a variable or frames anywhere in their values. Empty if that is not known.
@@ -75,7 +75,7 @@ impl Exposure {
             has_marks,
             has_patches: false,
             open_world: true,
-            hot_patches: false,
+            observant_patches: false,
             visible: None,
             targets: FxHashSet::default(),
             has_inner_frames: true,
@@ -106,17 +106,17 @@ impl Exposure {
         exposure.solve(store);
         let binders = exposure.exposed_by_name(store);
         let named = |name| binders.get(&name).into_iter().flatten().copied();
-        let is_cold = |patch: &&Patch| {
+        let is_oblivious = |patch: &&Patch| {
             let touched = patch.mentions.iter().copied().chain([patch.target]).flat_map(named);
-            exposure.is_cold_patch(patch, touched)
+            exposure.is_oblivious_patch(patch, touched)
         };
-        if !observers.patches.iter().all(is_cold) {
-            exposure.expect_hot_patches(store, observers.patches);
+        if !observers.patches.iter().all(is_oblivious) {
+            exposure.expect_observant_patches(store, observers.patches);
         }
         if !exposure.open_world {
             exposure.find_indirections(store);
         }
-        if exposure.visible.is_some() && !exposure.expects_hot_patches() {
+        if exposure.visible.is_some() && !exposure.expects_observant_patches() {
             let outermost = outermost_binders(store, roots);
             exposure.has_inner_frames = exposure.exposed(store).iter().any(|(var, _)| !outermost.contains(var));
             plant!(InnerFramesIgnored, exposure.has_inner_frames = false);
@@ -132,9 +132,9 @@ impl Exposure {
         if self.has_patches {
             seeds = flow.graph.reachable(seeds.into_iter().chain(flow.channels.values().copied()));
         }
-        // A cold part is still under frames once it has been taken from a hot whole.
-        let hot = self.causes.iter().filter_map(|(node, cause)| cause.and(Some(node)));
-        let parts = flow.graph.reachable_by(hot, |step| matches!(step, Step::Part(_)));
+        // An oblivious part is still under frames once it has been taken from an observant whole.
+        let observant = self.causes.iter().filter_map(|(node, cause)| cause.and(Some(node)));
+        let parts = flow.graph.reachable_by(observant, |step| matches!(step, Step::Part(_)));
         seeds.extend(parts.into_iter().filter(|&part| self.causes[part].is_none()));
         self.is_indirect = flow.graph.spread(seeds.into_iter().map(|node| (node, ())));
     }
@@ -142,14 +142,15 @@ impl Exposure {
     /// The analysis of code from outside, which may meet anything. `frames` has the binders that the
     /// variables of its `scope` stand for, if those are known.
     pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId], frames: &[VarId]) -> Self {
-        let (has_patches, hot_patches, visible) = (self.has_patches, self.hot_patches, self.visible.clone());
+        let (has_patches, observant_patches, visible) =
+            (self.has_patches, self.observant_patches, self.visible.clone());
         let is_trusted = |frame: &VarId| {
-            !self.open_world && self.flow.values.contains_key(frame) && self.touches_only_cold([*frame])
+            !self.open_world && self.flow.values.contains_key(frame) && self.touches_only_oblivious([*frame])
         };
         let trusted = scope.iter().zip(frames).filter(|(_, frame)| is_trusted(frame)).map(|(&var, _)| var).collect();
         let mut exposure = Self {
             has_patches,
-            hot_patches,
+            observant_patches,
             visible,
             targets: self.targets.clone(),
             trusted,
@@ -177,17 +178,17 @@ impl Exposure {
         exposure
     }
 
-    /// Whether the program was compiled to take any patch's closures for hot.
-    pub fn expects_hot_patches(&self) -> bool {
-        self.hot_patches || self.open_world
+    /// Whether the program was compiled to take any patch's closures for observant.
+    pub fn expects_observant_patches(&self) -> bool {
+        self.observant_patches || self.open_world
     }
 
     /// Whether a patch neither observes frames nor touches, through `frames`, a value that does.
-    pub fn is_cold_patch(&self, patch: &Patch, frames: impl IntoIterator<Item = VarId>) -> bool {
-        !patch.features.update && !patch.features.marks && self.touches_only_cold(frames)
+    pub fn is_oblivious_patch(&self, patch: &Patch, frames: impl IntoIterator<Item = VarId>) -> bool {
+        !patch.features.update && !patch.features.marks && self.touches_only_oblivious(frames)
     }
 
-    fn touches_only_cold(&self, frames: impl IntoIterator<Item = VarId>) -> bool {
+    fn touches_only_oblivious(&self, frames: impl IntoIterator<Item = VarId>) -> bool {
         let touched =
             self.flow.graph.reachable(frames.into_iter().filter_map(|var| self.flow.values.get(&var).copied()));
         touched.into_iter().all(|node| self.causes[node].is_none() && self.uses_marks[node].is_none())
@@ -221,8 +222,8 @@ impl Exposure {
     }
 
     /// The patches are not typed until they run, so assume the worst of whatever they name.
-    fn expect_hot_patches(&mut self, store: &Store, patches: &[&Patch]) {
-        self.hot_patches = true;
+    fn expect_observant_patches(&mut self, store: &Store, patches: &[&Patch]) {
+        self.observant_patches = true;
         // `unmarshal` can put a patch's own binders for those of any name.
         self.open_world |= self.has_marks;
         let targets = &self.targets;
@@ -255,8 +256,8 @@ impl Exposure {
             let seeds = self.foreign_seeds(store);
             let flow = &self.flow;
             self.uses_marks = flow.graph.spread(flow.mark_users.iter().copied());
-            let marks_are_carried =
-                self.expects_hot_patches() || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
+            let marks_are_carried = self.expects_observant_patches()
+                || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
             let observers =
                 flow.observers.iter().filter(|(_, cause)| self.has_patches || !matches!(cause, Cause::Update(_)));
             let users = if marks_are_carried { &flow.mark_users[..] } else { &[] };
@@ -285,7 +286,7 @@ impl Exposure {
             }
             seeds.extend(flow.closures.iter().chain(&flow.library).chain([&flow.open_code]));
         }
-        seeds.extend(hot_classes(
+        seeds.extend(observant_classes(
             store,
             &mut flow.graph,
             &mut self.plain,
@@ -336,7 +337,7 @@ impl Exposure {
 
     /// Whether no part of the value of `term` is a variable, or is under frames.
     pub fn is_direct(&self, term: TermId) -> bool {
-        !self.is_hot(term)
+        !self.is_observant(term)
             && self.flow.terms.get(&term).is_some_and(|nodes| self.is_indirect.get(nodes.value) == Some(&None))
     }
 
@@ -349,18 +350,18 @@ impl Exposure {
         self.has_inner_frames && self.is_active(term)
     }
 
-    pub fn is_hot(&self, term: TermId) -> bool {
+    pub fn is_observant(&self, term: TermId) -> bool {
         self.has_inner_frames && self.flow.terms.get(&term).is_some_and(|nodes| self.causes[nodes.value].is_some())
     }
 
     /// Whether the value of `term` must keep the frames that it was made under.
     pub fn keeps_frames(&self, term: TermId) -> bool {
         plant!(CarriedFramesDropped, return false);
-        self.is_hot(term)
+        self.is_observant(term)
     }
 
     /// Whether running open code may observe the context.
-    pub fn open_code_is_hot(&self) -> bool {
+    pub fn open_code_is_observant(&self) -> bool {
         self.causes[self.flow.open_code].is_some()
     }
 }

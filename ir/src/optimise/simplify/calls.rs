@@ -173,7 +173,7 @@ impl Simplifier<'_> {
     /// The part of what is known of a value that is worth a variant.
     fn assumption(&self, value: Atom, depth: u32) -> Shape {
         let shape = self.shape(value);
-        if matches!(shape, Shape::Object(Tag { kind: Kind::Link | Kind::Record | Kind::Code, .. }, _))
+        if matches!(shape, Shape::Object(Tag { kind: Kind::Chain | Kind::Record | Kind::Code, .. }, _))
             && let (Some(tag), Some(fields), true) =
                 (self.tag_of(&shape), self.fields(value), depth < self.module.thresholds.deepest_assumption)
         {
@@ -187,7 +187,7 @@ impl Simplifier<'_> {
 
     fn useful_part(&self, shape: Shape, depth: u32) -> Shape {
         let kind = self.tag_of(&shape).map(|tag| tag.kind);
-        let is_useful = matches!(kind, Some(Kind::Closure | Kind::Link | Kind::Record | Kind::Code));
+        let is_useful = matches!(kind, Some(Kind::Closure | Kind::Chain | Kind::Record | Kind::Code));
         match shape {
             // Closures that capture closures would otherwise breed variants without end.
             Shape::Closure(f) if depth > 0 && !self.module.functions[f].is_snapshot => {

@@ -114,19 +114,19 @@ impl Simplifier<'_> {
                     Err(_) => Atom::NOTHING,
                 })
             }
-            (Prim::Nearest, &[link, Atom::Int(key)]) => {
-                let mut link = link;
+            (Prim::Nearest, &[chain, Atom::Int(key)]) => {
+                let mut chain = chain;
                 loop {
-                    let record = self.instruction(Op::Field(0), &[link]);
+                    let record = self.instruction(Op::Field(0), &[chain]);
                     match self.tag(self.best(record)).and_then(Tag::layout) {
-                        Some(layout) if self.module.layouts[layout].binary_search(&key).is_ok() => return Some(link),
-                        Some(_) => link = self.instruction(Op::Field(1), &[link]),
+                        Some(layout) if self.module.layouts[layout].binary_search(&key).is_ok() => return Some(chain),
+                        Some(_) => chain = self.instruction(Op::Field(1), &[chain]),
                         None => {
-                            return (link != operands[0])
-                                .then(|| self.emit(Op::Prim(prim, Site::NONE), &[link, operands[1]]));
+                            return (chain != operands[0])
+                                .then(|| self.emit(Op::Prim(prim, Site::NONE), &[chain, operands[1]]));
                         }
                     }
-                    link = self.best(link);
+                    chain = self.best(chain);
                 }
             }
             (Prim::MakeType, &[Atom::Int(template), Atom::Static(_)]) => {
