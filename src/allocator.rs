@@ -39,6 +39,7 @@ fn prefer_huge_pages(block: *mut u8, _: usize) -> *mut u8 {
 }
 
 // SAFETY: a block's size says which allocator made it, and every call on the block goes to that one.
+#[expect(clippy::undocumented_unsafe_blocks, reason = "the comment above holds for each")]
 unsafe impl GlobalAlloc for BySize {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         match is_small(layout.size()) {

@@ -1,6 +1,9 @@
 //! Functions that lowered code relies on. They are IR like any other, so they are inlined and compiled.
 
-use crate::*;
+use crate::{
+    Arith, Atom, Body, Builder, Callee, Check, Exit, Fault, FuncId, Kind, Module, Op, Origin, Prim, Role, Site, Tag,
+    Test, plant,
+};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,6 +1,9 @@
 //! All the IR of one run.
 
-use crate::*;
+use crate::{
+    Atom, Body, Exit, Fault, FaultId, FuncId, Helper, Kind, LayoutId, Prim, Shape, Site, Static, StaticId, Tag,
+    Thresholds,
+};
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{Builtin, NameVar, Strategy, Symbol, TermId, TypeId, TypeVar, VarId};
 use rustc_hash::FxHashMap;

@@ -1,6 +1,9 @@
 //! The IR as text, for `cleat dump` and the tests of passes.
 
-use crate::*;
+use crate::{
+    Atom, Block, Body, Callee, Case, Check, Exit, FuncId, Kind, LayoutId, Module, Op, Origin, Prim, Repr, Shape,
+    Static, Tag, Var,
+};
 use cleat_frontend::{CtorId, Store};
 use std::fmt::Write;
 

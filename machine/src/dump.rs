@@ -1,12 +1,11 @@
 //! What the machine would run, as text.
 
 use crate::abi::Backend;
-use crate::bytecode;
 use crate::code::{Tiers, cannot_compile};
 use crate::failure::Fallible;
 use crate::heap::too_large;
-use crate::platform;
 use crate::vm::{Subject, Vm};
+use crate::{bytecode, platform};
 use cleat_frontend::{Diagnostic, Span, Store, show_type};
 use cleat_host::{Host, Tuning, messages};
 use cleat_ir::lower::Cause;

@@ -11,7 +11,11 @@ use crate::confine::Confinement;
 use crate::types::revealed;
 use crate::{Binding, Refusal};
 use cleat_frontend::id::{Interner, Table};
-use cleat_frontend::*;
+use cleat_frontend::{
+    Argument, Builtin, ChannelId, Decl, Declarations, Fragment, MAX_SOURCE_BYTES, Name, Parameter, Printer, Program,
+    Scope, Store, Symbol, Term, TermId, Type, TypeId, Unbinder, VarId, add_source, check_printed, define_id,
+    free_variables, quote_type, show_type,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::Path;
 use std::rc::Rc;

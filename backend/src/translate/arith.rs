@@ -1,7 +1,7 @@
 //! Arithmetic and tests. An integer is doubled, so the processor's overflow flag is Cleat's.
 
 use super::Translator;
-use cleat_ir::*;
+use cleat_ir::{Arith, Atom, Check, Inst, Kind, Op, Test, plant};
 use cleat_machine::abi::{Dispatch, Trap};
 use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;

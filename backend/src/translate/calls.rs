@@ -3,7 +3,7 @@
 use super::{MEMORY, Translator, words};
 use cleat_frontend::Builtin;
 use cleat_ir::analysis::LiveSet;
-use cleat_ir::*;
+use cleat_ir::{Atom, Callee, MAX_APPLY, Prim, Site};
 use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
 use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT};
 use cranelift_codegen::ir::condcodes::IntCC;

@@ -4,7 +4,7 @@ use super::Translator;
 use super::places::Place;
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::loop_ends;
-use cleat_ir::*;
+use cleat_ir::{Atom, BlockId, Body, Case, Exit, Op, Prim, Switch, Test, Var};
 use cleat_machine::abi::Trap;
 use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;

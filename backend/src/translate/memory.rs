@@ -2,7 +2,7 @@
 
 use super::{MEMORY, Translator, is_safepoint};
 use cleat_ir::analysis::LiveSet;
-use cleat_ir::*;
+use cleat_ir::{Atom, Inst, Op, Tag, plant};
 use cleat_machine::abi::{HEAP_LIMIT, REMEMBERED_TOP, Registers};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;

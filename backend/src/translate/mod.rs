@@ -9,7 +9,7 @@ mod strings;
 
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};
-use cleat_ir::*;
+use cleat_ir::{Atom, BlockId, Body, Callee, Counter, FuncId, Inst, Kind, Op, Tag, Var};
 use cleat_machine::abi::{Meters, Possible, REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, Word};
 use control::Edges;

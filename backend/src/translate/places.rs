@@ -8,7 +8,7 @@ use super::control::Edges;
 use super::{Translator, is_safepoint};
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness, Slots};
-use cleat_ir::*;
+use cleat_ir::{Atom, BlockId, Body, Op, Repr, Var, plant};
 use cleat_machine::abi::Possible;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{

@@ -5,8 +5,8 @@
 
 use super::Lowerer;
 use super::scope::Access;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, Callee, Capturable, MAX_APPLY, Op, Prim, Role, Test, plant};
+use cleat_frontend::{Strategy, Term, TermId, TypeId};
 
 /// The function so far.
 #[derive(Clone, Copy)]

@@ -3,8 +3,8 @@
 use super::Lowerer;
 use super::erasure::Observation;
 use super::scope::Access;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, Capturable, Kind, Op, Prim, Tag};
+use cleat_frontend::{Decl, Strategy, Term, TermId, TypeVar, VarId};
 
 impl Lowerer<'_> {
     pub(super) fn block(&mut self, decls: &[Decl], body: TermId) -> Atom {

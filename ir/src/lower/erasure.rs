@@ -6,7 +6,7 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::Thresholds;
-use cleat_frontend::*;
+use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeId, TypeVar, VarId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]

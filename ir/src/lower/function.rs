@@ -1,8 +1,8 @@
 //! Abstractions, and `let rec` groups of them.
 
 use super::{Lowerer, walk};
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, Capturable, Counter, FuncId, GroupMember, Helper, Kind, Op, Origin, Role, Shape, Tag};
+use cleat_frontend::{Term, TermId, VarId};
 
 /// A run of nested abstractions that becomes one function.
 pub(super) struct Abstraction {

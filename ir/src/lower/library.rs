@@ -3,8 +3,8 @@
 use super::Lowerer;
 use super::operator::Wanted;
 use super::scope::Access;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, BlockId, Capturable, Case, Fault, Kind, Op, Origin, Prim, Role, Site, Tag, Test};
+use cleat_frontend::{Binder, Builtin, Calling, Span, Store, Strategy, TermId, VarId};
 
 pub(super) fn declare_binders(store: &mut Store, span: Span) -> [VarId; Builtin::ALL.len()] {
     Builtin::ALL.map(|builtin| {

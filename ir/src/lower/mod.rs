@@ -25,9 +25,12 @@ pub use exposure::Cause;
 pub use session::{Definitions, LoweredEntry};
 pub use steps::RunAhead;
 
-use crate::*;
+use crate::{Body, Capturable, FuncId, Mode, Module, Origin, Prim, Role, Thresholds};
 use cleat_frontend::id::IdMap;
-use cleat_frontend::*;
+use cleat_frontend::{
+    Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Patch, Program, Store, Term, TermId, Thread, Unbinder,
+    VarId,
+};
 use erasure::{Erasure, Observation};
 use exposure::{Exposure, Observers};
 use rustc_hash::FxHashSet;

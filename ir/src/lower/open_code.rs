@@ -7,8 +7,11 @@
 use super::Lowerer;
 use super::operator::Wanted;
 use super::scope::Access;
-use crate::*;
-use cleat_frontend::*;
+use crate::{
+    Atom, BlockId, Callee, Capturable, Case, Counter, Fault, FuncId, Helper, Kind, LayoutId, Op, Operands, Origin,
+    Prim, Role, Tag, Test,
+};
+use cleat_frontend::{Name, RebindingEntry, TermId, Unbinder};
 use std::collections::BTreeMap;
 
 /// The key under which an untyped rebinding holds the names that it needs.

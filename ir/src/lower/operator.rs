@@ -1,8 +1,8 @@
 //! Operators, and the checks of kinds that untyped code needs.
 
 use super::Lowerer;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Arith, Atom, BlockId, Check, Fault, Kind, Op, Operands, Prim, Site, Test};
+use cleat_frontend::{BinaryOp, Compared, MIN_INT, TermId, TypeId, UnaryOp};
 
 /// What an operand must be.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,8 +6,8 @@
 
 use super::Lowerer;
 use super::operator::Wanted;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, BlockId, Case, Fault, Immediate, Op, Prim, Tag, Test, plant};
+use cleat_frontend::{Arm, CtorId, Literal, Pattern, Strategy, TermId, TypeId, VarId, stack};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

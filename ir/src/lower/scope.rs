@@ -1,9 +1,11 @@
 //! Closure conversion: a function captures a variable when its code first uses it.
 
 use super::Lowerer;
-use crate::*;
-use cleat_frontend::{Term, free_variables};
-use cleat_frontend::{TermId, stack};
+use crate::{
+    Atom, Body, Builder, Callee, Capturable, Exit, FuncId, Inst, Kind, Op, Operands, Origin, Prim, Role, Shape, Tag,
+    Var, optimise,
+};
+use cleat_frontend::{Term, TermId, free_variables, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

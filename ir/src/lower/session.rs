@@ -4,8 +4,8 @@ use super::erasure::Observation;
 use super::exposure::Exposure;
 use super::scope::Access;
 use super::{Lowering, Options, RunAhead, library};
-use crate::*;
-use cleat_frontend::*;
+use crate::{Body, Capturable, FuncId, Mode, Module, Origin, Role, Tag};
+use cleat_frontend::{Builtin, Decl, Fragment, Span, Store, Strategy, Term};
 use rustc_hash::FxHashMap;
 
 /// What earlier entries have defined.

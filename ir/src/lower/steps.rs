@@ -5,7 +5,7 @@
 //! ahead until it waits, or reaches a [`Prim::Step`](crate::Prim::Step), where it gives way.
 
 use super::walk;
-use cleat_frontend::*;
+use cleat_frontend::{Binder, Decl, Store, Term, TermId, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunAhead {

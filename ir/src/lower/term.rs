@@ -2,8 +2,10 @@
 
 use super::Lowerer;
 use super::scope::Access;
-use crate::*;
-use cleat_frontend::*;
+use crate::{
+    Atom, Callee, Capturable, Counter, Fault, Helper, Immediate, Kind, Op, Origin, Prim, Role, Site, Static, Tag, Test,
+};
+use cleat_frontend::{Literal, Strategy, Term, TermId, TypeId, stack};
 
 impl Lowerer<'_> {
     /// Evaluates an operand. Frames that it adds leave the context with its value.

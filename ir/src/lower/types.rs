@@ -2,8 +2,8 @@
 
 use super::Lowerer;
 use super::erasure::Observation;
-use crate::*;
-use cleat_frontend::*;
+use crate::{Atom, Capturable, Prim, Tag, plant};
+use cleat_frontend::{Name, Parameter, Type, TypeId};
 
 impl Lowerer<'_> {
     pub(super) fn name(&mut self, name: Name) -> Atom {

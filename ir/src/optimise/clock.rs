@@ -1,7 +1,7 @@
 //! Under a time limit, makes code look at the clock now and then. Other runs have none of this.
 
 use crate::analysis::loop_ends;
-use crate::*;
+use crate::{Atom, Body, Builder, Counter, Exit, Op, Prim, Test};
 
 /// A primitive may go through a long string or list, so it counts as this many calls.
 const PRIMITIVE_WORK: usize = 16;

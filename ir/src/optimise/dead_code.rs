@@ -1,6 +1,6 @@
 //! Removes unused values, parameters that only ever get one value, and branches that decide nothing.
 
-use crate::*;
+use crate::{Atom, Body, Exit, Op, Var, plant};
 use cleat_frontend::id::Table;
 
 pub(super) fn remove(body: &mut Body) {

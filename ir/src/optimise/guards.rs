@@ -1,6 +1,6 @@
 //! Tests a closure for the function that it has usually had, so that the call can be inlined there.
 
-use crate::*;
+use crate::{Atom, Body, Builder, Callee, Exit, FuncId, Op, Test};
 
 /// `usual` has an entry for each application of a closure, in the order of the code.
 pub(super) fn insert(body: &mut Body, usual: &[Option<FuncId>]) {

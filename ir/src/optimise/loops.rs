@@ -1,6 +1,6 @@
 //! Turns a function's tail calls to itself into jumps.
 
-use crate::*;
+use crate::{Atom, Block, Body, Callee, Exit, FuncId};
 
 pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     let recursion = Exit::TailCall(Callee::Direct(id));

@@ -21,7 +21,7 @@ mod variants;
 
 pub(crate) use tail_calls::mark_tail_calls;
 
-use crate::*;
+use crate::{Body, Callee, Fault, FuncId, Helper, Module, Origin, Role, Site, verify};
 use rustc_hash::FxHashMap;
 use simplify::{Extra, Source};
 use std::rc::Rc;

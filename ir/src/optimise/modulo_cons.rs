@@ -1,7 +1,7 @@
 //! Tail recursion modulo cons: `x :: f y` allocates the cell first, and loops to fill its hole.
 
 use crate::analysis::use_counts;
-use crate::*;
+use crate::{Atom, Block, BlockId, Body, Callee, Exit, FuncId, Inst, Kind, Op, Tag, Var};
 
 pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     let (itself, uses) = (Callee::Direct(id), use_counts(body));

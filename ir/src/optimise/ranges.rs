@@ -1,6 +1,6 @@
 //! Bounds on integers, which show that an operation cannot raise.
 
-use crate::*;
+use crate::{Arith, Atom, Body, Check, Exit, Op, Prim, Test, Var, plant};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Builtin, MAX_INT, MIN_INT};
 use std::rc::Rc;

@@ -3,7 +3,7 @@
 //! If that caller is a thunk's own code, it can then hand over to the other thunk and leave the stack
 //! (see `thunks`), so a chain of such thunks takes no space. Earlier passes see every result as evaluated.
 
-use crate::*;
+use crate::{Atom, Block, Body, Callee, Exit, Function, Helper, Inst, Op, Origin, Role, plant};
 
 /// What the code does where it would end by forcing, or by calling a function that may return a thunk.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! Moves loads and allocations into the one branch that uses them.
 
 use crate::analysis::{LiveSet, Liveness};
-use crate::*;
+use crate::{Body, Exit, Op};
 
 pub(super) fn sink(body: &mut Body) {
     let mut live_in = Liveness::of(body).live_in;

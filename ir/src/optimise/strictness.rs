@@ -3,7 +3,7 @@
 //! A caller can force those arguments itself, in that order. Their thunks then go away
 //! (see `unshare`), and the callee's variant for evaluated arguments is its worker.
 
-use crate::*;
+use crate::{Atom, Body, Callee, Exit, Op, Operands, Test, plant};
 
 /// Parameter positions, in the order forced. `body` has no loops.
 pub(super) fn forced_first(body: &Body) -> Vec<usize> {

@@ -1,6 +1,6 @@
 //! Turns a call whose result is only returned into a tail call.
 
-use crate::*;
+use crate::{Body, Exit, Inst, Op};
 
 pub(crate) fn mark_tail_calls(body: &mut Body) {
     let (mut only_returns, mut has_skipped) = (body.per_block(false), false);

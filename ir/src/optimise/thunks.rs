@@ -1,6 +1,6 @@
 //! Makes a thunk's code update the thunk. Until then it is a plain function, which can be inlined.
 
-use crate::*;
+use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Inst, Kind, Mode, Op, Tag, Test};
 
 /// Makes a block that returns or tail-calls compute its result instead. It then returns, but has no operand yet.
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {

@@ -6,7 +6,7 @@
 
 use super::Job;
 use super::simplify::Source;
-use crate::*;
+use crate::{Atom, Body, Builder, Callee, Convention, Exit, FuncId, Function, Inst, MAX_ARITY, Op, Operands, Tag, Var};
 use cleat_frontend::id::Table;
 
 /// The parts of each tuple that the code makes.

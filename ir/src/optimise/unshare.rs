@@ -2,7 +2,7 @@
 //! Their code can run in place, and the thunk need not be made on that path.
 
 use crate::analysis::{LiveSet, Liveness};
-use crate::*;
+use crate::{Atom, Body, Callee, Exit, Inst, Kind, Op, Tag, plant};
 
 /// Gives whether there was any. The simplifier must run next.
 pub(super) fn unshare(body: &mut Body) -> bool {

@@ -4,7 +4,7 @@
 //! as plain arguments, and code for one closure of the running program.
 
 use super::Optimiser;
-use crate::*;
+use crate::{Convention, FuncId, Function, Module, Shape};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

@@ -1,6 +1,6 @@
 //! Writes a function's code, one block at a time.
 
-use crate::*;
+use crate::{Atom, Block, BlockId, Body, Case, Exit, Op, Prim, Repr, Site, Switch, Test};
 
 pub struct Builder {
     pub body: Body,

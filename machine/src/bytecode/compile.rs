@@ -6,7 +6,10 @@ use crate::heap::Statics;
 use crate::layout::{Header, Word};
 use cleat_frontend::id::{Id, Table};
 use cleat_ir::analysis::{LiveSet, Liveness, Slots, use_counts};
-use cleat_ir::*;
+use cleat_ir::{
+    Arith, Atom, BlockId, Body, Callee, Case, Check, Exit, Inst, Kind, Op, Repr, Site, Switch, Tag, Test, Thresholds,
+    Var, plant,
+};
 
 /// The registers after those of the variables, for constant operands and for breaking a cycle of moves.
 const TEMPORARIES: usize = OPERANDS;

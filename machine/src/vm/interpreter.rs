@@ -45,10 +45,10 @@ impl Vm<'_> {
             frame
         };
         let is_too_deep = frame > limit || self.is_too_deep();
-        // SAFETY: as promised.
         let ending = if is_too_deep {
             Err(self.raise(Failure::OutOfStack))
         } else {
+            // SAFETY: as promised.
             unsafe { self.execute(code as *const Ins, frame) }
         };
         (self.threads.current.bytecode.frame, self.threads.current.bytecode.at) = (outer, outer_at);
@@ -56,8 +56,12 @@ impl Vm<'_> {
     }
 
     /// Copies every argument register, which is quicker than finding out how many are in use.
+    ///
+    /// # Safety
+    /// `frame` is within the stack's limit.
     #[inline]
     unsafe fn receive_arguments(&self, frame: *mut Word) {
+        // SAFETY: there is room for a frame beyond the limit.
         unsafe { frame.cast::<[u64; MAX_ARITY + 2]>().write(self.registers.arguments) };
     }
 
@@ -79,7 +83,7 @@ impl Vm<'_> {
     /// `frame` holds the arguments of the code at `pc`, and follows a boundary frame.
     unsafe fn execute(&mut self, mut pc: *const Ins, mut frame: *mut Word) -> Recorded<Ending> {
         let (table, limit) = (self.code.dispatch.address() as *mut Dispatch, self.threads.current.bytecode.limit);
-        // SAFETY, for all of the loop: the compiler keeps registers inside the frame and pointers inside
+        // SAFETY: throughout the loop, the compiler keeps registers inside the frame and pointers inside
         // the function, and the IR guarantees the kind of each operand.
         unsafe {
             'dispatch: loop {

@@ -3,7 +3,7 @@
 use super::Cause;
 use super::graph::{Graph, Node, Step};
 use cleat_frontend::id::IdMap;
-use cleat_frontend::*;
+use cleat_frontend::{Builtin, ChannelId, Decl, Pattern, Store, Symbol, Term, TermId, Unbinder, VarId, stack};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]

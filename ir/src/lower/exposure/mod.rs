@@ -13,7 +13,7 @@ mod graph;
 
 use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
-use cleat_frontend::*;
+use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, Term, TermId, VarId};
 use flow::Flow;
 use foreign::{Foreign, PlainTypes, observant_classes};
 use graph::{Graph, Node, Step};

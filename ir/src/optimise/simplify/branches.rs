@@ -2,7 +2,7 @@
 
 use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier, Walk};
-use crate::*;
+use crate::{Arith, Atom, Block, BlockId, Callee, Case, Exit, Kind, Op, Operands, Shape, Switch, Tag, Test, plant};
 
 fn case_of(constant: Atom) -> Option<Case> {
     match constant {

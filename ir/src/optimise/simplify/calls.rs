@@ -1,7 +1,7 @@
 //! Calls: resolved to known functions, inlined, tried out, or given a variant.
 
 use super::{Arrival, Extra, Manner, Simplifier, Source};
-use crate::*;
+use crate::{Atom, Body, Callee, FuncId, Helper, Kind, MAX_APPLY, Op, Operands, Origin, Shape, Tag, Thresholds, plant};
 use std::rc::Rc;
 
 impl Simplifier<'_> {
@@ -116,8 +116,8 @@ impl Simplifier<'_> {
             return false;
         }
         if source.is_recursive {
-            let walks_links = matches!(callee.origin, Origin::Helper(Helper::Append));
-            return walks_links && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());
+            let walks_chain = matches!(callee.origin, Origin::Helper(Helper::Append));
+            return walks_chain && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());
         }
         if matches!(callee.origin, Origin::Helper(Helper::Push)) {
             // It is a switch on the value's kind, of which one case is worth having in place.

@@ -2,7 +2,7 @@
 
 use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier};
-use crate::*;
+use crate::{Arith, Atom, Callee, Check, Op, Operands, Prim, Shape, Site, Tag, Test, Ty, plant};
 use smallvec::SmallVec;
 use std::rc::Rc;
 

@@ -1,7 +1,7 @@
 //! What the simplifier knows of a value: from its definition, and from the path that led here.
 
 use super::Simplifier;
-use crate::*;
+use crate::{Atom, Case, FuncId, Kind, Op, Operands, Shape, Static, Tag, Test, Var};
 use cleat_frontend::define_id;
 
 define_id!(pub(super) FactId);

@@ -14,7 +14,7 @@ mod speculate;
 pub(super) use source::Source;
 
 use super::Optimiser;
-use crate::*;
+use crate::{Atom, BlockId, Body, Builder, Exit, FuncId, Kind, Module, Op, Operands, Repr, Role, Shape, Tag, Var};
 use cleat_frontend::id::Table;
 use knowledge::{Fact, FactId, Known, Made};
 

@@ -2,7 +2,7 @@
 
 use crate::analysis::Liveness;
 use crate::optimise::strictness;
-use crate::*;
+use crate::{BlockId, Body, Callee, Exit, FuncId, Inst, Op, Prim, Var};
 use cleat_frontend::id::Table;
 
 pub(in crate::optimise) struct Source {

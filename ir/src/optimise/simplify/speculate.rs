@@ -3,7 +3,7 @@
 use super::calls::{is_worth_trying, makes_thunk};
 use super::knowledge::Made;
 use super::{Manner, Simplifier};
-use crate::*;
+use crate::{Atom, Body, Callee, Exit, Inst, Kind, Module, Op, Operands, Shape, Tag, Var};
 use cleat_frontend::id::Table;
 
 /// Whether a value would do for each variable in place of its thunk. It would not where an earlier round knew the
