@@ -18,6 +18,15 @@ pub struct WorkerCommand {
     pub environment: Vec<(String, String)>,
 }
 
+impl WorkerCommand {
+    /// `words` is split as a shell would, and stands for a program that serves when it is given `argument`.
+    pub fn parse(words: &str, argument: &str) -> Option<Self> {
+        let mut words = shlex::split(words)?.into_iter();
+        let program = words.next()?.into();
+        Some(Self { program, arguments: words.chain([argument.into()]).collect(), environment: Vec::new() })
+    }
+}
+
 struct Worker {
     process: Child,
     replies: Receiver<String>,
@@ -31,7 +40,10 @@ impl Worker {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
-            .spawn()?;
+            .spawn()
+            .map_err(|error| {
+                io::Error::other(format!("cannot start {} as a worker: {error}", command.program.display()))
+            })?;
         let (sender, replies) = mpsc::channel();
         let output = BufReader::new(process.stdout.take().expect("it was piped"));
         std::thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));

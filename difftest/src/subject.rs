@@ -7,6 +7,7 @@ use cleat_host::{Engine, Tuning};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use std::fmt;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 /// One of Cleat's engines, and how it is set.
@@ -30,16 +31,23 @@ impl Setup {
         Self::new(Engine::Reference, false)
     }
 
-    /// The interpreter, the JIT and `auto`, each without and with optimisation.
+    /// The interpreter, the JIT if it can run, and `auto`, each without and with optimisation.
     pub fn all_but_reference() -> impl Iterator<Item = Self> {
         [Engine::Interp, Engine::Jit, Engine::Auto]
             .into_iter()
             .flat_map(|engine| [false, true].map(|optimise| Self::new(engine, optimise)))
+            .filter(Self::can_run)
     }
 
     /// Whether its count of betas must be the reducer's.
     pub(crate) fn is_exact(&self) -> bool {
         self.engine == Engine::Reference || self.tuning.count && !self.tuning.optimise
+    }
+
+    /// False for the JIT where the system allows no native code.
+    pub fn can_run(&self) -> bool {
+        static HAS_NATIVE_CODE: LazyLock<bool> = LazyLock::new(|| cleat_driver::native_code_refusal().is_none());
+        self.engine != Engine::Jit || *HAS_NATIVE_CODE
     }
 
     /// Runs the case in this process.

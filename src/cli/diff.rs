@@ -62,8 +62,14 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
         None if options.engine == Engine::Reference => {
             return Err(Report::new(ErrorKind::Usage, "the reducer is the judge, so name another engine or none"));
         }
-        None => own_subjects(&options),
+        None => {
+            workers::note_missing_jit(terminal);
+            own_subjects(&options)
+        }
     };
+    if subjects.is_empty() {
+        return Err(Report::new(ErrorKind::Usage, "that engine cannot run here, so name another or none"));
+    }
     let (mut runner, reducer) = (Runner::new(workers::command()?, arguments.timeout), Subject::Own(Setup::reference()));
     let expected = runner.run(&case, &reducer).map_err(trouble)?;
     terminal.write_line(line(&reducer, &expected, ""))?;

@@ -126,6 +126,9 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     } else if let Some(names) = &arguments.planted {
         return planted(&campaign, names, terminal);
     }
+    if matches!(campaign.test, Test::Engines { .. } | Test::Cost) {
+        workers::note_missing_jit(terminal);
+    }
     let mut progress = Progress::new(arguments.count);
     let summary = campaign.run(|summary, failure| {
         if let Some(failure) = failure {

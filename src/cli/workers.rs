@@ -1,7 +1,7 @@
 //! What the subcommands that run engines in worker processes share, and the hidden `cleat worker`.
 
-use super::Exit;
 use super::options::{Input, RunOptions};
+use super::{Exit, Terminal};
 use cleat::{ErrorKind, Options, Program, Report};
 use cleat_difftest::lambda::{Question, TermCase};
 use cleat_difftest::{Case, WorkerCommand};
@@ -20,9 +20,22 @@ pub fn trouble(error: io::Error) -> Report {
     Report::new(ErrorKind::Io, error.to_string())
 }
 
+/// Under an emulator the binary may be unable to start itself, so `CLEAT_WORKER` can give a command that does.
 pub fn command() -> Result<WorkerCommand, Report> {
+    if let Some(words) = std::env::var_os("CLEAT_WORKER") {
+        return words.to_str().and_then(|words| WorkerCommand::parse(words, "worker")).ok_or_else(|| {
+            Report::new(ErrorKind::Usage, "CLEAT_WORKER must be a command, in UTF-8 and with its quotes closed")
+        });
+    }
     let program = std::env::current_exe().map_err(trouble)?;
     Ok(WorkerCommand { program, arguments: vec!["worker".into()], environment: Vec::new() })
+}
+
+/// Says so if the JIT is going to be left out.
+pub fn note_missing_jit(terminal: &mut Terminal) {
+    if let Some(reason) = cleat_driver::native_code_refusal() {
+        terminal.note(&format!("note: the engine jit is left out: {reason}"));
+    }
 }
 
 pub fn parse_seconds(word: &str) -> Result<Duration, &'static str> {

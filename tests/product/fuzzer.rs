@@ -33,6 +33,14 @@ fn large_programs_agree_or_stop_at_their_limits() {
 }
 
 #[test]
+fn workers_can_be_started_by_another_command() {
+    let diff = |worker: &str| Running::start(cleat(["diff", "-e", "1"]).env("CLEAT_WORKER", worker)).end();
+    diff(&format!("env '{CLEAT}'")).success();
+    assert!(diff("no-such-emulator cleat").failure("io").contains("cannot start no-such-emulator"));
+    diff("'").failure("usage");
+}
+
+#[test]
 fn a_strategy_can_be_chosen() {
     let printed = run(["fuzz", "--print", "--count", "30", "--strategy", "need"]);
     assert_eq!(printed.success().matches("\npragma strategy need\n").count(), 30);

@@ -8,13 +8,19 @@ use std::fmt;
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 
+/// The interpreter takes the place of an engine that cannot run here.
+fn available(engine: Engine, optimise: bool) -> Setup {
+    let setup = Setup::new(engine, optimise);
+    if setup.can_run() { setup } else { Setup::new(Engine::Interp, optimise) }
+}
+
 /// Compiling is most of a program's cost, so each gets one run without the optimiser and one with it.
 pub fn some_setups(seed: u64, betas: u64) -> [Setup; 2] {
     let mut random = Random::new(!seed);
     let unoptimised = random.weighted(&[(8, Engine::Interp), (1, Engine::Jit), (1, Engine::Auto)]);
     let optimised = random.weighted(&[(3, Engine::Interp), (4, Engine::Jit), (3, Engine::Auto)]);
     [(unoptimised, false), (optimised, true)].map(|(engine, optimise)| {
-        let plain = Setup::new(engine, optimise);
+        let plain = available(engine, optimise);
         // `auto` compiles none of a small program unless its thresholds are low.
         let low_thresholds = random.percent(if engine == Engine::Auto { 90 } else { 50 });
         let tuning = Tuning {
@@ -46,7 +52,7 @@ pub fn large_setup(random: &mut Random, case: &Case, optimise: bool) -> Setup {
     // Generating native code for all of a long text costs more than the rest of its test.
     let jit_weight = if case.source.len() > 3000 { 1 } else { 3 };
     let plain =
-        Setup::new(random.weighted(&[(3, Engine::Interp), (jit_weight, Engine::Jit), (4, Engine::Auto)]), optimise);
+        available(random.weighted(&[(3, Engine::Interp), (jit_weight, Engine::Jit), (4, Engine::Auto)]), optimise);
     let tuning = Tuning {
         low_thresholds: random.percent(25),
         live_code: random.percent(30),
