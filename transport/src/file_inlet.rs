@@ -1,10 +1,11 @@
 //! Receiving from a file or a pipe.
 
-use crate::envelope::{Arrival, Header, Next, READ_SIZE, Splitter, first_packet};
+use crate::envelope::{Arrival, HEADER_SIZE, Header, Next, READ_SIZE, Splitter, first_packet};
 use crate::waiting::{RETRY, Watch};
 use rustix::fs::{Mode, OFlags};
 use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::task::Poll;
 use std::time::Duration;
@@ -41,7 +42,7 @@ impl FileInlet {
     fn open(path: &Path) -> io::Result<Self> {
         let file = File::from(rustix::fs::open(path, OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?);
         Ok(if file.metadata()?.is_file() {
-            Self::Regular(Regular { file, offset: 0, ahead: Vec::new(), taken: 0 })
+            Self::Regular(Regular { file, offset: 0, ahead: Vec::new(), taken: 0, last: None })
         } else {
             Self::Pipe(Pipe { file, unread: Splitter::default(), damage: None })
         })
@@ -64,6 +65,8 @@ pub struct Regular {
     /// What was last read, and how much of it lies before `offset`.
     ahead: Vec<u8>,
     taken: usize,
+    /// Where the last packet started, and its header.
+    last: Option<(u64, [u8; HEADER_SIZE])>,
 }
 
 impl Regular {
@@ -74,6 +77,7 @@ impl Regular {
         // Senders change the file only under the lock. While another process has that, what is read
         // twice alike was not caught in the middle of a change.
         let is_busy = matches!(self.file.try_lock_shared(), Err(TryLockError::WouldBlock));
+        self.step_back_if_replaced();
         let read = self.read();
         let _ = self.file.unlock();
         let bytes = read?;
@@ -92,9 +96,21 @@ impl Regular {
 
     fn take(&mut self) -> Result<Option<Arrival>, String> {
         let Some((arrival, size)) = first_packet(&self.ahead[self.taken..])? else { return Ok(None) };
+        self.last = self.ahead[self.taken..].first_chunk().map(|&header| (self.offset, header));
         self.taken += size;
         self.offset += size as u64;
         Ok(Some(arrival))
+    }
+
+    /// The last packet may have been cut after it was read whole, and another written in its place.
+    fn step_back_if_replaced(&mut self) {
+        let mut now = [0; HEADER_SIZE];
+        if let Some((start, header)) = self.last
+            && self.file.read_exact_at(&mut now, start).is_ok()
+            && now != header
+        {
+            (self.offset, self.last) = (start, None);
+        }
     }
 
     /// All that there is of the next packet, and perhaps more.

@@ -55,6 +55,19 @@ fn a_running_receiver_takes_the_packet_that_replaces_a_cut_one() {
 }
 
 #[test]
+fn a_packet_that_is_cut_after_it_was_read_hides_no_other() {
+    for next_power in [0, 10] {
+        let (_folder, path) = place();
+        start("auto", "--send", "file", &path, &text_sender('a', 0)).end().success();
+        let mut receiver = start("auto", "--recv", "file", &path, STEPPER);
+        assert_eq!(step(&mut receiver), "a2");
+        File::options().write(true).open(&path).unwrap().set_len(25).unwrap();
+        start("auto", "--send", "file", &path, &text_sender('b', next_power)).end().success();
+        assert_eq!(step(&mut receiver), format!("b{}", 1 + (1 << next_power)));
+    }
+}
+
+#[test]
 fn a_pipe_serves_its_next_writer_after_a_cut_packet_or_rubbish() {
     let packet = sent_with(&[], &text_sender('a', 0));
     for bad in [&packet[..packet.len() - 1], b"rubbish"] {

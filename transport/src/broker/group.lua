@@ -29,8 +29,15 @@ local function find(id)
   return entry
 end
 
--- The copy comes first, so that nothing is lost if there is no room for it.
+-- Only receivers can empty a full server, and they need a little room to do it. Redis gives that to a
+-- script that has begun to write, so this is a write that changes nothing.
+local function begin_writing()
+  redis.call('XACK', stream, group, '0-0')
+end
+
+-- The copy comes first, so that nothing is lost if it fails.
 local function move(entry, reason)
+  begin_writing()
   redis.call('XADD', refused, '*', 'reason', reason, 'id', entry[1], unpack(entry[2]))
   redis.call('XDEL', stream, entry[1])
   redis.call('XACK', stream, group, entry[1])
@@ -45,6 +52,7 @@ local actions = {}
 
 function actions.join()
   if lacks_group(redis.pcall('XPENDING', stream, group)) then
+    begin_writing()
     redis.call('XGROUP', 'CREATE', stream, group, 0, 'MKSTREAM')
   end
   for _, fields in ipairs(redis.call('XINFO', 'CONSUMERS', stream, group)) do

@@ -65,7 +65,8 @@ fn a_server_that_is_not_redis_is_named_and_not_quoted() {
 #[test]
 #[ignore = "needs redis-server"]
 fn a_password_comes_from_the_address_or_the_environment() {
-    let server = Server::with(&["--requirepass", "open/sesame", "--user", "ann", "on", ">sesame-2", "~*", "+@all"]);
+    let settings = "--requirepass open/sesame --user ann on >sesame-2 ~jobs ~jobs:refused +@stream +eval";
+    let server = Server::with(&settings.split(' ').collect::<Vec<_>>());
     let run = |credentials: &str, variable: &str| {
         let url = server.url().replace("//", &format!("//{credentials}"));
         Running::start(command(&url, &[], ROUND_TRIP).env("CLEAT_REDIS_PASSWORD", variable)).end()

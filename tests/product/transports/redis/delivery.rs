@@ -181,8 +181,18 @@ fn a_large_packet_travels_unless_the_server_refuses_it() {
     assert_eq!(send().success(), "true\n");
     server.ask("CONFIG SET proto-max-bulk-len 1mb");
     assert!(send().failure("channel").contains("invalid bulk length"));
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_full_server_refuses_senders_and_lets_receivers_empty_it() {
+    let server = Server::start();
+    server.add("jobs", "packet", b"?");
+    send_jobs(&server, 1);
     server.ask("CONFIG SET maxmemory 1");
     assert!(start(&server, &[], &super::boss(1)).end().failure("channel").contains("OOM"));
+    assert_eq!(start(&server, &[], "in try take () catch take ()").end().success(), "1\n");
+    assert_eq!((server.length("jobs"), server.length("jobs:refused")), (0, 1));
 }
 
 #[test]
