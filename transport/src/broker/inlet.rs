@@ -2,7 +2,7 @@
 
 use super::group::{self, BEAT, Consumer, Delivery, EntryId};
 use super::keeper::Keeper;
-use super::link::{History, Link};
+use super::tether::{History, Tether};
 use super::wire::Request;
 use super::{Broker, PACKET_FIELD};
 use crate::Thread;
@@ -62,7 +62,7 @@ impl Ledger {
 }
 
 pub struct BrokerInlet {
-    link: Link,
+    tether: Tether,
     consumer: Consumer,
     /// None before the first `recv`.
     keeper: Option<Keeper>,
@@ -79,7 +79,7 @@ pub struct BrokerInlet {
 impl BrokerInlet {
     pub fn new(broker: &Broker, patience: Duration) -> Self {
         Self {
-            link: Link::new(broker, patience),
+            tether: Tether::new(broker, patience),
             consumer: Consumer::new(broker),
             keeper: None,
             ledger: Ledger::default(),
@@ -116,7 +116,7 @@ impl BrokerInlet {
     ) -> Poll<Result<Checked, String>> {
         self.returned.drain(..).for_each(|thread| self.ledger.release(thread, true));
         if self.keeper.is_none() {
-            self.keeper = Some(Keeper::start(self.link.broker(), &self.consumer).map_err(|error| error.to_string())?);
+            self.keeper = Some(Keeper::start(self.tether.broker(), &self.consumer).map_err(|error| error.to_string())?);
         }
         loop {
             if let Some(cause) = ready!(self.move_refused()) {
@@ -135,8 +135,8 @@ impl BrokerInlet {
     }
 
     fn fetch(&mut self) -> Poll<Result<Option<Delivery>, String>> {
-        let Self { link, consumer, ledger, next_sweep, is_sweeping, .. } = self;
-        let reply = ready!(link.poll(|History { is_new, recovered }| {
+        let Self { tether, consumer, ledger, next_sweep, is_sweeping, .. } = self;
+        let reply = ready!(tether.poll(|History { is_new, recovered }| {
             let mut request = ledger.settle(consumer);
             if is_new {
                 request = request.and(&consumer.join());
@@ -160,7 +160,7 @@ impl BrokerInlet {
     fn move_refused(&mut self) -> Poll<Option<String>> {
         let Some((id, cause)) = &self.refusal else { return Poll::Ready(None) };
         let refused = &self.consumer.refused;
-        let error = match ready!(self.link.poll(|_| Request::default().and(&self.consumer.refuse(id, cause)))) {
+        let error = match ready!(self.tether.poll(|_| Request::default().and(&self.consumer.refuse(id, cause)))) {
             Ok(_) => format!("{cause}; it has been moved to the stream `{refused}`"),
             Err(trouble) => {
                 self.ledger.unfinished.push(id.clone());
@@ -172,7 +172,7 @@ impl BrokerInlet {
     }
 
     pub fn watch<'a>(&'a self, watch: &mut Watch<'a>) {
-        self.link.watch(watch);
+        self.tether.watch(watch);
     }
 
     /// Settles every packet at the end of a run, waiting at most `longest`. It fails only if the run
@@ -189,10 +189,10 @@ impl BrokerInlet {
 
     fn leave(&mut self, longest: Option<Duration>) -> Result<(), String> {
         let started = Instant::now();
-        self.link.abandon();
+        self.tether.abandon();
         loop {
             let ask = |_| self.ledger.settle(&self.consumer).and(&self.consumer.leave());
-            if let Poll::Ready(reply) = self.link.poll(ask) {
+            if let Poll::Ready(reply) = self.tether.poll(ask) {
                 return reply.map(drop);
             }
             let remaining = longest.map(|longest| longest.saturating_sub(started.elapsed()));
@@ -200,7 +200,7 @@ impl BrokerInlet {
                 return Err("the time is up".into());
             }
             let watch = &mut Watch::new(remaining);
-            self.link.watch(watch);
+            self.tether.watch(watch);
             watch.sleep();
         }
     }

@@ -2,7 +2,7 @@
 
 use super::Broker;
 use super::group::{BEAT, Consumer};
-use super::link::Link;
+use super::tether::Tether;
 use super::wire::Request;
 use crate::waiting::Watch;
 use std::io;
@@ -19,21 +19,22 @@ pub struct Keeper {
 
 impl Keeper {
     pub fn start(broker: &Broker, consumer: &Consumer) -> io::Result<Self> {
-        let (link, consumer, (line, far_end)) = (Link::new(broker, PATIENCE), consumer.clone(), UnixStream::pair()?);
-        crate::spawn("redis-leases", move || renew_until_closed(link, &consumer, &far_end))?;
+        let (tether, consumer, (line, far_end)) =
+            (Tether::new(broker, PATIENCE), consumer.clone(), UnixStream::pair()?);
+        crate::spawn("redis-leases", move || renew_until_closed(tether, &consumer, &far_end))?;
         Ok(Self { _line: line })
     }
 }
 
-fn renew_until_closed(mut link: Link, consumer: &Consumer, line: &UnixStream) {
+fn renew_until_closed(mut tether: Tether, consumer: &Consumer, line: &UnixStream) {
     let mut pause = BEAT;
     while !Watch::new(Some(pause)).readable(line).sleep() {
         // After a failure the next beat tries again. The program hears of an outage on its own connection.
-        if link.poll(|_| Request::default().and(&consumer.renew())).is_ready() {
+        if tether.poll(|_| Request::default().and(&consumer.renew())).is_ready() {
             pause = BEAT;
         } else {
             let watch = &mut Watch::new(None);
-            link.watch(watch);
+            tether.watch(watch);
             watch.readable(line).sleep();
             pause = Duration::ZERO;
         }

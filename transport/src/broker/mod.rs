@@ -2,7 +2,7 @@
 //!
 //! ```text
 //!  BrokerOutlet ─┐
-//!  BrokerInlet ──┼─ Link (connects and retries) ─ Wire (one request and its replies) ─ TCP or TLS
+//!  BrokerInlet ──┼─ Tether (connects and retries) ─ Wire (one request and its replies) ─ TCP or TLS
 //!  Keeper ───────┘
 //! ```
 //!
@@ -15,8 +15,8 @@ mod dial;
 mod group;
 mod inlet;
 mod keeper;
-mod link;
 mod outlet;
+mod tether;
 mod wire;
 
 pub use address::{Broker, Brokers, InvalidBroker};

@@ -166,6 +166,18 @@ fn a_refused_packet_that_cannot_be_moved_is_kept_and_holds_up_no_other() {
     eventually("it is moved", || (server.length("jobs:refused") == 1 && server.length("jobs") == 0).then_some(()));
 }
 
+#[test]
+#[ignore = "needs redis-server"]
+fn code_from_a_broker_is_always_confined() {
+    let (server, sandbox) = (Server::start(), in_repository("examples/sandbox.cleat"));
+    let (binding, sandbox) = (format!("door={}/door", server.url()), sandbox.to_str().unwrap());
+    for engine in ENGINES {
+        run(["run", "--send", &binding, sandbox, "visit"]).success();
+        let host = run(["run", "--engine", engine, "--recv", &binding, sandbox, "host"]);
+        assert_eq!(host.success(), "[visitor] the password is not for you\n[visitor] was thrown out\n");
+    }
+}
+
 /// Sends a string of 2^`arg 0` bytes to itself, and gives whether it came back the same.
 pub const LARGE: &str = r#"channel c : string mark M
     let rec double n s = if n == 0 then s else double (n - 1) (s ++ s)

@@ -38,7 +38,7 @@ struct Outage {
     has_failed: bool,
 }
 
-pub struct Link {
+pub struct Tether {
     broker: Broker,
     patience: Duration,
     state: State,
@@ -46,7 +46,7 @@ pub struct Link {
     outage: Option<Outage>,
 }
 
-impl Link {
+impl Tether {
     /// Nothing is connected before the first request.
     pub fn new(broker: &Broker, patience: Duration) -> Self {
         let history = History { is_new: true, recovered: None };
