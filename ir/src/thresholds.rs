@@ -40,6 +40,16 @@ thresholds! {
     /// How far the exposure analysis unfolds the types of values from outside.
     steps_per_foreign_type: usize = 64, 4;
 
+    // Lowering of lambda terms. Sizes are in nodes.
+    /// How much of a term one function takes on.
+    most_term_work: usize = 250, 8;
+    /// Beyond this many, the oldest variables of a closure move to a shared chain.
+    most_flat_captures: usize = 31, 3;
+    /// The smallest argument without binders that is built as a graph of thunks.
+    smallest_data: u32 = 48, 7;
+    /// How deep constant constructors are made inside each other at once.
+    deepest_constant: u32 = 64, 2;
+
     // The optimiser.
     /// A larger function runs as it was lowered.
     largest_optimised: usize = 4000, 400;
@@ -138,4 +148,21 @@ thresholds! {
     longest_unrolled_fill: usize = 64, 4;
     /// In bytes, unless the processor's reach is less. A farther call goes through the table.
     farthest_direct_call: usize = usize::MAX, 8 << 10;
+}
+
+impl Thresholds {
+    /// For lambda terms. They are simplified before they are lowered, and every `match` in them keeps a general
+    /// call beside it, so inlining finds little and costs much. They also make many more calls for the same work.
+    pub const LAMBDA: &Self = &Self {
+        largest_callee: 24,
+        deepest_callee: 2,
+        rounds: 1,
+        small_callee: 12,
+        promising_callee: 16,
+        most_variants: 0,
+        most_redirections: 0,
+        warm: 10_000,
+        hot: 5000,
+        ..*Self::USUAL
+    };
 }

@@ -16,5 +16,6 @@ mod packets;
 mod process;
 mod repl;
 mod round_trips;
+mod sound;
 mod testing_tools;
 mod transports;

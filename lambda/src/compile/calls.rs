@@ -8,10 +8,6 @@ use crate::Order;
 use crate::term::{Node, NodeId, Variable};
 use cleat_ir::{Atom, Builder, Callee, Counter, FuncId, MAX_APPLY, Op, Tag, Test};
 
-/// A larger argument without binders is data, such as a numeral in normal form. Its thunks are made many at a
-/// time and share their code, so that it needs far fewer functions than it has parts.
-const SMALLEST_DATA: u32 = 48;
-
 pub(super) fn force(code: &mut Builder, value: Atom) -> Atom {
     code.emit(Op::Call(Callee::Force), &[value])
 }
@@ -50,7 +46,7 @@ impl Lowerer<'_> {
 
     pub(super) fn is_data(&self, node: NodeId) -> bool {
         let is_application = matches!(self.tree.nodes[node], Node::Apply(..));
-        is_application && self.captures.size(node) >= SMALLEST_DATA && !self.captures.has_binders(node)
+        is_application && self.captures.size(node) >= self.settings.smallest_data && !self.captures.has_binders(node)
     }
 
     /// Ends the function with the weak head form of a term.

@@ -16,9 +16,8 @@ use rustc_hash::FxHashMap;
 const MOST_TESTS: usize = 4;
 /// How many of a term's commonest constructors are thought of.
 const MOST_CANDIDATES: usize = 32;
-/// How deep constructors are made inside each other at once, if they take code and if they are constants.
+/// How deep constructors are made inside each other at once, if that takes code.
 const DEEPEST_NEST: u32 = 2;
-const DEEPEST_CONSTANT_NEST: u32 = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Constructor {
@@ -128,7 +127,7 @@ impl Lowerer<'_> {
     /// The closure of an abstraction that is a constructor, inside `depth` others.
     pub(super) fn construct(&mut self, node: NodeId, depth: u32) -> Option<(Atom, FuncId)> {
         let (constructor, fields) = self.constructor_at(node)?;
-        if depth > if self.captures.is_closed(node) { DEEPEST_CONSTANT_NEST } else { DEEPEST_NEST } {
+        if depth > if self.captures.is_closed(node) { self.settings.deepest_constant } else { DEEPEST_NEST } {
             return None;
         }
         let function = self.constructor_code(constructor, self.binder_names(node)).0;

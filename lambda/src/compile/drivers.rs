@@ -13,6 +13,8 @@ use cleat_ir::{Arith, Atom, Builder, Callee, Check, Exit, FuncId, Kind, Module, 
 
 const ZERO: Atom = Atom::Int(0);
 const ONE: Atom = Atom::Int(1);
+/// Ends a list of work.
+const NO_MORE: Atom = ZERO;
 /// The fields of a neutral. A variable has its number in place of the function.
 const FUNCTION: usize = 0;
 const ARGUMENT: usize = 1;
@@ -48,7 +50,7 @@ pub(super) fn write(lowerer: &mut Lowerer<'_>, goal: Goal, roots: &[NodeId]) -> 
             let read_back = write_read_back(lowerer.module, neutral, notation);
             in_turn(lowerer.module, terms.len(), |code, index| {
                 let value = call(code, terms[index], &[Atom::UNIT]);
-                let size = call(code, read_back, &[value, ZERO, Atom::NOTHING, ZERO]);
+                let size = call(code, read_back, &[value, ZERO, NO_MORE, ZERO]);
                 if notation == Notation::Size {
                     ask(code, Request::Size, size);
                 }
@@ -58,7 +60,7 @@ pub(super) fn write(lowerer: &mut Lowerer<'_>, goal: Goal, roots: &[NodeId]) -> 
             let (compare, pairs) = (write_compare(lowerer.module, neutral), terms.len() / 2);
             in_turn(lowerer.module, pairs, |code, index| {
                 let [first, second] = [index, pairs + index].map(|term| call(code, terms[term], &[Atom::UNIT]));
-                let answer = call(code, compare, &[first, second, ZERO, Atom::NOTHING]);
+                let answer = call(code, compare, &[first, second, ZERO, NO_MORE]);
                 ask(code, Request::Answer, answer);
             })
         }
@@ -105,7 +107,7 @@ fn write_read_back(module: &mut Module, neutral: Tag, notation: Notation) -> Fun
         let function = code.field(value, FUNCTION);
         code.leave_if(Test::IsInt, &[function], true, |code| {
             give_out(code, Request::Variable, function);
-            return_if(code, Test::Same, &[later, Atom::NOTHING], true, size);
+            return_if(code, Test::IsInt, &[later], true, size);
             let [argument, depth, later] = [0, 1, 2].map(|index| code.field(later, index));
             tail_call(code, again, &[argument, depth, later, size]);
         });
@@ -136,7 +138,7 @@ fn write_compare(module: &mut Module, neutral: Tag) -> FuncId {
         let functions = [first, second].map(|value| code.field(value, FUNCTION));
         code.leave_if(Test::IsInt, &functions[..1], true, |code| {
             return_if(code, Test::Same, &functions, false, ZERO);
-            return_if(code, Test::Same, &[later, Atom::NOTHING], true, ONE);
+            return_if(code, Test::IsInt, &[later], true, ONE);
             let next = [0, 1, 2, 3].map(|index| code.field(later, index));
             tail_call(code, again, &next);
         });

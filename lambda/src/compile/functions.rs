@@ -29,6 +29,11 @@ pub(super) struct Settings {
     /// How many nodes one function takes on.
     pub most_work: usize,
     pub most_captures: usize,
+    /// A larger argument without binders is data, such as a numeral in normal form. Its thunks are made many at a
+    /// time and share their code, so that it needs far fewer functions than it has parts.
+    pub smallest_data: u32,
+    /// How deep constant constructors are made inside each other at once.
+    pub deepest_constant: u32,
 }
 
 impl Settings {

@@ -29,7 +29,7 @@ use cleat_driver::{Stage, Subject};
 use cleat_frontend::{Diagnostic, Strategy};
 use cleat_host::{Engine, Host, Outcome, Tuning};
 use cleat_ir::lower::Options;
-use cleat_ir::{FuncId, Module};
+use cleat_ir::{FuncId, Module, Thresholds};
 use functions::{Lowerer, Settings};
 use port::{ParameterNames, Port};
 use std::cell::RefCell;
@@ -41,7 +41,10 @@ fn machine_strategy(order: Order) -> Strategy {
 
 /// Gives the function that carries out the task.
 fn lower(task: Task<'_>, tuning: Tuning, module: &mut Module, options: Options) -> (FuncId, ParameterNames) {
-    let document = task.document;
+    if !tuning.low_thresholds {
+        module.thresholds = Thresholds::LAMBDA;
+    }
+    let (document, thresholds) = (task.document, module.thresholds);
     let simplified = tuning.optimise.then(|| simplify::simplify(&document.tree, &document.roots, task.order)).flatten();
     let (tree, roots): (&Tree, &[NodeId]) = match &simplified {
         Some((tree, roots)) => (tree, roots),
@@ -52,8 +55,10 @@ fn lower(task: Task<'_>, tuning: Tuning, module: &mut Module, options: Options) 
         optimise: tuning.optimise,
         counts_betas: options.count_betas,
         keeps_names: task.goal == Goal::Normalise(Notation::Named),
-        most_work: options.thresholds.piece_size / 6,
-        most_captures: (options.thresholds.piece_size / 48).max(3),
+        most_work: thresholds.most_term_work,
+        most_captures: thresholds.most_flat_captures,
+        smallest_data: thresholds.smallest_data,
+        deepest_constant: thresholds.deepest_constant,
     };
     let mut lowerer = Lowerer::new(module, tree, settings);
     let main = drivers::write(&mut lowerer, task.goal, roots);

@@ -107,7 +107,7 @@ pub(super) fn read_characters(
         bytes = store.files[file].text.as_bytes().to_vec();
     }
     let text = bytes.strip_prefix(UTF8_MARK).unwrap_or(&bytes);
-    let ranges = if by_lines { lines(text).collect() } else { Vec::from([0..text.len()]) };
+    let ranges = if by_lines { lines(text).collect() } else { Vec::from_iter(std::iter::once(0..text.len())) };
     for range in ranges {
         let mut digits = Digits { text: &text[..range.end], position: range.start };
         if by_lines && digits.is_at_end() {
