@@ -44,7 +44,7 @@ impl Metric {
             Self::ThunksMade => ("thunks made", "thunks_made"),
             Self::ThunksForced => ("thunks forced", "thunks_forced"),
             Self::Allocated => ("allocated", "allocated_bytes"),
-            Self::PeakHeap => ("peak live heap", "peak_heap_bytes"),
+            Self::PeakHeap => ("peak heap", "peak_heap_bytes"),
             Self::CompileTime => ("compile time", "compile_seconds"),
             Self::RunTime => ("run time", "run_seconds"),
         }

@@ -23,8 +23,6 @@ impl Row {
     fn cell(&self, metric: Metric) -> String {
         match (self.figure(metric), &self.reducer_end) {
             (Some(count), _) if metric.is_count() => count.to_string(),
-            // Nothing was collected, so nothing says how much was live.
-            (Some(0.0), _) if metric == Metric::PeakHeap => format!("≤ {}", self.cell(Metric::Allocated)),
             (Some(cost), _) => metric.brief(cost),
             (None, Some(end)) if metric == Metric::Instantiations => format!("reducer: {end}"),
             (None, _) => "-".into(),

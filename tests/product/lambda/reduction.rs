@@ -82,7 +82,9 @@ fn equality_is_by_beta_and_stops_at_the_first_difference() {
 #[test]
 fn a_loop_over_encoded_data_allocates_nothing() {
     let term = r"let 2 = \f x. f (f x); fix = \f. (\x. f (x x)) (\x. f (x x)); zero = \z s. z; succ = \n z s. s n;
-                     long = 2 2 2 2 succ zero;
+                     double = \n. n zero (\p. succ (succ (double p)));
+                     power = \n. n (succ zero) (\p. double (power p));
+                     long = power (2 2 2 succ zero);
                      skip = fix (\skip n then. n then (\p. skip p then));
                      repeat = fix (\repeat count. count zero (\p. skip long (repeat p)))
                  in repeat (2 2 2 succ zero)";
