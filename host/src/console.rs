@@ -1,5 +1,6 @@
 //! A program's input and output.
 
+use crate::Value;
 use cleat_frontend::{Diagnostic, ErrorKind, Store};
 
 /// An `Err` is an `io` error or a limit, which ends the program.
@@ -17,6 +18,12 @@ pub trait Console {
     /// Answers a request of code that was not lowered from Cleat. Both numbers mean what that code's author says.
     fn port(&mut self, _request: i64, _operand: i64) -> Result<i64, Diagnostic> {
         Err(Diagnostic::new(ErrorKind::Internal, "this console has no port"))
+    }
+
+    /// Takes the program's value early, before packets from a broker are acknowledged. A console
+    /// that is going to show the value does it now, so that the packets outlive a failure to.
+    fn take_result(&mut self, _: &Value) -> Result<(), Diagnostic> {
+        Ok(())
     }
 
     /// Reports something that does not stop the program, such as a refused patch.

@@ -27,6 +27,10 @@ impl Host<'_> {
 
     /// Every engine passes its result through here, once, when the program has ended.
     pub fn finish(&mut self, result: Result<Value, Diagnostic>) -> Result<Value, Diagnostic> {
+        let result = match result {
+            Ok(value) if self.outside.has_broker_inlet() => self.console.take_result(&value).map(|()| value),
+            result => result,
+        };
         let flushed = self.console.flush();
         let result = result.and_then(|value| flushed.map(|()| value));
         if let Err(error) = self.outside.close(self.store, result.is_ok(), self.deadline.remaining()) {

@@ -4,7 +4,7 @@ use super::connections::{ConnectionOptions, parse_seconds};
 use super::options::{Input, RunOptions, one_of};
 use super::{Exit, Terminal, lambda};
 use cleat::lambda::Io;
-use cleat::{Counters, ErrorKind, Extras, Options, Report, Run, Value};
+use cleat::{Counters, ErrorKind, Extras, Options, Report, Run};
 use cleat_lambda::Goal;
 use serde_json::json;
 use std::process::ExitCode;
@@ -60,9 +60,7 @@ impl Metering {
     /// Shows the value or error, and then the counters.
     pub fn end(&self, run: Run, terminal: &mut Terminal) -> Exit {
         let shown = run.result.and_then(|value| {
-            if !matches!(value, Value::Unit) {
-                terminal.write_line(value.to_bytes())?;
-            }
+            terminal.show_result(&value)?;
             // Freeing a large result would only delay the exit.
             std::mem::forget(value);
             Ok(ExitCode::SUCCESS)

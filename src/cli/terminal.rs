@@ -4,7 +4,7 @@ mod output;
 
 use super::Exit;
 use clap::ValueEnum;
-use cleat::{Limits, Program, Report, Store};
+use cleat::{Limits, Program, Report, Store, Value};
 use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_host::{Console, Deadline, messages};
 use cleat_transport::Patient;
@@ -75,6 +75,7 @@ pub struct Terminal {
     failure: Option<Diagnostic>,
     /// Whether that failure has been reported.
     failure_is_shown: bool,
+    result_is_shown: bool,
     output: Output<Stdout>,
     errors: Output<Stderr>,
     input: Option<BufReader<Patient<Stdin>>>,
@@ -93,6 +94,7 @@ impl Terminal {
             pipe_closed: false,
             failure: None,
             failure_is_shown: false,
+            result_is_shown: false,
             output: Output::new(io::stdout),
             errors: Output::new(io::stderr),
             input: None,
@@ -118,6 +120,11 @@ impl Terminal {
     pub fn write_line(&mut self, text: impl AsRef<[u8]>) -> Result<(), Report> {
         self.write(text)?;
         self.write("\n")
+    }
+
+    /// Prints a run's value, unless it is `()` or has been printed.
+    pub fn show_result(&mut self, value: &Value) -> Result<(), Report> {
+        self.take_result(value).map_err(placeless)
     }
 
     /// Writes a line to standard error, after all the output so far.
@@ -214,6 +221,14 @@ impl Console for Terminal {
 
     fn flush(&mut self) -> Result<(), Diagnostic> {
         self.drain()
+    }
+
+    fn take_result(&mut self, value: &Value) -> Result<(), Diagnostic> {
+        if std::mem::replace(&mut self.result_is_shown, true) || matches!(value, Value::Unit) {
+            return Ok(());
+        }
+        self.print(&value.to_bytes())?;
+        self.print(b"\n")
     }
 
     fn warn(&mut self, store: &Store, warning: &Diagnostic) {

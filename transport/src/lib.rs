@@ -230,6 +230,11 @@ impl Outside {
         closed
     }
 
+    /// Whether [`close`](Self::close) may have packets to acknowledge.
+    pub fn has_broker_inlet(&self) -> bool {
+        self.inlets.values().any(|port| matches!(port.end, Inlet::Broker(..)))
+    }
+
     fn broker_inlets(&mut self) -> impl Iterator<Item = (ChannelId, &str, &mut BrokerInlet)> {
         self.inlets.iter_mut().filter_map(|(&channel, port)| match &mut port.end {
             Inlet::Broker(inlet, _) => Some((channel, port.address.as_str(), &mut **inlet)),

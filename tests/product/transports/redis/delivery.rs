@@ -78,7 +78,7 @@ fn a_packet_whose_answer_was_not_stored_is_not_acknowledged() {
 fn a_packet_whose_output_was_lost_is_not_acknowledged() {
     let server = Server::start();
     send_jobs(&server, 2);
-    for body in ["in show (take ()); take ()", "in show (take ())"] {
+    for body in ["in show (take ()); take ()", "in take ()"] {
         let full = std::fs::File::create("/dev/full").unwrap();
         Running::start(super::command(&server.url(), &[], body).stdout(full)).end().failure("io");
     }
