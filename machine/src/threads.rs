@@ -153,7 +153,7 @@ impl Threads {
                 break (id, true);
             }
             let first_ready = self.ready.peek().map(|first| first.0);
-            match self.first_contested() {
+            match if self.contested.is_empty() { None } else { self.first_contested() } {
                 Some((first, channel)) if first_ready.is_none_or(|ready| first < ready) => self.meet(heap, channel),
                 _ => break (self.ready.pop()?.0, false),
             }
@@ -162,11 +162,7 @@ impl Threads {
     }
 
     /// The contested channel with the first thread that could meet a partner there, and that thread.
-    #[inline]
     fn first_contested(&mut self) -> Option<(ThreadId, ChannelId)> {
-        if self.contested.is_empty() {
-            return None;
-        }
         let first = |channel: ChannelId| {
             let [senders, receivers] = &self.waiting[channel];
             Some((senders.peek()?.0.min(receivers.peek()?.0), channel))

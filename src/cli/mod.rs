@@ -45,7 +45,9 @@ struct Cli {
     style: Style,
 }
 
+// Only the chosen subcommand's options are built. A doc comment on a struct of them would replace its description.
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Run a program
     Run(run::Arguments),

@@ -7,7 +7,7 @@ use cleat_lambda::Format;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
-/// `FILE [ARG…]` or `-e EXPR [ARG…]`.
+// `FILE [ARG…]` or `-e EXPR [ARG…]`.
 #[derive(clap::Args)]
 pub struct Input {
     /// The program itself, in place of FILE
@@ -76,7 +76,7 @@ impl LimitOptions {
     }
 }
 
-/// The OPTIONS of every subcommand that runs a program.
+// The OPTIONS of every subcommand that runs a program.
 #[derive(clap::Args)]
 pub struct RunOptions {
     /// What executes the program; auto interprets cold code and compiles hot code

@@ -36,7 +36,7 @@ pub struct Arguments {
     input: Input,
 }
 
-/// The options that time and count a run.
+// The options that time and count a run.
 #[derive(clap::Args)]
 pub struct Metering {
     /// End the run with error[time] after this long

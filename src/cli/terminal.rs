@@ -16,7 +16,7 @@ use std::process::ExitCode;
 const BUFFER_SIZE: usize = 64 << 10;
 const WARNINGS_SHOWN: usize = 20;
 
-/// How reports look.
+// How reports look.
 #[derive(Clone, Copy, Default, clap::Args)]
 pub struct Style {
     /// How to print errors and warnings

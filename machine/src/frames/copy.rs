@@ -25,7 +25,7 @@ pub(super) enum Fate<'h> {
 
 /// An object that the copy has met. Meanwhile its header says where this is.
 #[derive(Clone, Copy)]
-struct Met<'h> {
+pub(super) struct Met<'h> {
     original: Object<'h>,
     header: Header,
     /// The original, as long as it has needed no copy.
@@ -42,11 +42,11 @@ type Finished<'h> = (Live<'h>, bool);
 
 struct Copier<'a, 'h, Decide> {
     frames: &'a Frames<'h>,
-    met: SmallVec<[Met<'h>; 16]>,
+    met: Vec<Met<'h>>,
     /// The position of the object whose fields are being copied.
     innermost: Option<u32>,
     /// The fields of copies that still hold the original's segment id.
-    to_rename: SmallVec<[(i64, Object<'h>, usize); 8]>,
+    to_rename: SmallVec<[(i64, Object<'h>, usize); 4]>,
     decide: Decide,
     opening: Option<Opening>,
 }
@@ -67,8 +67,10 @@ impl<'h> Frames<'h> {
         opening: Option<Opening>,
         decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
     ) -> Fallible<Live<'h>> {
-        let mut copier =
-            Copier { frames: self, met: SmallVec::new(), innermost: None, to_rename: SmallVec::new(), decide, opening };
+        /// A longer list is freed after use.
+        const MOST_SPARE: usize = 1024;
+        let met = std::mem::take(&mut self.tables.spare_met);
+        let mut copier = Copier { frames: self, met, innermost: None, to_rename: SmallVec::new(), decide, opening };
         let result = copier.run(value);
         for met in &copier.met {
             met.original.relabel(met.header.flagged(result.is_ok() && !met.reaches_cell && met.copy == met.original));
@@ -79,6 +81,11 @@ impl<'h> Frames<'h> {
         for segment in copier.to_rename.chunk_by(|first, second| first.0 == second.0) {
             last_id += 1;
             segment.iter().for_each(|&(_, copy, field)| copy.set_int(field, last_id));
+        }
+        if copier.met.capacity() <= MOST_SPARE {
+            // This keeps the allocation and ends the borrow of the heap.
+            copier.met.clear();
+            self.tables.spare_met = copier.met.into_iter().map(|_| unreachable!("it is empty")).collect();
         }
         self.tables.last_segment_id = last_id;
         result
@@ -185,7 +192,7 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn copy_of(&mut self, position: usize) -> Fallible<Object<'h>> {
         let Met { original, header, copy, .. } = &mut self.met[position];
         if copy == original {

@@ -37,6 +37,8 @@ pub(crate) struct FrameTables {
     /// Each is a packet's record, and that of a mark where it fits.
     fitting: rustc_hash::FxHashSet<[RecordId; 2]>,
     compactor: compact::Compactor,
+    /// Empty: its room saves each copy an allocation.
+    spare_met: Vec<copy::Met<'static>>,
 }
 
 impl FrameTables {

@@ -21,7 +21,7 @@ impl<'h> Cell<'h> {
     pub const FREE_VARIABLE: i64 = -1;
     pub const FREE_VALUE: i64 = -2;
 
-    #[inline]
+    #[inline(always)]
     pub fn make(heap: &'h Heap, binder: VarId, ty: i64, value: Live<'h>, home: i64) -> Fallible<Live<'h>> {
         heap.make(Tag { kind: Kind::Cell, index: binder.0 }, &[value, Live::int(ty), Live::int(home), Live::int(0)])
     }

@@ -210,13 +210,15 @@ impl Heap {
     }
 
     /// It is no string.
-    #[inline]
+    #[inline(always)]
     pub fn duplicate<'h>(&'h self, object: Object<'h>) -> Fallible<Object<'h>> {
-        assert!(!object.header().is(Kind::String));
+        let header = object.header();
+        assert!(!header.is(Kind::String));
         // SAFETY: the copy is new, and has the same fields.
         unsafe {
-            let copy = self.allocate(object.header())?;
-            object.fields().enumerate().for_each(|(index, field)| copy.init(index, field.word()));
+            let copy = self.allocate(header)?;
+            // Most objects are too small for the vector loop that a plain copy would become.
+            (0..header.field_count()).for_each(|index| copy.slot(index).write_volatile(*object.slot(index)));
             Ok(copy)
         }
     }

@@ -105,7 +105,10 @@ impl<'h> Object<'h> {
     #[inline(always)]
     pub(super) unsafe fn at(address: usize) -> Self {
         // SAFETY: no object is at 0.
-        Self(unsafe { NonNull::new_unchecked(address as *mut u64) }, PhantomData)
+        unsafe {
+            std::hint::assert_unchecked(address != 0);
+            Self(NonNull::new_unchecked(address as *mut u64), PhantomData)
+        }
     }
 
     /// # Safety

@@ -168,8 +168,9 @@ impl<'a> Vm<'a> {
         Frames { heap: &self.heap, context, tables: &mut self.frames, store: self.host.store, module }
     }
 
+    /// Inlined, it would take a register from the interpreter's loop.
     #[cold]
-    #[inline(always)]
+    #[inline(never)]
     fn raise(&mut self, failure: impl Into<Failure>) -> Failed {
         let failure = self.failure.insert(failure.into());
         self.registers.is_catchable = failure.is_catchable(&self.code.module);
