@@ -45,6 +45,7 @@ impl Heap {
         let budget = self.old_budget.min(room.max(self.live_bytes + self.live_bytes / 8));
         let is_major = self.old_bytes() + used.saturating_sub(2 * self.nursery_size) > budget
             || self.live_bytes > room
+            || self.is_major_cheaper()
             || self.stress == Some(0);
         self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
         self.collections += 1;
@@ -75,10 +76,19 @@ impl Heap {
         if is_major {
             self.swap_old_spaces(collection.frames);
         } else {
-            self.resize_nursery(self.survivor_bytes + collection.old_top - old_before);
+            self.minor_cost = self.survivor_bytes + collection.old_top - old_before;
+            if !self.is_major_cheaper() {
+                self.resize_nursery(self.minor_cost);
+            }
         }
         self.reset_nursery();
         if is_major && self.old_bytes() + self.survivor_bytes > room { Err(Failure::OutOfHeap) } else { Ok(()) }
+    }
+
+    /// An old thunk that has died keeps its value alive through minor collections, and so all of a stream that
+    /// is made from it. Where little is really live, collecting everything copies less.
+    fn is_major_cheaper(&self) -> bool {
+        2 * (self.major_cost + self.smallest_nursery / 32) < self.minor_cost
     }
 
     /// A collection cannot stop halfway, so it first gets the memory for the case that all `bytes` are live.
@@ -116,6 +126,9 @@ impl Heap {
         // The next major collection waits until it has been paid for.
         let (live, stack) = (self.old_bytes(), 16 * frames);
         self.live_bytes = live;
+        self.major_cost = live + self.survivor_bytes + stack;
+        // In time a minor collection is tried again.
+        self.minor_cost -= self.minor_cost / 16;
         self.old_budget = (2 * live + stack).max(live + self.nursery_size / 2).max(16 * self.smallest_nursery);
         self.stress = self.stress.map(|_| 8 + (live + stack) / 256);
     }

@@ -69,6 +69,9 @@ pub(crate) struct Heap {
     /// What the last major collection left, and how large the old space would best grow before the next.
     live_bytes: usize,
     old_budget: usize,
+    /// About how many bytes the last collection of each kind copied.
+    minor_cost: usize,
+    major_cost: usize,
     /// The part of the set that the collector and native code write, and the part that Rust code does.
     remembered: Region,
     also_remembered: RefCell<Vec<*mut Word>>,
@@ -112,6 +115,8 @@ impl Heap {
             max_bytes,
             stress: collects_always.then_some(4),
             allocated_bytes: 0,
+            minor_cost: 0,
+            major_cost: 0,
             peak_bytes: 0,
             collections: 0,
         };
