@@ -13,6 +13,8 @@ const SHRINK_ATTEMPTS: usize = 20_000;
 /// While shrinking, a run of Cleat's is taken to hang after this long, and all such runs get the second time.
 const OWN_TIMEOUT: Duration = Duration::from_secs(1);
 const OWN_PATIENCE: Duration = Duration::from_secs(50);
+/// How long a program is shrunk if each try is a long run.
+const SLOW_PATIENCE: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
 pub struct Failure {
@@ -82,16 +84,6 @@ impl Failure {
         Ok((same.and_then(|finding| Self::new(self.seed, self.profile, &judged, &self.check, &finding)), has_hung))
     }
 
-    fn attempts_per_try(&self, draft: &Draft) -> usize {
-        let runs = match (&self.check, self.judge) {
-            (_, Judge::Nobody) => 400,
-            (Check::Cost(_), _) => 100,
-            (_, Judge::Baseline(_)) => 10,
-            (_, Judge::Reducer) => 1,
-        };
-        runs + draft.source.len() / 2000
-    }
-
     pub(super) fn shrunk(self, runner: &mut Runner) -> io::Result<Self> {
         // Any cut could make the checker refuse a program, so such a failure would shrink to nothing.
         if matches!(self.check, Check::Judge) && self.symptom != Symptom::Crash {
@@ -111,9 +103,13 @@ impl Failure {
             (OWN_TIMEOUT, OWN_PATIENCE)
         };
         runner.timeout = full_timeout.min(timeout);
+        let (is_slow, start) = (self.judge != Judge::Reducer || matches!(self.check, Check::Cost(_)), Instant::now());
         let (mut attempts, mut trouble, mut best) = (SHRINK_ATTEMPTS, Ok(()), self.clone());
         shrink(self.draft.clone(), |draft| {
-            attempts = attempts.checked_sub(self.attempts_per_try(draft))?;
+            attempts = attempts.checked_sub(1 + draft.source.len() / 2000)?;
+            if is_slow && start.elapsed() > SLOW_PATIENCE {
+                return None;
+            }
             let (smaller, has_hung) = self.retry(draft, runner).map_err(|error| trouble = Err(error)).ok()?;
             if has_hung {
                 patience = patience.checked_sub(runner.timeout)?;
