@@ -63,8 +63,9 @@ pub(super) fn check(module: &Module, function: FuncId, body: &Body) -> Verdict {
 
 impl Checker<'_> {
     /// Whether a test may keep the operand from ever reaching the block, so that it need not suit it.
+    /// A test of types may be in another function: a closure made in its branch does not capture constants.
     fn is_guarded(&self, block: BlockId, operand: Atom) -> bool {
-        block != Body::ENTRY && (self.module.mode.retypes || self.examined.contains(&operand))
+        self.module.mode.retypes || block != Body::ENTRY && self.examined.contains(&operand)
     }
 
     fn signature(&self, block: BlockId, signature: &Signature, operands: &[Atom]) -> Verdict {
