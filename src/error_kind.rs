@@ -5,7 +5,7 @@ use crate::Cause;
 macro_rules! error_kinds {
     ($($kind:ident),*) => {
         /// The kind of an error, from a set that never grows. A later [`Cause`] counts as the nearest of
-        /// these: `time` as `Fuel`, and `internal` as `Stuck`.
+        /// these: `time` as `Fuel`, `raise` and `file` as `Error`, and `internal` and `exit` as `Stuck`.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[repr(u8)]
         pub enum ErrorKind {

@@ -2,9 +2,11 @@
 
 use crate::console::Embedded;
 use crate::{Connections, Console, Counters, Engine, Limits, Report, Source, Store, Strategy, Tuning, Value};
-use cleat_frontend::{Discipline, check_program, parse_numbered_patch, show_type};
+use cleat_frontend::{Discipline, check_whole_program, parse_numbered_patch, show_type};
 use cleat_host::{Deadline, Files, Host};
 use cleat_transport::{Brokers, Outside};
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::time::Duration;
 
 /// How to run a program. The default is what `cleat run` does without options.
@@ -34,6 +36,8 @@ pub struct Extras {
     pub confine: bool,
     /// Channels that lead through Redis. They wait for it as long as [`Connections::connect_timeout`] says.
     pub brokers: Brokers,
+    /// Whether "std/io" reaches files, the environment, the clock and standard error. If not, its functions raise `file`.
+    pub io: bool,
 }
 
 /// How a run ended.
@@ -55,11 +59,16 @@ pub struct Program {
 impl Program {
     /// Parses and checks `source` and what it imports. `strategy` overrides its pragma.
     pub fn check(source: Source, strategy: Option<Strategy>) -> Result<Self, Report> {
+        Self::check_all(source, strategy).map_err(|mut errors| errors.swap_remove(0))
+    }
+
+    /// As [`check`](Self::check), but with every error that it finds: at least one, and that of `check` first.
+    pub fn check_all(source: Source, strategy: Option<Strategy>) -> Result<Self, Vec<Report>> {
         let mut store = Store::default();
-        let file = source.add_to(&mut store)?;
-        match check_program(&mut store, &Files, file, strategy) {
+        let file = source.add_to(&mut store).map_err(|error| vec![error])?;
+        match check_whole_program(&mut store, &Files, file, strategy) {
             Ok(checked) => Ok(Self { store, checked }),
-            Err(error) => Err(Report::error(&store, &error)),
+            Err(errors) => Err(errors.iter().map(|error| Report::error(&store, error)).collect()),
         }
     }
 
@@ -85,13 +94,20 @@ impl Program {
 
     /// As [`run`](Self::run), with further settings.
     pub fn run_with(&mut self, options: &Options, extras: &Extras, console: &mut dyn Console) -> Run {
-        self.run_on(options, extras, &mut Embedded(console))
+        self.run_on(options, extras, &mut Embedded(console), None)
     }
 
     /// As [`run_with`](Self::run_with), on a console of the inner crates' own kind.
     #[doc(hidden)]
-    pub fn run_on(&mut self, options: &Options, extras: &Extras, console: &mut dyn cleat_host::Console) -> Run {
+    pub fn run_on(
+        &mut self,
+        options: &Options,
+        extras: &Extras,
+        console: &mut dyn cleat_host::Console,
+        profile: Option<Rc<RefCell<cleat_host::Profile>>>,
+    ) -> Run {
         let outcome = self.with_host(options, extras, console, |program, host| {
+            let host = Host { profile, ..host };
             cleat_driver::run(program, host, options.engine, options.tuning)
         });
         match outcome {
@@ -119,11 +135,19 @@ impl Program {
         let mut outside = outside.map_err(|error| Report::error(store, &error))?;
         let (arguments, limits) = (&options.arguments, options.limits);
         let deadline = Deadline::after(extras.timeout);
-        // Whoever can reach a broker can send code.
-        if extras.confine || !extras.brokers.recv.is_empty() {
+        // Whoever can reach a broker can send code, and a packet must not find "std/io" by itself.
+        if extras.confine || !extras.brokers.recv.is_empty() || self.checked.features.io {
             outside.confine();
         }
-        let host = Host { store, loader: &Files, console, arguments, limits, deadline, patches, outside };
+        let host = Host {
+            arguments,
+            limits,
+            deadline,
+            patches,
+            outside,
+            allows_io: extras.io,
+            ..Host::new(store, &Files, console)
+        };
         Ok(work(&self.checked, host))
     }
 

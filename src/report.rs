@@ -78,6 +78,11 @@ impl Report {
         self.0.cause.into()
     }
 
+    /// The code that the program has ended itself with, if the cause is [`Cause::Exit`].
+    pub fn exit_status(&self) -> Option<u8> {
+        self.0.message.parse().ok().filter(|_| self.0.cause == Cause::Exit)
+    }
+
     /// Whether the program goes on.
     pub fn is_warning(&self) -> bool {
         self.0.is_warning

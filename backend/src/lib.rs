@@ -10,8 +10,8 @@
 mod processor;
 mod translate;
 
-use cleat_ir::FuncId;
 use cleat_ir::analysis::loop_ends;
+use cleat_ir::{FuncId, Trail};
 use cleat_machine::abi::{Compiled, Compiler, Safepoint, Target, Unit};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::ExternalName;
@@ -137,7 +137,14 @@ impl Compiler for Jit {
                 .map(|(_, above_stack_pointer)| above_stack_pointer as i32 - *frame_size as i32)
                 .collect(),
         });
-        Ok(Compiled { entry, bytes, safepoints: safepoints.collect() })
+        let places = code.buffer.get_srclocs_sorted();
+        let trails = code.buffer.call_sites().filter_map(|call| {
+            let place = places
+                .get(places.partition_point(|place| place.end < call.ret_addr))
+                .filter(|place| place.start < call.ret_addr)?;
+            (place.loc.bits() < 1 << Trail::BITS).then_some((entry + call.ret_addr as usize, Trail(place.loc.bits())))
+        });
+        Ok(Compiled { entry, bytes, safepoints: safepoints.collect(), trails: trails.collect() })
     }
 
     fn list(&mut self, unit: &Unit, machine_code: bool) -> Result<String, String> {

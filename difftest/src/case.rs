@@ -4,7 +4,8 @@ use crate::lambda::TermCase;
 use crate::wire::{WireLimits, strategy_by_name};
 use crate::{End, Observation};
 use cleat_frontend::{
-    Builtin, Diagnostic, Loader, Patch, Program, Store, Strategy, Term, add_source, check_program, parse_numbered_patch,
+    Builtin, Diagnostic, Intrinsic, Loader, Patch, Program, Store, Strategy, Term, add_source, check_program,
+    parse_numbered_patch,
 };
 use cleat_host::{Console, Files, Host, Limits};
 use serde::{Deserialize, Serialize};
@@ -45,7 +46,13 @@ impl Checked {
         let (store, patches) = (&mut self.store, self.patches.clone());
         (
             &self.program,
-            Host { arguments: &case.arguments, limits: case.limits, patches, ..Host::new(store, case, console) },
+            Host {
+                arguments: &case.arguments,
+                limits: case.limits,
+                patches,
+                allows_io: true,
+                ..Host::new(store, case, console)
+            },
         )
     }
 }
@@ -93,7 +100,9 @@ impl Case {
 
     /// Whether the program, a patch or a file that it links could call `read_line`.
     pub fn may_read_input(&self) -> bool {
-        let reads = |term: &Term| matches!(term, Term::Library(Builtin::ReadLine) | Term::Link(..));
+        let reads = |term: &Term| {
+            matches!(term, Term::Library(Builtin::ReadLine) | Term::Link(..) | Term::Intrinsic(Intrinsic::ReadAll, ..))
+        };
         self.check().is_ok_and(|checked| checked.store.terms.values().any(reads))
             || self.patches.iter().any(|patch| patch.contains(Builtin::ReadLine.name()))
     }

@@ -32,6 +32,12 @@ pub enum ErrorKind {
     Time,
     /// A fault in Cleat itself.
     Internal,
+    /// A value that nobody caught.
+    Raise,
+    /// A failure of "std/io".
+    File,
+    /// The program has ended itself, with `Io.exit`. The message is its exit code.
+    Exit,
 }
 
 impl ErrorKind {
@@ -61,6 +67,9 @@ impl ErrorKind {
             Self::Size => "size",
             Self::Time => "time",
             Self::Internal => "internal",
+            Self::Raise => "raise",
+            Self::File => "file",
+            Self::Exit => "exit",
         }
     }
 
@@ -81,7 +90,10 @@ impl ErrorKind {
             | Self::Link
             | Self::Channel
             | Self::Deadlock
-            | Self::Stuck => 1,
+            | Self::Stuck
+            | Self::Raise
+            | Self::File
+            | Self::Exit => 1,
         }
     }
 
@@ -91,7 +103,14 @@ impl ErrorKind {
 
     /// Whether `try` handles it.
     pub fn is_catchable(self) -> bool {
-        self.exit_code() == 1 && !matches!(self, Self::Stuck | Self::Deadlock)
+        self.exit_code() == 1 && !matches!(self, Self::Stuck | Self::Deadlock | Self::Exit)
+    }
+
+    /// The kind that `try` can catch, and that has this name.
+    pub fn catchable_named(name: &[u8]) -> Option<Self> {
+        use ErrorKind::*;
+        let all = [Error, Match, Divide, Overflow, Argument, Rebind, Mark, Unmarshal, Link, Channel, Raise, File];
+        all.into_iter().find(|kind| kind.name().as_bytes() == name)
     }
 }
 
@@ -112,6 +131,12 @@ pub struct Diagnostic<Kind = ErrorKind> {
     pub labels: Vec<Label>,
     pub hints: Vec<String>,
 }
+
+/// The first line of the hint that lists the pending calls, one to a line.
+pub const BACKTRACE_HEADING: &str = "pending calls, innermost first:";
+
+/// After so many errors in one text, the rest is not looked at.
+pub const MOST_ERRORS: usize = 50;
 
 /// Boxed, so that the recursive passes return little.
 pub(crate) type Fallible<T> = Result<T, Box<Diagnostic>>;

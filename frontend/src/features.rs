@@ -14,6 +14,8 @@ pub enum Form {
     Package,
     TypeArgument,
     OpenCode,
+    /// `!`, which only a checker can tell from the reading of a reference.
+    Bang,
     Data,
     CoreType,
     Error,
@@ -24,11 +26,15 @@ pub enum Form {
     Level,
     Stack,
     Intersection,
+    /// Any syntax of modules, records, floats, mutable state and exceptions.
+    Extension,
+    Raise,
+    LazyUnpack,
+    Io,
 }
-
 use Form::*;
 
-const FORMS: usize = Intersection as usize + 1;
+const FORMS: usize = Io as usize + 1;
 
 impl Form {
     fn description(self) -> &'static str {
@@ -41,7 +47,7 @@ impl Form {
             New => "`new`",
             Package => "packages",
             TypeArgument => "type parameters or arguments",
-            OpenCode => "open code with names",
+            OpenCode | Bang => "open code with names",
             Data => "tuples, lists, declared types or patterns",
             CoreType => "types other than `int`, `bool`, `string`, `unit`, `code` and functions",
             Error => "`error`",
@@ -52,14 +58,32 @@ impl Form {
             Level => "a numbered level in a type",
             Stack => "a stack of contexts in a type",
             Intersection => "`&` in a type",
+            Extension => "modules, records, floats, characters, interpolation, mutable state or `try … with`",
+            Raise => "exceptions with values",
+            LazyUnpack => "`lazy unpack`",
+            Io => "\"std/io\"",
         }
     }
 }
 
 /// The forms that each type system refuses.
 fn refused(discipline: Discipline) -> impl Iterator<Item = Form> {
-    const OUTSIDE_LEVELS: &[Form] =
-        &[Lazy, Link, Marks, Update, Typecase, New, Package, TypeArgument, OpenCode, Data, CoreType];
+    const OUTSIDE_LEVELS: &[Form] = &[
+        Lazy,
+        Link,
+        Marks,
+        Update,
+        Typecase,
+        New,
+        Package,
+        TypeArgument,
+        OpenCode,
+        Bang,
+        Data,
+        CoreType,
+        Extension,
+        Io,
+    ];
     let (shared, own): (&[Form], &[Form]) = match discipline {
         Discipline::Core => (&[], &[Unbind, PlainCode, Level, Stack, Intersection]),
         Discipline::Untyped => (&[], &[Marks, Update, Link, TypeArgument, Typecase, New, Package]),
@@ -70,8 +94,17 @@ fn refused(discipline: Discipline) -> impl Iterator<Item = Form> {
     shared.iter().chain(own).copied()
 }
 
-const EXCLUSIVE: [(Form, Form); 6] =
-    [(Lazy, Marks), (Lazy, Update), (Link, Marks), (Link, Update), (Lazy, Unbind), (OpenCode, Unbind)];
+const EXCLUSIVE: [(Form, Form); 9] = [
+    (Lazy, Marks),
+    (Lazy, Update),
+    (Link, Marks),
+    (Link, Update),
+    (Lazy, Unbind),
+    (OpenCode, Unbind),
+    (Bang, Unbind),
+    (Extension, Unbind),
+    (Io, Unbind),
+];
 
 /// The strategies that a program may run under, its default first.
 pub fn allowed_strategies(discipline: Discipline, features: Features) -> &'static [Strategy] {
@@ -121,6 +154,9 @@ impl Uses {
             unbind: uses(Unbind),
             open_code: uses(OpenCode),
             try_catch: uses(Try),
+            abstract_types: uses(New) || uses(LazyUnpack),
+            exceptions: uses(Raise),
+            io: uses(Io),
         }
     }
 

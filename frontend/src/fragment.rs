@@ -1,6 +1,6 @@
 //! Checks text in the scope of earlier code: an entry of the REPL, or the code of a packet.
 
-use crate::check::Checker;
+use crate::check::{Checker, Modules, Rules};
 use crate::imports::Imports;
 use crate::infer::Graph;
 use crate::syntax::Parser;
@@ -16,6 +16,8 @@ use std::rc::Rc;
 pub enum ScopeEntry {
     /// At the type of its binder.
     Variable(VarId),
+    /// A module's value, under the name that an import has given it, if any has.
+    Imported(Option<Symbol>, VarId),
     Channel(ChannelId),
     /// Bound by `@a` or `unpack`.
     Type(TypeVar),
@@ -32,6 +34,8 @@ pub enum ScopeEntry {
 pub struct Scope {
     pub declarations: Rc<Declarations>,
     pub entries: Vec<ScopeEntry>,
+    /// Those that have been evaluated.
+    pub modules: Modules,
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +51,7 @@ pub struct Fragment {
     pub declarations: Rc<Declarations>,
     /// What its outermost chain binds, to be added to the scope of a later fragment.
     pub entries: Vec<ScopeEntry>,
+    pub modules: Modules,
 }
 
 /// Parses and checks `decl+`, `decl+ in expr` or `expr` in the core discipline, against a type if
@@ -86,20 +91,24 @@ fn check_text(
     let arenas = Arenas::default();
     let ((mut chain, has_result), mut uses) = Parser::parse(&arenas, store, file, |parser| parser.fragment())?;
     if let Some(loader) = loader {
-        Imports::new(&arenas, store, loader, &mut uses).expand(&mut chain.decls)?;
+        let mut errors = Vec::new();
+        Imports::new(&arenas, store, loader, &mut uses, &mut errors).resolve(&mut chain.decls);
+        errors.into_iter().next().map_or(Ok(()), Err)?;
     } else if let Some(import) = chain.decls.iter().find(|decl| matches!(decl.value, DeclKind::Import(_))) {
         return Err(Diagnostic::new(ErrorKind::Syntax, "this text may not import").at(import.span).into());
     }
     uses.check(Discipline::Core)?;
-    let mut checker = Checker::new(store, Discipline::Core);
-    checker.printed = loader.is_none();
+    let rules =
+        Rules { generalises: loader.is_some(), is_printed: loader.is_none(), ..Rules::of(Discipline::Core, &uses) };
+    let mut checker = Checker::new(store, rules);
     checker.enter(scope);
     let (start, expected) = (checker.checkpoint(), expected.map(|ty| checker.import(ty).into()));
     let span = chain.decls.first().map_or(chain.body.span, |first| first.span.to(chain.body.span));
     let typed = checker.block(arenas.many(chain.decls), chain.body, expected, span)?;
     let entries = checker.entries_since(start);
-    let check::Finished { ty, warnings, declarations } = checker.finish(typed.ty)?;
-    Ok(Fragment { term: typed.term, ty, has_result, features: uses.features(), warnings, declarations, entries })
+    let check::Finished { ty, warnings, declarations, mut features, modules } = checker.finish(typed.ty);
+    features |= uses.features();
+    Ok(Fragment { term: typed.term, ty, has_result, features, warnings, declarations, entries, modules })
 }
 
 /// Parses a type, and checks that it is well formed in `scope`.
@@ -108,7 +117,7 @@ pub fn check_type(store: &mut Store, file: FileId, scope: &Scope) -> Result<Type
     unboxed(|| {
         let (ty, uses) = Parser::parse(&arenas, store, file, |parser| parser.boxed_type())?;
         uses.check(Discipline::Core)?;
-        let mut checker = Checker::new(store, Discipline::Core);
+        let mut checker = Checker::new(store, Rules::of(Discipline::Core, &uses));
         checker.enter(scope);
         checker.resolve(ty)
     })

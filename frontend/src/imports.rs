@@ -1,12 +1,13 @@
-//! Replaces each `import` by the declarations of its library.
+//! Reads and parses the libraries that a text imports, each once.
 
 use crate::decode::too_large;
 use crate::features::{Form, Uses};
 use crate::syntax::Parser;
-use crate::syntax::ast::{Arenas, Decl, DeclKind};
+use crate::syntax::ast::{Arenas, Aside, Decl, DeclKind, Import, Library};
 use crate::{Diagnostic, ErrorKind, Fallible, FileId, Loader, MAX_SOURCE_BYTES, Span, Store};
 use crate::{add_source, excerpt, stack, standard};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
+use std::hash::{Hash, Hasher};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
@@ -22,77 +23,116 @@ pub struct Imports<'a, 's> {
     loader: &'s dyn Loader,
     /// The importer's, to which each library's are added.
     uses: &'s mut Uses,
-    parsed: FxHashMap<Source, (FileId, &'a [Decl<'a>])>,
-    expanding: FxHashSet<Source>,
-    /// Libraries that each import another twice could otherwise double without end.
-    expanded_bytes: usize,
-    pub standard_files: Vec<FileId>,
+    /// An import that fails adds to these, and stays as it is.
+    errors: &'s mut Vec<Diagnostic>,
+    /// None for one that could not be read.
+    parsed: FxHashMap<Source, Option<&'a Library<'a>>>,
+    reading: FxHashSet<Source>,
 }
 
 impl<'a, 's> Imports<'a, 's> {
-    pub fn new(arenas: &'a Arenas<'a>, store: &'s mut Store, loader: &'s dyn Loader, uses: &'s mut Uses) -> Self {
-        let (parsed, expanding) = Default::default();
-        Self { arenas, store, loader, uses, parsed, expanding, expanded_bytes: 0, standard_files: Vec::new() }
+    pub fn new(
+        arenas: &'a Arenas<'a>,
+        store: &'s mut Store,
+        loader: &'s dyn Loader,
+        uses: &'s mut Uses,
+        errors: &'s mut Vec<Diagnostic>,
+    ) -> Self {
+        Self { arenas, store, loader, uses, errors, parsed: FxHashMap::default(), reading: FxHashSet::default() }
     }
 
-    pub fn expand(&mut self, decls: &mut Vec<Decl<'a>>) -> Fallible<()> {
-        if decls.iter().any(|decl| matches!(decl.value, DeclKind::Import(_))) {
-            self.expand_into(&std::mem::take(decls), decls)?;
-        }
-        Ok(())
-    }
-
-    fn expand_into(&mut self, decls: &[Decl<'a>], expanded: &mut Vec<Decl<'a>>) -> Fallible<()> {
+    /// Gives each import its library.
+    pub fn resolve(&mut self, decls: &mut [Decl<'a>]) {
         for decl in decls {
-            match decl.value {
-                DeclKind::Import(path) => {
-                    let path = self.store.text(path).clone();
-                    stack::guard(|| self.import(&path, decl.span, expanded))?;
+            if let DeclKind::Import(import) = decl.value {
+                match stack::guard(|| self.library(import, decl.span)) {
+                    Ok(Some(library)) => decl.value = DeclKind::Imported(import, Aside(library)),
+                    Ok(None) => {}
+                    Err(error) => self.errors.push(*error),
                 }
-                _ => expanded.push(*decl),
             }
         }
-        Ok(())
     }
 
-    fn import(&mut self, path: &str, site: Span, expanded: &mut Vec<Decl<'a>>) -> Fallible<()> {
+    fn library(&mut self, import: &Import, site: Span) -> Fallible<Option<&'a Library<'a>>> {
+        let path = self.store.text(import.path).clone();
+        let beside = self.store.files[site.file].directory.join(&*path);
         let source = match path.starts_with(standard::PREFIX) {
-            true => Source::Standard(path.into()),
-            false => Source::File(normalise(&self.store.files[site.file].directory.join(path))),
+            true => Source::Standard(path.to_string()),
+            // A plain import stands for a text whose own imports are relative to the path as it is written.
+            false if !import.is_module() => Source::File(normalise(&beside)),
+            false => Source::File(self.loader.identity(&beside).unwrap_or_else(|| normalise(&beside))),
         };
-        if !self.expanding.insert(source.clone()) {
-            let message = format!("import cycle: \"{}\" ends up importing itself", excerpt(path));
+        if self.reading.contains(&source) {
+            let message = format!("import cycle: \"{}\" ends up importing itself", excerpt(&path));
             return Err(Diagnostic::new(ErrorKind::Scope, message).at(site).into());
         }
-        let (file, decls) = match self.parsed.get(&source) {
-            Some(&library) => library,
-            None => self.parse(&source, path, site)?,
-        };
-        self.expanded_bytes += self.store.files[file].text.len();
-        if self.expanded_bytes > MAX_SOURCE_BYTES {
-            return Err(too_large("the text of all the imports").at(site).into());
+        if let Some(&known) = self.parsed.get(&source) {
+            return Ok(known.inspect(|library| library.is_imported_again.set(true)));
         }
-        self.expand_into(decls, expanded)?;
-        self.expanding.remove(&source);
-        Ok(())
+        self.reading.insert(source.clone());
+        let library = self.parse(&source, &path, site);
+        self.reading.remove(&source);
+        self.parsed.insert(source, library.as_ref().ok().copied());
+        library.map(Some)
     }
 
-    fn parse(&mut self, source: &Source, path: &str, site: Span) -> Fallible<(FileId, &'a [Decl<'a>])> {
-        let file = match source {
-            Source::Standard(_) => standard::add_library(self.store, path).map_err(|error| error.at(site))?,
-            Source::File(_) => read_beside(self.store, self.loader, site, path)?,
+    fn parse(&mut self, source: &Source, path: &str, site: Span) -> Fallible<&'a Library<'a>> {
+        let (file, identity) = match source {
+            Source::Standard(_) => {
+                (standard::add_library(self.store, path).map_err(|error| error.at(site))?, format!("<{path}>").into())
+            }
+            Source::File(identity) => (read_beside(self.store, self.loader, site, path)?, identity.clone()),
         };
-        let (decls, mut uses) = Parser::parse(self.arenas, self.store, file, |parser| parser.library())
-            .map_err(|error| error.label(site, "imported here"))?;
+        let mut skipped = Vec::new();
+        let parsed = Parser::parse_all(self.arenas, self.store, file, &mut skipped, |parser| parser.library());
+        self.errors.extend(skipped.into_iter().map(|error| error.label(site, "imported here")));
+        let (mut decls, mut uses) = parsed.map_err(|error| error.label(site, "imported here"))?;
+        let is_io = matches!(source, Source::Standard(name) if name == standard::IO);
         if let Source::Standard(_) = source {
             // An untyped program gets the standard library with its type parameters erased.
             uses.forget(Form::TypeArgument);
-            self.standard_files.push(file);
         }
-        self.uses.add(&uses);
-        let library = (file, self.arenas.many(decls));
-        self.parsed.insert(source.clone(), library);
-        Ok(library)
+        if is_io {
+            self.uses.record(Form::Io, site);
+        } else {
+            self.uses.add(&uses);
+        }
+        self.resolve(&mut decls);
+        let mut hasher = FxHasher::default();
+        self.store.files[file].text.hash(&mut hasher);
+        for decl in &decls {
+            if let DeclKind::Imported(_, Aside(library)) = decl.value {
+                library.fingerprint.hash(&mut hasher);
+            }
+        }
+        let (fingerprint, decls) = (hasher.finish(), self.arenas.many(decls));
+        Ok(self.arenas.one(Library { file, identity, fingerprint, is_io, is_imported_again: false.into(), decls }))
+    }
+}
+
+/// Counts the text that plain imports stand for. Libraries that each import another twice could double without end.
+#[derive(Clone, Copy, Default)]
+pub struct ImportedText(usize);
+
+impl ImportedText {
+    pub fn add(&mut self, store: &Store, library: &Library, site: Span) -> Fallible<()> {
+        self.0 += store.files[library.file].text.len();
+        if self.0 > MAX_SOURCE_BYTES { Err(too_large("the text of all the imports").at(site).into()) } else { Ok(()) }
+    }
+
+    /// Adds `decls` to `flat`, with each import replaced by its declarations.
+    pub fn flatten<'a>(&mut self, store: &Store, decls: &[Decl<'a>], flat: &mut Vec<Decl<'a>>) -> Fallible<()> {
+        decls.iter().try_for_each(|decl| match decl.value {
+            DeclKind::Imported(_, Aside(library)) => {
+                self.add(store, library, decl.span)?;
+                stack::guard(|| self.flatten(store, library.decls, flat))
+            }
+            _ => {
+                flat.push(*decl);
+                Ok(())
+            }
+        })
     }
 }
 

@@ -1,98 +1,176 @@
-//! The front end's entry points: for a program, and for the code that arrives while it runs.
+//! The front end's entry points: for a program, a library, and a file that is linked while a program runs.
 
-use crate::check::{Checker, Finished};
+use crate::check::{Checker, Finished, Rules};
 use crate::features::{Form, Uses};
-use crate::imports::{Imports, read_beside};
+use crate::imports::{ImportedText, Imports, read_beside};
 use crate::infer::Ty;
 use crate::syntax::Parser;
-use crate::syntax::ast::{self, Arenas};
+use crate::syntax::ast::{self, Arenas, Expr};
 use crate::{
-    Binder, Diagnostic, Discipline, ErrorKind, Fallible, Features, FileId, Program, Scope, ScopeEntry, Span, Store,
-    Strategy, Symbol, Term, TermId, Thread, TypeId, VarId, add_source, allowed_strategies, excerpt, levels, quote_type,
-    standard, unboxed,
+    Diagnostic, Discipline, ErrorKind, Fallible, FileId, Index, MOST_ERRORS, Program, Referent, Span, Store, Strategy,
+    Symbol, Thread, TypeId, allowed_strategies, excerpt, levels, quote_type, standard,
 };
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// Reads the files that a program imports or links. The front end does no other I/O.
 pub trait Loader {
     /// An error of kind `FileTooLarge` becomes `size`, and any other `io`.
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
+
+    /// What every path to this file has in common, where links can give it several.
+    fn identity(&self, _path: &Path) -> Option<PathBuf> {
+        None
+    }
 }
 
-/// Parses and checks a program. `strategy` overrides its pragma.
+/// Why a text is refused: at least one error, the first one first.
+pub type Errors = Vec<Diagnostic>;
+
+/// Parses and checks a program, and gives the first error. `strategy` overrides its pragma.
 pub fn check_program(
     store: &mut Store,
     loader: &dyn Loader,
     file: FileId,
     strategy: Option<Strategy>,
 ) -> Result<Program, Diagnostic> {
+    check_whole_program(store, loader, file, strategy).map_err(|mut errors| errors.swap_remove(0))
+}
+
+/// Like [`check_program`], but goes on after an error.
+pub fn check_whole_program(
+    store: &mut Store,
+    loader: &dyn Loader,
+    file: FileId,
+    strategy: Option<Strategy>,
+) -> Result<Program, Errors> {
     let arenas = Arenas::default();
-    unboxed(|| {
-        let parsed = parse_program(&arenas, store, loader, file)?;
-        check_parsed(&arenas, store, parsed, strategy)
+    gathering_errors(|errors| {
+        let parsed = parse_program(&arenas, store, loader, file, errors)?;
+        check_parsed(&arenas, store, parsed, strategy, errors)
     })
 }
 
-/// A program whose imports have been replaced by their declarations.
-pub(crate) struct Parsed<'a> {
-    pub syntax: ast::Program<'a>,
-    uses: Uses,
-    standard_files: Vec<FileId>,
+/// Fails if `work` does, or if it has added to the list.
+pub(crate) fn gathering_errors<T>(work: impl FnOnce(&mut Errors) -> Fallible<T>) -> Result<T, Errors> {
+    let mut errors = Vec::new();
+    match work(&mut errors) {
+        Ok(done) if errors.is_empty() => return Ok(done),
+        Ok(_) => {}
+        Err(error) => errors.push(*error),
+    }
+    // A library that is imported twice is checked twice, and an empty message follows from an earlier error.
+    let mut seen = rustc_hash::FxHashSet::default();
+    let mut is_first = true;
+    errors.retain(|error| {
+        let is_new = seen.insert((error.message.clone(), error.labels.first().map(|label| label.span)));
+        std::mem::take(&mut is_first) || is_new && !error.message.is_empty()
+    });
+    errors.truncate(MOST_ERRORS);
+    Err(errors)
 }
 
-pub(crate) fn parse_program<'a>(
+/// A file of declarations, checked as a module.
+#[derive(Clone, Debug)]
+pub struct CheckedLibrary {
+    /// Its values, types and channels, in order.
+    pub exports: Vec<(Symbol, Referent)>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// None if the file is not declarations alone.
+pub fn check_library(store: &mut Store, loader: &dyn Loader, file: FileId) -> Option<Result<CheckedLibrary, Errors>> {
+    let arenas = Arenas::default();
+    let (mut decls, mut uses) = Parser::parse(&arenas, store, file, |parser| parser.library()).ok()?;
+    (!decls.is_empty()).then(|| {
+        gathering_errors(|errors| {
+            Imports::new(&arenas, store, loader, &mut uses, errors).resolve(&mut decls);
+            uses.check(Discipline::Core)?;
+            let mut checker = Checker::new(store, Rules { generalises: true, ..Rules::of(Discipline::Core, &uses) });
+            let exports = checker.recovering(errors, |checker| checker.library(file, arenas.many(decls)))?;
+            Ok(CheckedLibrary { exports, warnings: checker.finish(Ty::UNIT).warnings })
+        })
+    })
+}
+
+/// A program whose imports have their libraries.
+struct Parsed<'a> {
+    syntax: ast::Program<'a>,
+    uses: Uses,
+}
+
+fn parse_program<'a>(
     arenas: &'a Arenas<'a>,
     store: &mut Store,
     loader: &dyn Loader,
     file: FileId,
+    errors: &mut Errors,
 ) -> Fallible<Parsed<'a>> {
-    let (mut syntax, mut uses) = Parser::parse(arenas, store, file, |parser| parser.program())?;
-    let mut imports = Imports::new(arenas, store, loader, &mut uses);
-    syntax.threads.iter_mut().try_for_each(|(_, chain)| imports.expand(&mut chain.decls))?;
-    let standard_files = imports.standard_files;
-    Ok(Parsed { syntax, uses, standard_files })
+    let (mut syntax, mut uses) = Parser::parse_all(arenas, store, file, errors, |parser| parser.program())?;
+    let mut imports = Imports::new(arenas, store, loader, &mut uses, errors);
+    syntax.threads.iter_mut().for_each(|(_, chain)| imports.resolve(&mut chain.decls));
+    Ok(Parsed { syntax, uses })
 }
 
 fn check_parsed<'a>(
     arenas: &'a Arenas<'a>,
     store: &mut Store,
-    Parsed { syntax, uses, standard_files }: Parsed<'a>,
+    Parsed { mut syntax, uses }: Parsed<'a>,
     strategy: Option<Strategy>,
+    errors: &mut Errors,
 ) -> Fallible<Program> {
     let (discipline, mut features) = (syntax.discipline, uses.features());
     let strategies = allowed_strategies(discipline, features);
     uses.check(discipline)?;
     let pragma = if strategy.is_none() { syntax.strategy } else { None };
     let strategy = uses.strategy(discipline, strategy.or(pragma.map(|it| it.value)), pragma.map(|it| it.span))?;
-    let bodies: Vec<_> = syntax.threads.into_iter().map(|(name, it)| (name, arenas.block(it.decls, it.body))).collect();
-
-    let mut checker = Checker::new(store, discipline);
-    checker.may_travel = features.marks;
-    if features.marks {
-        checker.watch_shadowing();
-    }
-    checker.declarations(arenas.many(syntax.shared))?;
-    let (mut threads, mut first_type) = (Vec::new(), None);
-    for &(name, body) in &bodies {
-        let typed = checker.infer(body)?;
-        first_type.get_or_insert(typed.ty);
-        threads.push(Thread { name, body: typed.term });
-    }
-    let Finished { mut ty, mut warnings, declarations } = checker.finish(first_type.unwrap_or(Ty::UNIT))?;
-    let mut repairs = None;
     if discipline.has_levels() {
+        let chain = &mut syntax.threads[0].1;
+        ImportedText::default().flatten(store, &std::mem::take(&mut chain.decls), &mut chain.decls)?;
+    }
+    let bodies: Vec<_> = syntax.threads.into_iter().map(|(name, it)| (name, arenas.block(it.decls, it.body))).collect();
+    let (shared, rules) = (arenas.many(syntax.shared), Rules::of(discipline, &uses));
+
+    // Types can be observed, so a program that checks with nothing generalised stays so.
+    let plain = (discipline == Discipline::Core && errors.is_empty())
+        .then(|| check_threads(&mut Checker::new(store, rules), shared, &bodies));
+    let (threads, finished) = match plain {
+        Some(Ok(checked)) => checked,
+        _ => {
+            store.index = store.index.take().map(|index| Index::at(index.cursor));
+            let mut checker = Checker::new(store, Rules { generalises: discipline == Discipline::Core, ..rules });
+            checker.recovering(errors, |checker| check_threads(checker, shared, &bodies))?
+        }
+    };
+    let Finished { mut ty, mut warnings, declarations, features: found, .. } = finished;
+    features |= found;
+    let mut repairs = None;
+    if discipline.has_levels() && errors.is_empty() {
         let system = levels::System { discipline, is_sound: syntax.is_sound, strategy };
         let accepted = levels::check(arenas, store, system, bodies[0].1, threads[0].body)?;
         warnings.extend(accepted.warnings);
         (ty, repairs) = (accepted.ty, accepted.repairs);
     }
     // A packet or a patch can observe a definition that the program itself never uses.
-    if !standard_files.is_empty() && !features.marks && !features.update {
-        standard::drop_unused(store, threads[0].body, &standard_files);
+    if !features.marks && !features.update && standard::drop_unused(store, threads[0].body) {
         standard::recount_features(store, threads[0].body, &mut features);
     }
     Ok(Program { threads, discipline, repairs, strategy, features, ty, warnings, declarations, strategies })
+}
+
+fn check_threads<'a>(
+    checker: &mut Checker<'a, '_>,
+    shared: &'a [ast::Decl<'a>],
+    bodies: &[(Option<Symbol>, Expr<'a>)],
+) -> Fallible<(Vec<Thread>, Finished)> {
+    checker.declarations(shared)?;
+    let (mut threads, mut first_type) = (Vec::new(), None);
+    for &(name, body) in bodies {
+        let typed = checker.thread(body)?;
+        first_type.get_or_insert(typed.ty);
+        threads.push(Thread { name, body: typed.term });
+    }
+    Ok((threads, checker.finish(first_type.unwrap_or(Ty::UNIT))))
 }
 
 /// Reads and checks the file of `link path : wanted`, written at `site`. Every failure is a `link`
@@ -123,14 +201,16 @@ fn linked_program(
 ) -> Fallible<Program> {
     let arenas = Arenas::default();
     let file = read_beside(store, loader, site, path)?;
-    let parsed = parse_program(&arenas, store, loader, file)?;
+    let first = |mut errors: Errors| errors.swap_remove(0);
+    let parsed = gathering_errors(|errors| parse_program(&arenas, store, loader, file, errors)).map_err(first)?;
     if parsed.syntax.discipline != Discipline::Core {
         return Err(Diagnostic::new(ErrorKind::Feature, "a linked file may not have a `pragma types`").into());
     }
     if let Some(update) = parsed.uses.first(Form::Update) {
         return Err(Diagnostic::new(ErrorKind::Feature, "a linked file may not use `update`").at(update).into());
     }
-    let program = check_parsed(&arenas, store, parsed, Some(strategy))?;
+    let program =
+        gathering_errors(|errors| check_parsed(&arenas, store, parsed, Some(strategy), errors)).map_err(first)?;
     if program.ty == wanted {
         return Ok(program);
     }
@@ -140,83 +220,4 @@ fn linked_program(
         error = error.hint("data types of two files are equal only if their groups are declared alike");
     }
     Err(error.into())
-}
-
-/// `x := e`, parsed but not yet checked.
-#[derive(Clone, Debug)]
-pub struct Patch {
-    pub target: Symbol,
-    /// Every variable that is free in `e`, each once.
-    pub mentions: Vec<Symbol>,
-    pub features: Features,
-    pub span: Span,
-}
-
-/// Parses `x := e`.
-pub fn parse_patch(store: &mut Store, text: &str) -> Result<Patch, Diagnostic> {
-    read_patch(store, text, false).map(|(_, patch)| patch)
-}
-
-/// Parses `N: x := e`.
-pub fn parse_numbered_patch(store: &mut Store, text: &str) -> Result<(u64, Patch), Diagnostic> {
-    read_patch(store, text, true)
-}
-
-fn read_patch(store: &mut Store, text: &str, numbered: bool) -> Result<(u64, Patch), Diagnostic> {
-    let file = add_source(store, "<patch>", Path::new(""), text.into())?;
-    let arenas = Arenas::default();
-    let (patch, uses) = unboxed(|| Parser::parse(&arenas, store, file, |parser| parser.patch(numbered)))?;
-    let (target, span) = (patch.target.value, patch.target.span.to(patch.body.span));
-    Ok((patch.point, Patch { target, mentions: patch.mentions, features: uses.features(), span }))
-}
-
-/// The frame that a patch replaces, and what lies outside it. Types are as at run time.
-#[derive(Clone, Debug)]
-pub struct PatchSite {
-    pub ty: TypeId,
-    /// Whether the frame is a `let rec`, so that the patch must be written as a `fun`.
-    pub recursive: bool,
-    /// The nearest visible frame for each of the patch's `mentions` that has one.
-    pub scope: Vec<(Symbol, TypeId)>,
-}
-
-#[derive(Clone, Debug)]
-pub struct CheckedPatch {
-    /// A variable for each entry of the site's scope, in order. Only these are free in `body`.
-    pub scope: Vec<VarId>,
-    pub body: TermId,
-}
-
-/// Checks a patch at the frame that it has found. A refusal is `scope`, `type` or `feature`.
-pub fn check_patch(
-    store: &mut Store,
-    program: &Program,
-    patch: &Patch,
-    site: &PatchSite,
-) -> Result<CheckedPatch, Diagnostic> {
-    let arenas = Arenas::default();
-    unboxed(|| {
-        let (syntax, mut uses) = Parser::parse(&arenas, store, patch.span.file, |parser| parser.patch_again())?;
-        // It joins a program that has update points, and must combine with them.
-        uses.record(Form::Update, syntax.target.span);
-        uses.check(Discipline::Core)?;
-        uses.strategy(Discipline::Core, Some(program.strategy), None)?;
-
-        // A closure that the patch makes may be printed for a packet, and a run-time name has no source form.
-        let bind = |&(name, ty): &(Symbol, TypeId)| {
-            store.binders.push(Binder { name: Some(name), ty: store.types.reveal(ty), span: patch.span })
-        };
-        let scope: Vec<_> = site.scope.iter().map(bind).collect();
-        let entries = scope.iter().copied().map(ScopeEntry::Variable).collect();
-        let mut checker = Checker::new(store, Discipline::Core);
-        checker.enter(&Scope { declarations: program.declarations.clone(), entries });
-        let ty = checker.import(site.ty);
-        let body = checker.check(syntax.body, ty.into())?;
-        checker.finish(ty)?;
-        if site.recursive && !matches!(store.terms[body], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..)) {
-            let message = "a patch to a `let rec` function must be written as a `fun`";
-            return Err(Diagnostic::new(ErrorKind::Type, message).at(syntax.body.span).into());
-        }
-        Ok(CheckedPatch { scope, body })
-    })
 }

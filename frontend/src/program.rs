@@ -95,6 +95,30 @@ pub struct Features {
     pub unbind: bool,
     pub open_code: bool,
     pub try_catch: bool,
+    /// `new` or `lazy unpack`, whose types comparison and `show` must look at.
+    pub abstract_types: bool,
+    /// `raise` or `try … with`, which need run-time types.
+    pub exceptions: bool,
+    /// "std/io"
+    pub io: bool,
+}
+
+impl std::ops::BitOrAssign for Features {
+    fn bitor_assign(&mut self, other: Self) {
+        let Self { lazy, link, marks, update, typecase, unbind, open_code, try_catch, abstract_types, exceptions, io } =
+            other;
+        self.lazy |= lazy;
+        self.link |= link;
+        self.marks |= marks;
+        self.update |= update;
+        self.typecase |= typecase;
+        self.unbind |= unbind;
+        self.open_code |= open_code;
+        self.try_catch |= try_catch;
+        self.abstract_types |= abstract_types;
+        self.exceptions |= exceptions;
+        self.io |= io;
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -154,17 +178,21 @@ impl Program {
 }
 
 /// What a declared type name stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TypeDefinition {
     pub parameters: u32,
     /// `Bound(i)` is parameter `i`.
     pub body: TypeId,
 }
 
-/// Types, constructors and channels by name. In one program, each name has one meaning.
+/// Types, constructors, fields and channels by name.
 #[derive(Clone, Debug, Default)]
 pub struct Declarations {
     pub types: FxHashMap<Symbol, TypeDefinition>,
     pub ctors: FxHashMap<Symbol, CtorId>,
+    /// The record types that have a field, the latest last.
+    pub fields: FxHashMap<Symbol, Vec<CtorId>>,
     pub channels: FxHashMap<Symbol, ChannelId>,
+    /// The imported modules, which hide the predeclared ones of their names.
+    pub modules: rustc_hash::FxHashSet<Symbol>,
 }

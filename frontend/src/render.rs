@@ -1,6 +1,6 @@
 //! A diagnostic as text for a person.
 
-use crate::{Diagnostic, FileId, Label, Span, Store};
+use crate::{BACKTRACE_HEADING, Diagnostic, FileId, Label, Span, Store};
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use std::ops::Range;
@@ -68,7 +68,15 @@ pub fn render(store: &Store, diagnostic: &Diagnostic, severity: Severity, colour
             renderer.render(&[Group::with_level(level.clone()).element(excerpt.snippet(store).line_start(line))]),
         );
     }
-    lines.extend(diagnostic.hints.iter().map(|hint| format!("{margin} {} {}", paint("1", "hint:"), printable(hint))));
+    for hint in &diagnostic.hints {
+        match hint.strip_prefix(BACKTRACE_HEADING) {
+            Some(calls) => {
+                lines.push(format!("{margin} {}", paint("1", BACKTRACE_HEADING)));
+                lines.extend(calls.lines().skip(1).map(|call| format!("{margin}   {}", printable(call))));
+            }
+            None => lines.push(format!("{margin} {} {}", paint("1", "hint:"), printable(hint))),
+        }
+    }
     lines.join("\n") + "\n"
 }
 

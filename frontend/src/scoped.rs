@@ -10,7 +10,7 @@ pub struct Scoped<T> {
 }
 
 /// The bindings that existed when a scope began.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Depth(u32);
 
 impl<T> Default for Scoped<T> {
@@ -32,6 +32,22 @@ impl<T> Scoped<T> {
     /// The nearest binding, if it was made since `depth`.
     pub fn get_since(&self, depth: Depth, name: Symbol) -> Option<&T> {
         self.nearest.get(&name).filter(|&&at| at >= depth.0).map(|&at| &self.bindings[at as usize].1)
+    }
+
+    /// Every binding of a name, nearest first.
+    pub fn all(&self, name: Symbol) -> impl Iterator<Item = &T> {
+        let positions = std::iter::successors(self.nearest.get(&name).copied(), |&at| self.bindings[at as usize].2);
+        positions.map(|at| &self.bindings[at as usize].1)
+    }
+
+    pub fn get_mut(&mut self, name: Symbol) -> Option<&mut T> {
+        self.nearest.get(&name).map(|&at| &mut self.bindings[at as usize].1)
+    }
+
+    /// The nearest binding among those made before `depth`, and how many were made before it.
+    pub fn find_before(&self, depth: Depth, name: Symbol) -> Option<(Depth, &T)> {
+        let mut positions = std::iter::successors(self.nearest.get(&name).copied(), |&at| self.bindings[at as usize].2);
+        positions.find(|&at| at < depth.0).map(|at| (Depth(at), &self.bindings[at as usize].1))
     }
 
     pub fn since(&self, depth: Depth) -> impl DoubleEndedIterator<Item = (Symbol, &T)> {

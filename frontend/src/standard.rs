@@ -9,17 +9,22 @@ use std::path::Path;
 
 pub const PREFIX: &str = "std/";
 
-const LIBRARIES: [(&str, &str); 5] = [
+pub const IO: &str = "std/io";
+
+const LIBRARIES: [(&str, &str); 6] = [
     ("std/list", include_str!("../std/list.cleat")),
     ("std/option", include_str!("../std/option.cleat")),
     ("std/string", include_str!("../std/string.cleat")),
     ("std/map", include_str!("../std/map.cleat")),
     ("std/stream", include_str!("../std/stream.cleat")),
+    (IO, include_str!("../std/io.cleat")),
 ];
 
 pub fn add_library(store: &mut Store, path: &str) -> Result<FileId, Diagnostic> {
     if let Some((_, text)) = LIBRARIES.iter().find(|library| library.0 == path) {
-        return add_source(store, path, Path::new(""), text.as_bytes().to_vec());
+        let file = add_source(store, path, Path::new(""), text.as_bytes().to_vec())?;
+        store.library_files.insert(file);
+        return Ok(file);
     }
     let names = LIBRARIES.iter().map(|library| library.0);
     let hint = match closest(path.trim_end_matches(".cleat"), names.clone()) {
@@ -42,8 +47,12 @@ pub fn defining(name: &str) -> Option<&'static str> {
 }
 
 /// Drops from a thread's outermost block the functions of the standard library that it does not use.
-pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
-    let Term::Block(decls, result) = store.terms[body].clone() else { return };
+/// Tells whether the block had any.
+pub fn drop_unused(store: &mut Store, body: TermId) -> bool {
+    let Term::Block(decls, result) = store.terms[body].clone() else { return false };
+    if !decls.iter().any(|decl| is_from_library(store, decl)) {
+        return false;
+    }
     let mut used = FxHashSet::default();
     let note_uses = |term: TermId, used: &mut FxHashSet<VarId>| {
         store.for_each_subterm(term, |_, term| {
@@ -54,9 +63,8 @@ pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
     };
     note_uses(result, &mut used);
     // The libraries define only functions and constants, so leaving one out loses no effect.
-    let unused = |var: VarId, used: &FxHashSet<VarId>| {
-        standard_files.contains(&store.binders[var].span.file) && !used.contains(&var)
-    };
+    let unused =
+        |var: VarId, used: &FxHashSet<VarId>| store.is_library(store.binders[var].span.file) && !used.contains(&var);
     let mut kept = Vec::new();
     for decl in decls.iter().rev() {
         match decl {
@@ -81,6 +89,7 @@ pub fn drop_unused(store: &mut Store, body: TermId, standard_files: &[FileId]) {
         }
         false => Term::Block(kept.into(), result),
     };
+    true
 }
 
 /// The libraries use `lazy` and `try`, which a program should pay for only if it keeps them.
@@ -88,7 +97,7 @@ pub fn recount_features(store: &Store, body: TermId, features: &mut Features) {
     let is_lazy = |decl: &Decl| matches!(decl, Decl::Lazy(..) | Decl::Unpack { lazy: true, .. });
     (features.lazy, features.try_catch) = (false, false);
     store.for_each_subterm(body, |_, term| match term {
-        Term::Try(..) => features.try_catch = true,
+        Term::Try(..) | Term::Catch(..) => features.try_catch = true,
         Term::Block(decls, _) => features.lazy |= decls.iter().any(is_lazy),
         #[rustfmt::skip]
         Term::Var(_) | Term::Library(_) | Term::Channel(_) | Term::Literal(_) | Term::Error | Term::Update
@@ -97,6 +106,13 @@ pub fn recount_features(store: &Store, body: TermId, features: &mut Features) {
         | Term::Project(..) | Term::Construct(..) | Term::List(_) | Term::Typecase { .. } | Term::Pack { .. }
         | Term::Link(..) | Term::Code(..) | Term::Rebinding(..) | Term::Supply(..) | Term::Override(..) | Term::Run(_)
         | Term::Rename { .. } | Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..)
-        | Term::Unbind(..) | Term::Rebind { .. } => {}
+        | Term::Unbind(..) | Term::Rebind { .. }
+        | Term::Constant(_) | Term::For { .. } | Term::Intrinsic(..) | Term::Field(..) => {}
     });
+}
+
+fn is_from_library(store: &Store, decl: &Decl) -> bool {
+    let mut found = false;
+    decl.for_each_binder(|var| found |= store.is_library(store.binders[var].span.file));
+    found
 }

@@ -10,3 +10,6 @@ pub fn closest<'n>(name: &str, candidates: impl Iterator<Item = &'n str>) -> Opt
     let scored = candidates.filter(plausible).map(|candidate| (strsim::osa_distance(name, candidate), candidate));
     scored.filter(|&(distance, _)| distance <= allowed).min_by_key(|&(distance, _)| distance).map(|(_, near)| near)
 }
+
+pub const NO_WHILE: &str =
+    "there is no `while`: write `for i = a to b do … end`, or a `let rec` whose last act is to call itself";

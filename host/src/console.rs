@@ -10,6 +10,11 @@ pub trait Console {
     /// The next line with its line end, or nothing at the end of the input.
     fn read_line(&mut self) -> Result<Vec<u8>, Diagnostic>;
 
+    /// Takes what `Io.print_error` writes.
+    fn print_error(&mut self, _bytes: &[u8]) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
     /// Shows what has been printed so far, before the program waits for the outside.
     fn flush(&mut self) -> Result<(), Diagnostic> {
         Ok(())

@@ -16,6 +16,10 @@ impl Loader for Files {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         read_source(File::open(path)?)
     }
+
+    fn identity(&self, path: &Path) -> Option<std::path::PathBuf> {
+        path.canonicalize().ok()
+    }
 }
 
 /// Reads to the end. Anything over [`MAX_SOURCE_BYTES`] is [`io::ErrorKind::FileTooLarge`], and is refused

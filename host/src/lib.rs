@@ -4,27 +4,35 @@
 
 #![forbid(unsafe_code)]
 
+mod backtrace;
 mod console;
 mod deadline;
 mod exchanges;
 mod files;
+mod io;
 mod ledger;
 pub mod messages;
 mod outcome;
+pub mod primitives;
+mod profile;
 mod settings;
 pub mod system;
 mod value;
 
+pub use backtrace::Backtrace;
 pub use console::*;
 pub use deadline::Deadline;
 pub use files::*;
 pub use ledger::Ledger;
 pub use outcome::*;
+pub use profile::{Cost, Profile};
 pub use settings::*;
 pub use value::*;
 
 use cleat_frontend::{Diagnostic, Loader, Patch, Store, Symbol};
 use cleat_transport::{Client, Outside};
+use std::cell::RefCell;
+use std::rc::Rc;
 
 /// All that a run needs besides the program.
 pub struct Host<'a> {
@@ -37,6 +45,10 @@ pub struct Host<'a> {
     /// Each with the number of its update point, in the order given.
     pub patches: Vec<(u64, Patch)>,
     pub outside: Outside,
+    /// Whether "std/io" works.
+    pub allows_io: bool,
+    /// Filled by the machine, if it is given.
+    pub profile: Option<Rc<RefCell<Profile>>>,
 }
 
 impl<'a> Host<'a> {
@@ -51,6 +63,8 @@ impl<'a> Host<'a> {
             deadline: Deadline::default(),
             patches: Vec::new(),
             outside: Outside::default(),
+            allows_io: false,
+            profile: None,
         }
     }
 

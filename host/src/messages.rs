@@ -2,8 +2,8 @@
 //!
 //! The caller adds the place, with [`Diagnostic::at`].
 
-use crate::Limits;
-use cleat_frontend::{Builtin, ChannelId, Diagnostic, ErrorKind, Store, Symbol, TypeId, show_type};
+use crate::{Limits, Value};
+use cleat_frontend::{Builtin, ChannelId, Diagnostic, ErrorKind, Intrinsic, Store, Symbol, TypeId, show_type};
 use cleat_transport::Direction;
 use std::time::Duration;
 
@@ -26,6 +26,47 @@ pub fn overflow() -> Diagnostic {
 pub fn bad_argument(function: Builtin) -> Diagnostic {
     let needs = function.needs().unwrap_or("another argument");
     Diagnostic::new(ErrorKind::Argument, format!("`{}` needs {needs}", function.name()))
+}
+
+pub fn bad_operand(operation: Intrinsic) -> Diagnostic {
+    use Intrinsic::*;
+    let message = match operation {
+        ArrayGet | ArraySet => "the index is outside the array",
+        ArrayMake | BytesMake | BytesExtend => "a length cannot be negative",
+        StringGet | StringFind | BytesGet => "the position is outside the string",
+        StringSub | BytesSub | BytesWrite => "this range is not inside the string",
+        BytesSet => "a character is a number from 0 to 255, at a position inside the string",
+        ToFixed => "`Float.to_fixed` needs from 0 to 1100 digits",
+        Exit => "an exit code is from 0 to 255",
+        _ => {
+            "functions, code, rebindings, packages, packets, channels and abstract values cannot be compared or hashed"
+        }
+    };
+    Diagnostic::new(ErrorKind::Argument, message)
+}
+
+/// An error with a message of the program's own.
+pub fn failed(kind: ErrorKind, message: &[u8]) -> Diagnostic {
+    Diagnostic::new(kind, String::from_utf8_lossy(message))
+}
+
+/// A raised value that is still on its way.
+pub fn raised_value() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Raise, "the program raised a value")
+}
+
+/// `is_failure` says whether the value has the predeclared type `failure`.
+pub fn uncaught(value: &Value, is_failure: bool) -> Diagnostic {
+    const LONGEST: usize = 2000;
+    if let (true, Value::Constructor(_, parts)) = (is_failure, value)
+        && let [Value::String(kind), Value::String(message)] = &parts[..]
+        && let Some(kind) = ErrorKind::catchable_named(kind)
+    {
+        return failed(kind, message);
+    }
+    let shown = value.to_string();
+    let rest = if shown.len() > LONGEST { "…" } else { "" };
+    Diagnostic::new(ErrorKind::Raise, format!("nothing caught {}{rest}", &shown[..shown.floor_char_boundary(LONGEST)]))
 }
 
 /// Both read as noun phrases: "an integer", "a function".

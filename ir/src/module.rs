@@ -2,7 +2,7 @@
 
 use crate::{
     Atom, Body, Exit, Fault, FaultId, FuncId, Helper, Kind, LayoutId, Prim, Shape, Site, Static, StaticId, Tag,
-    Thresholds,
+    Thresholds, Trails,
 };
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{Builtin, NameVar, Strategy, Symbol, TermId, TypeId, TypeVar, VarId};
@@ -89,6 +89,8 @@ pub enum Origin {
     Helper(Helper),
     /// A thread, a thunk, the body of a `try` or a piece of a long function.
     Piece,
+    /// One turn of a `for`, which ends by calling the next.
+    Loop,
 }
 
 #[derive(Clone, Debug)]
@@ -187,6 +189,7 @@ pub struct Module {
     pub statics: Interner<StaticId, Static>,
     pub layouts: Interner<LayoutId, Rc<[i64]>>,
     pub faults: Interner<FaultId, (Fault, Site)>,
+    pub trails: Trails,
     /// The exposed binders that a `let rec` binds.
     pub groups: FxHashMap<VarId, GroupMember>,
     /// How many times cells have changed.
@@ -207,6 +210,7 @@ impl Module {
             statics: Interner::default(),
             layouts,
             faults: Interner::default(),
+            trails: Trails::default(),
             groups: FxHashMap::default(),
             epoch: 0,
             type_instances: FxHashMap::default(),
@@ -224,7 +228,9 @@ impl Module {
 
     /// The object as a static, if its fields are constants and it never changes.
     pub fn constant(&mut self, tag: Tag, fields: &[Atom]) -> Option<Atom> {
-        let fixed = tag.kind != Kind::Thunk && fields.iter().all(|&field| field.is_constant() && field != Atom::HOLE);
+        let fixed = tag.kind != Kind::Thunk
+            && !tag.kind.is_mutable()
+            && fields.iter().all(|&field| field.is_constant() && field != Atom::HOLE);
         fixed.then(|| Atom::Static(self.statics.intern(Static::Object(tag, fields.into()))))
     }
 

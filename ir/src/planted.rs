@@ -48,6 +48,7 @@ bugs! {
     // The collector.
     BarrierSkipped,
     PromotionForgets,
+    MutationForgotten,
     LastFieldUnscanned,
     // Frames.
     OpenSharesCells,

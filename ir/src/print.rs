@@ -40,6 +40,7 @@ impl Module {
             (_, Origin::Library(builtin)) => builtin.name().into(),
             (_, Origin::Piece) if function.arity == 0 => "thunk".into(),
             (_, Origin::Piece) => "piece".into(),
+            (_, Origin::Loop) => "for".into(),
             (_, Origin::Term(..) | Origin::Entry(..)) => "fun".into(),
         };
         format!("{stem}#{}", id.0)
@@ -61,6 +62,7 @@ impl Module {
         let defined = |&var: &Var| match body.reprs[var] {
             Repr::Tagged => format!("v{}", var.0),
             Repr::RawInt => format!("v{}: raw", var.0),
+            Repr::RawFloat => format!("v{}: float", var.0),
         };
         for (label, block) in body.blocks.iter() {
             let _ = writeln!(text, "  b{}({}):", label.0, listed(&block.params, defined));
@@ -91,6 +93,7 @@ impl Printer<'_> {
             },
             Atom::Static(id) => match &self.module.statics[id] {
                 Static::String(bytes) => format!("\"{}\"", bytes.escape_ascii()),
+                Static::Float(x) => x.to_string(),
                 Static::Object(tag, fields) if fields.is_empty() => format!("&{}", self.tag(*tag)),
                 Static::Object(tag, _) if depth == 0 => format!("&{}(…)", self.tag(*tag)),
                 Static::Object(tag, fields) => {
@@ -135,6 +138,9 @@ impl Printer<'_> {
             Op::Call(Callee::Closure) => "apply".into(),
             Op::Call(Callee::Force) => "force".into(),
             Op::Prim(Prim::Library(builtin), _) => builtin.name().into(),
+            Op::Prim(Prim::Intrinsic(operation), _) | Op::Bits(operation) | Op::Float(operation) => {
+                operation.name().into()
+            }
             Op::Prim(prim, _) => lower_case(prim),
             other => lower_case(other),
         }
@@ -149,7 +155,9 @@ impl Printer<'_> {
             Exit::Branch(test, [yes, no]) => {
                 format!("if {} {operands} then b{} else b{}", lower_case(test), yes.0, no.0)
             }
-            Exit::Raise(fault) => format!("raise {}", lower_case(self.module.faults[*fault].0)),
+            Exit::Raise(fault) => {
+                format!("raise {} {operands}", lower_case(self.module.faults[*fault].0)).trim_end().into()
+            }
             Exit::Switch(switch) => {
                 let cases = switch.cases.iter().map(|&(case, target)| match case {
                     Case::Int(n) => (n.to_string(), target),

@@ -33,6 +33,8 @@ thresholds! {
     most_cases: u32 = 64, 3;
     /// How far into an argument lowering looks to see that it has no effect.
     deepest_inert_argument: u32 = 3, 1;
+    /// How many references a `for` passes from turn to turn as values.
+    most_carried: usize = 8, 2;
     /// How many type arguments are followed to the abstraction that they meet.
     longest_type_spine: usize = 16, 2;
     /// To the exposure analysis, the parts of a tuple from this one on are alike.

@@ -5,7 +5,7 @@
 //! It never sees an error: the stubs unwind to the nearest `try`, or to the Rust code that called it.
 
 use crate::layout::Word;
-use cleat_ir::{Body, Counter, FaultId, FuncId, MAX_APPLY, MAX_ARITY, Prim, Site, StaticId, Thresholds};
+use cleat_ir::{Body, Counter, FaultId, FuncId, MAX_APPLY, MAX_ARITY, Prim, Site, StaticId, Thresholds, Trail};
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
 use std::mem::offset_of;
@@ -21,6 +21,12 @@ pub struct Registers {
     pub thread: ThreadRegisters,
     /// Of the error that was recorded last.
     pub(crate) is_catchable: bool,
+    /// The package of the value that was raised last, or `NOTHING` after any other error.
+    pub raised: u64,
+    /// A catchable [`Trap`] that native code has taken to its handler without telling Rust, or 0.
+    pub(crate) trap: u64,
+    /// How many of the thread's handlers only keep thunks whole, and catch nothing.
+    pub(crate) idle_handlers: usize,
     /// Where native code returns to when Rust has called it.
     pub(crate) entry_return: usize,
     pub(crate) callbacks: Callbacks,
@@ -132,26 +138,28 @@ pub enum Trap {
 }
 
 impl Trap {
-    pub fn encode(self) -> u64 {
+    /// Never 0.
+    pub fn encode(self, trail: Trail) -> u64 {
         let (variant, payload) = match self {
-            Self::Fault(fault) => (0, fault.0),
+            Self::Fault(fault) => (5, fault.0),
             Self::Overflow(site) => (1, site.0),
             Self::Divide(site) => (2, site.0),
             Self::Fuel => (3, 0),
             Self::Stack => (4, 0),
         };
-        u64::from(payload) << 3 | variant
+        u64::from(trail.0) << (64 - Trail::BITS) | u64::from(payload) << 3 | variant
     }
 
-    pub(crate) fn decode(code: u64) -> Self {
+    pub(crate) fn decode(code: u64) -> (Self, Trail) {
         let payload = (code >> 3) as u32;
-        [
-            Self::Fault(FaultId(payload)),
+        let all = [
             Self::Overflow(Site(payload)),
             Self::Divide(Site(payload)),
             Self::Fuel,
             Self::Stack,
-        ][code as usize & 7]
+            Self::Fault(FaultId(payload)),
+        ];
+        (all[(code as usize & 7) - 1], Trail((code >> (64 - Trail::BITS)) as u32))
     }
 }
 
@@ -188,14 +196,18 @@ pub struct Target {
     /// A [`Dispatch`] for each function.
     pub dispatch_table: usize,
     pub young: Range<usize>,
-    /// `(registers)`: a safepoint that collects, and keeps every integer register but the pinned one.
+    /// `(registers)`: a safepoint that collects, and keeps every register but the pinned one.
     pub collect: usize,
     /// `(registers, encoded prim, a, b, c) -> value`: a safepoint.
     pub prim: usize,
-    /// The same for a leaf, which is no safepoint.
-    pub leaf_prim: usize,
+    /// The routine for each leaf, which is called likewise but is no safepoint.
+    pub leaf_prim: fn(Prim) -> usize,
+    /// `(intrinsic, x, y) -> float`, without the registers.
+    pub float_function: usize,
     /// `(registers, encoded trap)`: does not return.
     pub trap: usize,
+    /// `(registers, encoded trap, package or NOTHING)`: the same for a trap that `try` catches.
+    pub throw: usize,
     /// `(registers, closure, its code for one argument) -> value`: a safepoint that does [`Op::Try`](cleat_ir::Op::Try).
     pub attempt: usize,
 }
@@ -207,6 +219,8 @@ pub struct Unit {
     pub body: Body,
     /// The word of each static that the body mentions.
     pub statics: FxHashMap<StaticId, Word>,
+    /// The faults that the body raises and no `try` catches.
+    pub fatal_faults: Vec<FaultId>,
     /// Whether this code will never be replaced, so that later code may call it directly.
     pub is_permanent: bool,
     /// Whether it is code outside every abstraction, which is not worth compiling well.
@@ -225,6 +239,8 @@ pub struct Compiled {
     pub entry: usize,
     pub bytes: Vec<u8>,
     pub safepoints: Vec<Safepoint>,
+    /// The return address of each call.
+    pub trails: Vec<(usize, Trail)>,
 }
 
 pub trait Compiler: Send {

@@ -1,5 +1,6 @@
 //! Why a run cannot go on as it is.
 
+use crate::abi::Trap;
 use cleat_frontend::{Diagnostic, Store};
 use cleat_host::{Host, messages};
 use cleat_ir::{Fault, FaultId, Module, Site};
@@ -27,6 +28,18 @@ impl From<Diagnostic> for Failure {
     }
 }
 
+impl From<Trap> for Failure {
+    fn from(trap: Trap) -> Self {
+        match trap {
+            Trap::Fault(fault) => Self::Fault(fault),
+            Trap::Overflow(site) => Self::Overflow(site),
+            Trap::Divide(site) => Self::Divide(site),
+            Trap::Fuel => Self::OutOfFuel,
+            Trap::Stack => Self::OutOfStack,
+        }
+    }
+}
+
 pub(crate) fn placed(store: &Store, error: Diagnostic, site: Site) -> Diagnostic {
     match site.term() {
         Some(term) => error.at(store.spans[term]),
@@ -43,7 +56,7 @@ impl Failure {
     #[inline]
     pub fn is_catchable(&self, module: &Module) -> bool {
         match self {
-            Self::Fault(fault) => !matches!(module.faults[*fault].0, Fault::Stuck(_) | Fault::Time),
+            Self::Fault(fault) => module.faults[*fault].0.is_catchable(),
             Self::Overflow(_) | Self::Divide(_) => true,
             Self::Described(error) => error.kind.is_catchable(),
             Self::OutOfFuel | Self::OutOfStack | Self::OutOfHeap | Self::Panic(_) => false,
@@ -65,6 +78,9 @@ impl Failure {
                 let error = match fault {
                     Fault::Error => messages::raised(),
                     Fault::Argument(function) => messages::bad_argument(function),
+                    Fault::Operand(operation) => messages::bad_operand(operation),
+                    Fault::Overflow => messages::overflow(),
+                    Fault::Thrown => messages::raised_value(),
                     Fault::Match => messages::no_arm_matches(),
                     Fault::Stuck(wanted) => messages::wrong_kind(wanted, "something else"),
                     Fault::Rebind(var) => messages::unbinder_not_supplied(host.store, host.store.binders[var]),

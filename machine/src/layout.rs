@@ -6,9 +6,11 @@
 //! | `001` | the address of an object |
 //! | `011` | the address of an indirection |
 //! | `101` | an immediate, above those bits |
+//! | `111` | a float, if it is 0, not finite, below 2⁻⁹⁵⁹, above 2⁹⁶¹, or from 2⁻⁶³ to 2⁶⁵ in size; others are objects |
 //!
 //! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 and 7,
-//! the number of fields in bits 8 to 31, and the tag's index above. Its bit 0 is clear, until the
+//! the number of fields in bits 8 to 31, and the tag's index above. An array, string or float has its size as its index, and
+//! counts no fields. Bit 0 is clear, until the
 //! collector replaces it by the moved object's word.
 
 use cleat_ir::{FuncId, Immediate, Kind, Tag};
@@ -17,6 +19,11 @@ pub const TAG_MASK: u64 = 7;
 pub const OBJECT: u64 = 1;
 pub const INDIRECTION: u64 = 3;
 const IMMEDIATE: u64 = 5;
+pub const FLOAT: u64 = 7;
+/// Added to a float's bits, this clears bits 59 to 61 for the sizes that programs mostly use.
+pub const FLOAT_BIAS: u64 = 1 << 58;
+/// Brings those bits to the bottom.
+pub const FLOAT_ROTATION: u32 = 5;
 /// Where the tag's index is in a header, in bytes.
 pub const INDEX_OFFSET: i32 = 4;
 pub const KIND_MASK: u64 = 0x3e;
@@ -35,7 +42,7 @@ impl Word {
     pub const FALSE: Self = Self::immediate(Immediate::FALSE);
     pub const NOTHING: Self = Self::immediate(Immediate::NOTHING);
     /// No value: what code returns to say that an error has been recorded.
-    pub const FAILED: Self = Self(7);
+    pub const FAILED: Self = Self::immediate(Immediate(5));
 
     #[inline]
     pub const fn int(n: i64) -> Self {
@@ -80,7 +87,20 @@ impl Word {
 
     #[inline]
     pub fn is_indirection(self) -> bool {
-        self.0 & INDIRECTION == INDIRECTION
+        self.0 & TAG_MASK == INDIRECTION
+    }
+
+    /// None if it must be an object.
+    #[inline]
+    pub fn float(value: f64) -> Option<Self> {
+        let rotated = value.to_bits().wrapping_add(FLOAT_BIAS).rotate_left(FLOAT_ROTATION);
+        (rotated & TAG_MASK == 0).then_some(Self(rotated | FLOAT))
+    }
+
+    #[inline]
+    pub fn as_float(self) -> Option<f64> {
+        (self.0 & TAG_MASK == FLOAT)
+            .then(|| f64::from_bits((self.0 - FLOAT).rotate_right(FLOAT_ROTATION).wrapping_sub(FLOAT_BIAS)))
     }
 
     #[inline]
@@ -103,6 +123,8 @@ impl Header {
         Self::new(Tag::plain(kind), fields)
     }
 
+    pub const FLOAT: Self = Self::new(Tag { kind: Kind::Float, index: 8 }, 0);
+
     /// A low byte of at least this belongs to an indirection whose first field is its value.
     pub const HOLDS_VALUE: u64 = (Kind::Evaluated as u64) << 1;
 
@@ -120,7 +142,8 @@ impl Header {
     /// Whether two headers describe objects of one kind and size.
     #[inline]
     pub(crate) fn has_shape_of(self, other: Self) -> bool {
-        (self.0 ^ other.0) as u32 & !(VISITED | FLAG) as u32 == 0 && !self.is(Kind::String)
+        (self.0 ^ other.0) as u32 & !(VISITED | FLAG) as u32 == 0
+            && (self.field_count() > 0 || self.index() == other.index() || !self.kind().is_sized_by_index())
     }
 
     #[inline]
@@ -158,10 +181,27 @@ impl Header {
     /// With the header.
     #[inline]
     pub(crate) fn words(self) -> usize {
-        1 + if self.is(Kind::String) { (self.index() as usize).div_ceil(8) } else { self.field_count() }
+        match self.field_count() {
+            0 if self.holds_bytes() => 1 + (self.index() as usize).div_ceil(8),
+            _ => 1 + self.slots(),
+        }
     }
 
-    /// The flag says of an ordinary object that it reaches no cell. On a cell it is scratch space.
+    #[inline]
+    pub(crate) fn holds_bytes(self) -> bool {
+        ((Kind::String as u64) << 1..=(Kind::Float as u64) << 1).contains(&(self.0 & KIND_MASK))
+    }
+
+    /// How many fields or elements follow.
+    #[inline]
+    pub(crate) fn slots(self) -> usize {
+        match self.field_count() {
+            0 if self.is(Kind::Array) => self.index() as usize,
+            count => count,
+        }
+    }
+
+    /// The flag says of an ordinary object that it reaches no cell. On a cell or store it is scratch space.
     pub(crate) fn is_flagged(self) -> bool {
         self.0 & FLAG != 0
     }

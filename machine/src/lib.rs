@@ -60,7 +60,9 @@ use vm::Vm;
 pub fn run(subject: Subject<'_>, host: Host<'_>, tiers: Tiers, tuning: Tuning) -> Outcome {
     match Vm::load(subject, host, tiers, tuning) {
         Ok((mut vm, threads)) => {
+            vm.start_profile();
             let result = vm.run_threads(&threads);
+            vm.finish_profile();
             Outcome { result: vm.host.finish(result), counters: vm.counters() }
         }
         Err(error) => Outcome { result: Err(error), counters: Counters::default() },

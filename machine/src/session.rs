@@ -26,7 +26,7 @@ pub struct Interrupter(Arc<Meters>);
 
 impl Interrupter {
     pub fn interrupt(&self) {
-        [Counter::Beta, Counter::Idle].into_iter().for_each(|counter| self.0.set_limit(counter, 0));
+        [Counter::Beta, Counter::Idle, Counter::Turns].into_iter().for_each(|counter| self.0.set_limit(counter, 0));
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Thread {
     pub roots: RootStack,
     /// One value that is kept across a collection or a wait.
     pub held: Root,
+    /// The state of `Random`.
+    pub seed: i64,
     /// Its registers, while another runs.
     pub saved: ThreadRegisters,
     /// The address of what suspends its coroutine.

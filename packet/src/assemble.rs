@@ -20,6 +20,9 @@ pub trait Assemble {
 
     /// Gives a `Rec` its closures.
     fn tie(&mut self, group: &Self::Value, closures: &[Self::Value]);
+
+    /// Gives a `Mutable`, which has been made without them, its values.
+    fn fill(&mut self, store: &Self::Value, values: &[Self::Value]);
 }
 
 /// A frame or outer variable that is in scope.
@@ -89,7 +92,14 @@ impl<A: Assemble> Assembler<'_, A> {
             Task::Make(id, stamp) => {
                 let node = &graph[id];
                 let parts = self.take(node.parts.len());
-                let made = self.engine.make(&node.kind, &parts)?;
+                let made = match node.kind {
+                    Kind::Contents => {
+                        self.engine.fill(&parts[0], &parts[1..]);
+                        parts[0].clone()
+                    }
+                    Kind::Stores => parts[0].clone(),
+                    _ => self.engine.make(&node.kind, &parts)?,
+                };
                 if let Kind::Under | Kind::Marshalled = node.kind {
                     for binder in node.binders_and_value().0 {
                         self.scope.get_mut(binder).and_then(Vec::pop);

@@ -27,6 +27,15 @@ pub(crate) fn canonical(store: &Store, raw: &Gathered) -> (Graph, NodeId) {
         new.push(match &node.kind {
             Kind::Variable(_) if !raw.facts[node.parts[0]].visible => merged.without_frame(&node.kind, parts[0]),
             Kind::Under => merged.under(&parts, |position| raw.pinned.contains(&(id, position))),
+            Kind::Stores => {
+                // Each of these is closed by itself, so that nothing stands between them and their packet.
+                parts[0] = merged.enclose(parts[0]);
+                merged.add(Kind::Stores, parts)
+            }
+            Kind::Contents => {
+                parts[1..].iter_mut().for_each(|value| *value = merged.enclose(*value));
+                merged.add(Kind::Contents, parts)
+            }
             Kind::Marshalled => {
                 let value = parts.pop().expect("a packet has a value");
                 merged.marshalled(store, &parts, value)
@@ -86,6 +95,10 @@ impl Merged {
         // The types of one name stay in the order met. There are several only in a packet that cannot be opened.
         outers.sort_by_key(|&outer| store.text(binding(&self.graph, outer).name));
         self.add(Kind::Marshalled, outers.into_iter().chain([value]).collect())
+    }
+
+    fn enclose(&mut self, value: NodeId) -> NodeId {
+        self.close(value).1
     }
 
     /// The outer variables of a value, and the value under any frames that an engine has kept in

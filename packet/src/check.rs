@@ -4,9 +4,11 @@
 //! against a code type, which says what it may need and what it must give.
 
 use crate::code::Signature;
-use crate::graph::{Binding, Budget, Graph, Kind, NodeId, root};
+use crate::graph::{Binding, Budget, Graph, Kind, NodeId, Shape, root};
 use crate::{CodeId, Codes, Refusal};
-use cleat_frontend::{Argument, CtorId, Literal, Name, NameContext, Store, Type, TypeId, is_subtype, quote_type};
+use cleat_frontend::{
+    Argument, CtorId, DataId, Literal, Name, NameContext, Store, Type, TypeId, is_subtype, quote_type,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -20,12 +22,31 @@ struct Checker<'a> {
     pending: Vec<(NodeId, TypeId)>,
     fields: FxHashMap<(CtorId, TypeId), Rc<[TypeId]>>,
     subtypes: FxHashSet<(TypeId, TypeId)>,
+    /// The `Contents` of each store.
+    contents: FxHashMap<NodeId, NodeId>,
+    /// The one type of the values in each store that has been reached.
+    held: FxHashMap<NodeId, TypeId>,
 }
 
-pub(crate) fn check(store: &mut Store, codes: &Codes, graph: &Graph, carries: TypeId) -> Result<(), Refusal> {
+/// Gives the type of what each store holds.
+pub(crate) fn check(
+    store: &mut Store,
+    codes: &Codes,
+    graph: &Graph,
+    carries: TypeId,
+) -> Result<FxHashMap<NodeId, TypeId>, Refusal> {
     let pending = vec![(root(graph), store.types.intern(Type::Marsh(carries)))];
     let (fields, subtypes) = Default::default();
-    let mut checker = Checker { store, codes, graph, pending, fields, subtypes };
+    let mut checker = Checker {
+        store,
+        codes,
+        graph,
+        pending,
+        fields,
+        subtypes,
+        contents: crate::stores::contents(graph)?,
+        held: FxHashMap::default(),
+    };
     let mut budget = Budget::new(graph, 16);
     // Most nodes are met at one type only, which needs no hashing.
     let (mut first, mut others) = (vec![None; graph.len()], FxHashSet::default());
@@ -39,7 +60,10 @@ pub(crate) fn check(store: &mut Store, codes: &Codes, graph: &Graph, carries: Ty
             checker.node(node, ty).map_err(|cause| format!("the packet is ill-typed: {cause}"))?;
         }
     }
-    Ok(())
+    if checker.held.len() < checker.contents.len() {
+        return Err("the packet is malformed: nothing in it holds one of its stores".into());
+    }
+    Ok(checker.held)
 }
 
 fn lookup(context: &NameContext, name: cleat_frontend::Symbol) -> Option<TypeId> {
@@ -69,6 +93,21 @@ impl Checker<'_> {
             (&Kind::Package(hidden), Type::Exists(body)) => {
                 let hidden = Argument::Type(self.store.types.reveal(hidden));
                 self.pending.push((node.parts[0], self.store.types.open(body, hidden)));
+            }
+            (Kind::Stores, _) => self.pending.push((node.parts[0], expected)),
+            (Kind::Mutable(it), Type::Data(data, arguments))
+                if matches!(
+                    (it.shape, data),
+                    (Shape::Ref, DataId::REF) | (Shape::Array, DataId::ARRAY) | (Shape::Bytes, DataId::BYTES)
+                ) =>
+            {
+                let held = arguments.first().copied().unwrap_or(TypeId::UNIT);
+                // At two types, what is written at one could be read at the other.
+                if *self.held.entry(id).or_insert(held) != held {
+                    return Err(self.misplaced("a store of another type", expected));
+                }
+                let contents = self.contents.get(&id).ok_or("a store has no contents")?;
+                self.pending.extend(self.graph[*contents].parts[1..].iter().map(|&value| (value, held)));
             }
             (Kind::Closure(..), _) => self.closure(id, expected, &[])?,
             (Kind::Code, Type::Code(..)) => self.pending.push((node.parts[0], expected)),
@@ -164,6 +203,7 @@ fn type_of(literal: &Literal) -> TypeId {
         Literal::Bool(_) => TypeId::BOOL,
         Literal::String(_) => TypeId::STRING,
         Literal::Unit => TypeId::UNIT,
+        Literal::Float(_) => TypeId::FLOAT,
     }
 }
 
@@ -172,6 +212,7 @@ fn describe(kind: &Kind) -> &'static str {
         Kind::Tuple => "a tuple",
         Kind::Construct(_) => "a constructor",
         Kind::Package(_) => "a package",
+        Kind::Mutable(_) => "a reference or array",
         Kind::Rebinding(_) => "a rebinding",
         Kind::Marshalled => "a marshalled value",
         _ => "code",

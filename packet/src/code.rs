@@ -12,8 +12,8 @@ use crate::types::revealed;
 use crate::{Binding, Refusal};
 use cleat_frontend::id::{Interner, Table};
 use cleat_frontend::{
-    Argument, Builtin, ChannelId, Decl, Declarations, Fragment, MAX_SOURCE_BYTES, Name, Parameter, Printer, Program,
-    Scope, Store, Symbol, Term, TermId, Type, TypeId, Unbinder, VarId, add_source, check_printed, define_id,
+    Argument, Builtin, ChannelId, Decl, Declarations, Fragment, Intrinsic, MAX_SOURCE_BYTES, Name, Parameter, Printer,
+    Program, Scope, Store, Symbol, Term, TermId, Type, TypeId, Unbinder, VarId, add_source, check_printed, define_id,
     free_variables, quote_type, show_type,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -76,6 +76,8 @@ pub struct Codes {
     texts: Interner<CodeId, Rc<str>>,
     verdicts: Table<CodeId, Option<Result<Rc<Received>, Refusal>>>,
     printed: FxHashMap<TermId, CodeId>,
+    /// The texts that version 1 of the format cannot hold.
+    extended: FxHashSet<CodeId>,
     outlines: FxHashMap<TermId, Rc<Outline>>,
     /// What the binders in the first `scanned` terms of the store say of their variables.
     bounds: FxHashMap<Parameter, Bound>,
@@ -174,7 +176,12 @@ impl Codes {
                 | Term::Send(..)
                 | Term::Recv(..)
                 | Term::Unbind(..)
-                | Term::Rebind { .. } => {}
+                | Term::Rebind { .. }
+                | Term::Constant(_)
+                | Term::Catch(..)
+                | Term::For { .. }
+                | Term::Intrinsic(..)
+                | Term::Field(..) => {}
             }
         }
         self.scanned = store.terms.len();
@@ -193,7 +200,9 @@ impl Codes {
             // Only too much text fails to print, and the size of its packet will show that.
             Err(_) => " ".repeat(MAX_SOURCE_BYTES),
         };
-        *self.printed.entry(term).or_insert(self.texts.intern(text.into()))
+        let id = self.texts.intern(text.into());
+        self.extended.extend(printer.is_extended.then_some(id));
+        *self.printed.entry(term).or_insert(id)
     }
 
     /// Puts binders round a term. They are the term's own again, and no engine meets them.
@@ -236,6 +245,10 @@ impl Codes {
         &self.texts[code]
     }
 
+    pub(crate) fn is_extended(&self, code: CodeId) -> bool {
+        self.extended.contains(&code)
+    }
+
     /// Code of a packet that has been accepted.
     pub fn received(&self, code: CodeId) -> &Rc<Received> {
         let Some(Ok(received)) = &self.verdicts[code] else { unreachable!("a packet with refused code is refused") };
@@ -247,6 +260,9 @@ impl Codes {
         if self.verdicts.cover(id, None).is_none() {
             let verdict = self.check(store, text).map(Rc::new);
             if let Ok(received) = &verdict {
+                let mut printer = Printer::new(store);
+                self.extended
+                    .extend((printer.term(received.wrapper, &[]).is_ok() && printer.is_extended).then_some(id));
                 if let Some(confinement) = &mut self.confinement {
                     confinement.code(store, received.term);
                 }
@@ -263,7 +279,13 @@ impl Codes {
         let checked = add_source(store, "<packet>", Path::new(""), text.into())
             .and_then(|file| check_printed(store, file, &self.scope, None))
             .map_err(|error| {
-                format!("the packet's code is ill-typed here ({}): {}", error.kind.name(), error.message)
+                match error.message.split('`').nth(1).and_then(|name| Intrinsic::named(name.strip_prefix("Prim.")?)) {
+                    Some(operation) if operation.reaches_outside() => format!(
+                        "the packet carries its own `{}`, and may get that only from the receiver's bindings",
+                        operation.name()
+                    ),
+                    _ => format!("the packet's code is ill-typed here ({}): {}", error.kind.name(), error.message),
+                }
             })?;
         if checked.features.lazy || checked.features.link {
             return Err("the packet's code uses `lazy` or `link`, which do not combine with marks".into());

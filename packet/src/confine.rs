@@ -89,7 +89,12 @@ impl Confinement {
                 | Run(_)
                 | Rename { .. }
                 | Send(..)
-                | Recv(..) => continue,
+                | Recv(..)
+                | Constant(_)
+                | Catch(..)
+                | For { .. }
+                | Intrinsic(..)
+                | Field(..) => continue,
                 Link(..) | Unbind(..) | Rebind { .. } => unreachable!("such code has been refused"),
             };
         }
@@ -110,7 +115,8 @@ impl Confinement {
                     *group = group.iter().map(|&it| crate::Binding { name: self.name(store, it.name), ..it }).collect()
                 }
                 Literal(_) | Tuple | Construct(_) | Package(_) | Closure(..) | Code | Rebinding(_) | Variable(_)
-                | Outer(_) | Under | Marshalled | Fragment(..) | Need(_) | Mark(_) | Sibling(_) => {}
+                | Outer(_) | Under | Marshalled | Fragment(..) | Need(_) | Mark(_) | Sibling(_) | Mutable(_)
+                | Contents | Stores => {}
             }
         }
     }

@@ -3,7 +3,7 @@
 
 use crate::bytes::{Malformed, Reader};
 use crate::encode::tag;
-use crate::graph::{Binding, Graph, Kind, Node, NodeId, Parts};
+use crate::graph::{Binding, Graph, Kind, Node, NodeId, Parts, Shape};
 use crate::types::{Groups, Origin, TypeTable, read_symbol};
 use crate::{CodeId, Codec, Codes, Refusal};
 use cleat_frontend::id::Table;
@@ -19,6 +19,8 @@ enum Sort {
     Sibling,
     /// A closure that has captured a sibling.
     Member,
+    Contents,
+    Stores,
 }
 
 enum Failure {
@@ -121,6 +123,12 @@ impl Decoder<'_> {
             tag::REC => Kind::Rec(input.list(|input| self.binding(input))?.into()),
             tag::MARK => Kind::Mark(read_symbol(self.store, input)?),
             tag::SIBLING => Kind::Sibling(input.small()?),
+            tag::FLOAT => Kind::Literal(Literal::Float(cleat_frontend::Float(input.number()?.swap_bytes()))),
+            tag::REF => Kind::mutable(Shape::Ref, 1, &[]),
+            tag::ARRAY => Kind::mutable(Shape::Array, input.count()?, &[]),
+            tag::BYTES => Kind::mutable(Shape::Bytes, 0, input.bytes()?),
+            tag::CONTENTS => Kind::Contents,
+            tag::STORES => Kind::Stores,
             _ => return Err("a node has an unknown kind".into()),
         })
     }
@@ -142,7 +150,18 @@ impl Decoder<'_> {
         let all = |parts: &[NodeId], sort| parts.iter().all(|&part| self.sorts[part] == sort);
         let exactly = |count: usize, sort| parts.len() == count && all(parts, sort);
         let (suits, sort) = match kind {
-            Kind::Literal(_) | Kind::Channel(_) | Kind::Outer(_) => (parts.is_empty(), Sort::Value),
+            Kind::Contents => {
+                let (&store, values) = parts.split_first()?;
+                (
+                    matches!(&self.graph[store].kind, Kind::Mutable(it) if it.length as usize == values.len())
+                        && all(values, Sort::Value),
+                    Sort::Contents,
+                )
+            }
+            Kind::Stores => {
+                (self.sorts[*parts.first()?] == Sort::Value && all(&parts[1..], Sort::Contents), Sort::Stores)
+            }
+            Kind::Mutable(_) | Kind::Literal(_) | Kind::Channel(_) | Kind::Outer(_) => (parts.is_empty(), Sort::Value),
             Kind::Tuple => (all(parts, Sort::Value), Sort::Value),
             Kind::Construct(ctor) => (exactly(self.store.ctors[*ctor].fields.len(), Sort::Value), Sort::Value),
             Kind::Package(_) => (exactly(1, Sort::Value), Sort::Value),
@@ -170,7 +189,12 @@ impl Decoder<'_> {
                     Kind::Under => !binders.is_empty() && all(binders, Sort::Frame),
                     _ => binders.iter().all(is_outer),
                 };
-                (suits && self.sorts[value] == Sort::Value, Sort::Value)
+                (
+                    suits
+                        && (self.sorts[value] == Sort::Value
+                            || self.sorts[value] == Sort::Stores && *kind == Kind::Marshalled),
+                    Sort::Value,
+                )
             }
             Kind::Need(_) => (parts.is_empty(), Sort::Supply),
             Kind::Let(_) => (exactly(1, Sort::Value), Sort::Frame),

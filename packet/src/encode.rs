@@ -1,7 +1,7 @@
 //! A canonical graph as bytes. Everything is numbered in the order of one walk from the root.
 
 use crate::bytes::Writer;
-use crate::graph::{Binding, Graph, Kind, Node, NodeId};
+use crate::graph::{Binding, Graph, Kind, Node, NodeId, Shape};
 use crate::types::{GroupWriter, TypeWriter};
 use crate::{CodeId, Codec};
 use cleat_frontend::id::{Interner, Table};
@@ -31,6 +31,13 @@ pub(crate) mod tag {
     pub const REC: u32 = 19;
     pub const MARK: u32 = 20;
     pub const SIBLING: u32 = 21;
+    // From version 2.
+    pub const FLOAT: u32 = 22;
+    pub const REF: u32 = 23;
+    pub const ARRAY: u32 = 24;
+    pub const BYTES: u32 = 25;
+    pub const CONTENTS: u32 = 26;
+    pub const STORES: u32 = 27;
 }
 
 struct Encoder<'a> {
@@ -41,11 +48,19 @@ struct Encoder<'a> {
     /// From the packet's numbers to the run's.
     codes: Interner<CodeId, CodeId>,
     nodes: Writer,
+    /// Whether version 1 of the format cannot hold it.
+    is_extended: bool,
 }
 
-pub(crate) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, graph: &Graph, root: NodeId) -> Vec<u8> {
+pub(crate) fn encode(
+    store: &mut Store,
+    codec: &mut Codec,
+    carries: TypeId,
+    graph: &Graph,
+    root: NodeId,
+) -> (Vec<u8>, u16) {
     let ((groups, types, codes), nodes) = (Default::default(), Writer(Vec::with_capacity(16 * graph.len())));
-    let mut encoder = Encoder { store, codec, groups, types, codes, nodes };
+    let mut encoder = Encoder { store, codec, groups, types, codes, nodes, is_extended: false };
     let carries = encoder.types.index(encoder.store, &mut encoder.groups, &mut encoder.codec.fresh_types, carries);
     let (mut numbers, mut count) = (Table::<NodeId, Option<u32>>::filled(graph.len(), None), 0);
     let mut pending = vec![(root, 0)];
@@ -64,6 +79,9 @@ pub(crate) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, grap
     }
 
     let mut out = Writer(Vec::with_capacity(encoder.nodes.0.len() + 256));
+    let is_extended = encoder.is_extended
+        || encoder.groups.is_extended
+        || encoder.codes.items().values().any(|&code| encoder.codec.codes.is_extended(code));
     encoder.groups.finish(&mut out);
     encoder.types.finish(&mut out);
     out.count(carries);
@@ -71,15 +89,24 @@ pub(crate) fn encode(store: &mut Store, codec: &mut Codec, carries: TypeId, grap
     encoder.codes.items().values().for_each(|&code| out.bytes(encoder.codec.codes.text(code)));
     out.number(count);
     out.0.extend(encoder.nodes.0);
-    out.0
+    (out.0, 1 + u16::from(is_extended))
 }
 
 impl Encoder<'_> {
     fn kind(&mut self, kind: &Kind) {
         self.nodes.number(tag_of(kind));
+        self.is_extended |= tag_of(kind) > tag::SIBLING;
         match kind {
             Kind::Literal(Literal::Int(number)) => self.nodes.signed(*number),
             Kind::Literal(Literal::String(bytes)) => self.nodes.bytes(bytes),
+            Kind::Literal(Literal::Float(x)) => {
+                self.nodes.number(if x.value().is_nan() { f64::NAN.to_bits() } else { x.0 }.swap_bytes())
+            }
+            Kind::Mutable(it) => match it.shape {
+                Shape::Ref => {}
+                Shape::Array => self.nodes.number(it.length),
+                Shape::Bytes => self.nodes.bytes(&it.bytes),
+            },
             Kind::Construct(ctor) => {
                 let data = self.store.ctors[*ctor].data;
                 self.groups.data(self.store, data, None, &mut self.nodes);
@@ -106,7 +133,13 @@ impl Encoder<'_> {
                 self.nodes.count(bindings.len());
                 bindings.iter().for_each(|&binding| self.binding(binding));
             }
-            Kind::Literal(_) | Kind::Tuple | Kind::Code | Kind::Under | Kind::Marshalled => {}
+            Kind::Literal(_)
+            | Kind::Tuple
+            | Kind::Code
+            | Kind::Under
+            | Kind::Marshalled
+            | Kind::Contents
+            | Kind::Stores => {}
         }
     }
 
@@ -119,6 +152,7 @@ impl Encoder<'_> {
     }
 
     fn binding(&mut self, binding: Binding) {
+        self.is_extended |= self.store.text(binding.name).contains(['.', cleat_frontend::HIDDEN_PREFIX]);
         self.symbol(binding.name);
         self.ty(binding.ty);
     }
@@ -157,5 +191,13 @@ fn tag_of(kind: &Kind) -> u32 {
         Kind::Rec(_) => tag::REC,
         Kind::Mark(_) => tag::MARK,
         Kind::Sibling(_) => tag::SIBLING,
+        Kind::Literal(Literal::Float(_)) => tag::FLOAT,
+        Kind::Contents => tag::CONTENTS,
+        Kind::Stores => tag::STORES,
+        Kind::Mutable(it) => match it.shape {
+            Shape::Ref => tag::REF,
+            Shape::Array => tag::ARRAY,
+            Shape::Bytes => tag::BYTES,
+        },
     }
 }

@@ -50,6 +50,17 @@ enum Task<V> {
     /// The members of a `Rec`, each with a node or an engine's value for what it captures.
     FinishRec(V, Kind, Vec<(Kind, Vec<Result<V, NodeId>>)>),
     FinishUnder(Box<Wrapping<V>>),
+    /// Visits the contents of the next store of the innermost packet, or else finishes that.
+    FinishPacket(V, Parts<V>),
+    FinishContents(NodeId, Parts<V>),
+}
+
+struct Stores<V> {
+    unvisited: std::collections::VecDeque<(NodeId, Parts<V>)>,
+    contents: Parts<NodeId>,
+    /// The nodes of the packet's value, once its stores are being visited. No frame round it is round them.
+    outer: Option<FxHashMap<V, NodeId>>,
+    known: Vec<(V, NodeId)>,
 }
 
 /// An `Under` whose value has been visited, and whose frames are being decided from the inside out.
@@ -67,6 +78,8 @@ struct Gatherer<'a, I: Inspect> {
     codes: &'a mut Codes,
     engine: &'a mut I,
     done: FxHashMap<I::Value, NodeId>,
+    /// For each packet that is being visited, the outermost first.
+    stores: Vec<Stores<I::Value>>,
     tasks: Vec<Task<I::Value>>,
     result: Gathered,
 }
@@ -75,7 +88,7 @@ pub(crate) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &
     /// Enough for a small closure, so that the tables need not grow.
     const ROOM: usize = 14;
     let (done, tasks) = (FxHashMap::with_capacity_and_hasher(ROOM, Default::default()), Vec::with_capacity(ROOM / 2));
-    let mut gatherer = Gatherer { store, codes, engine, done, tasks, result: Gathered::default() };
+    let mut gatherer = Gatherer { store, codes, engine, done, stores: Vec::new(), tasks, result: Gathered::default() };
     gatherer.visit(value);
     while let Some(task) = gatherer.tasks.pop() {
         gatherer.perform(task);
@@ -93,6 +106,12 @@ impl<I: Inspect> Gatherer<'_, I> {
             Task::Visit(value) if self.done.contains_key(&value) => return,
             Task::Visit(value) => return self.visit(value),
             Task::FinishUnder(wrapping) => return self.finish_under(wrapping),
+            Task::FinishPacket(value, parts) => return self.finish_packet(value, parts),
+            Task::FinishContents(store, values) => {
+                let contents = self
+                    .add(Kind::Contents, [store].into_iter().chain(values.iter().map(|it| self.done[it])).collect());
+                return self.innermost().contents.push(contents);
+            }
             Task::Finish(value, kind, parts) => {
                 (value, self.add(kind, parts.iter().map(|part| self.done[part]).collect()))
             }
@@ -127,12 +146,49 @@ impl<I: Inspect> Gatherer<'_, I> {
                 parts
                     .retain(|outer| !matches!(self.view(outer).0, Kind::Outer(it) if self.codes.library.contains(&it)));
                 parts.extend(inside);
-                Task::Finish(value, kind, parts.clone())
+                self.stores.push(Stores {
+                    unvisited: Default::default(),
+                    contents: Parts::new(),
+                    outer: None,
+                    known: Vec::new(),
+                });
+                Task::FinishPacket(value, parts.clone())
+            }
+            Kind::Mutable(mut it) => {
+                it.identity = self.result.graph.next_id().0;
+                let node = self.add(Kind::Mutable(it), Parts::new());
+                self.innermost().unvisited.push_back((node, parts));
+                self.innermost().known.push((value.clone(), node));
+                self.done.insert(value, node);
+                return;
             }
             _ => Task::Finish(value, kind, parts.clone()),
         };
         self.tasks.push(task);
         self.tasks.extend(parts.into_iter().rev().map(Task::Visit));
+    }
+
+    fn innermost(&mut self) -> &mut Stores<I::Value> {
+        self.stores.last_mut().expect("every value is in a packet")
+    }
+
+    fn finish_packet(&mut self, packet: I::Value, parts: Parts<I::Value>) {
+        let stores = self.stores.last_mut().expect("the packet has been begun");
+        if let Some((store, values)) = stores.unvisited.pop_front() {
+            if stores.outer.is_none() {
+                stores.outer = Some(std::mem::replace(&mut self.done, stores.known.drain(..).collect()));
+            }
+            self.tasks.extend([Task::FinishPacket(packet, parts), Task::FinishContents(store, values.clone())]);
+            return self.tasks.extend(values.into_iter().rev().map(Task::Visit));
+        }
+        let Stores { contents, outer, .. } = self.stores.pop().expect("the packet has been begun");
+        outer.into_iter().for_each(|outer| self.done = outer);
+        let mut nodes: Parts<_> = parts.iter().map(|part| self.done[part]).collect();
+        if let Some(value) = nodes.last_mut().filter(|_| !contents.is_empty()) {
+            *value = self.add(Kind::Stores, [*value].into_iter().chain(contents).collect());
+        }
+        let node = self.add(Kind::Marshalled, nodes);
+        self.done.insert(packet, node);
     }
 
     /// Cuts the cycles from a closure to its own group.
@@ -156,7 +212,13 @@ impl<I: Inspect> Gatherer<'_, I> {
         let mut hiding = Hiding::default();
         let entries = parts.into_iter().rev().map(|value| {
             let (kind, _) = self.view(&value);
-            Frame { value, is_mark: matches!(kind, Kind::Mark(_)), visible: hiding.shows(&kind) }
+            Frame {
+                value,
+                is_mark: matches!(kind, Kind::Mark(_)),
+                visible: (kind.bindings().is_empty()
+                    || kind.bindings().iter().any(|it| !self.store.is_hidden(it.name)))
+                    && hiding.shows(&kind),
+            }
         });
         let mut undecided: Vec<_> = entries.collect();
         undecided.reverse();
@@ -194,6 +256,7 @@ impl<I: Inspect> Gatherer<'_, I> {
         let any = |fact: fn(Facts) -> bool| parts.iter().any(|&part| fact(self.result.facts[part]));
         let runs = match kind {
             Kind::Closure(..) | Kind::Code | Kind::Rebinding(_) => true,
+            Kind::Mutable(_) => false,
             Kind::Outer(outer) => ![TypeId::INT, TypeId::BOOL, TypeId::STRING, TypeId::UNIT].contains(&outer.ty),
             Kind::Under => parts.last().is_some_and(|&inside| self.result.facts[inside].runs),
             Kind::Marshalled => false,

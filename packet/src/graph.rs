@@ -2,7 +2,7 @@
 
 use crate::CodeId;
 use cleat_frontend::id::Table;
-use cleat_frontend::{Argument, ChannelId, CtorId, Literal, Symbol, TypeId, define_id};
+use cleat_frontend::{Argument, ChannelId, CtorId, HIDDEN_PREFIX, Literal, Store, Symbol, TypeId, define_id};
 use smallvec::SmallVec;
 use std::rc::Rc;
 
@@ -15,6 +15,33 @@ pub type Parts<T> = SmallVec<[T; 4]>;
 pub struct Binding {
     pub name: Symbol,
     pub ty: TypeId,
+}
+
+impl Binding {
+    /// A recursive function that has no name gets one that nothing can find.
+    pub fn new(store: &mut Store, name: Option<Symbol>, member: usize, ty: TypeId) -> Self {
+        Self { name: name.unwrap_or_else(|| store.symbol(&format!("{HIDDEN_PREFIX}{member}"))), ty }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shape {
+    Ref,
+    Array,
+    Bytes,
+}
+
+/// A reference, an array, or the bytes of a buffer.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Mutable {
+    pub shape: Shape,
+    /// How many values it holds.
+    pub length: u32,
+    pub bytes: Rc<[u8]>,
+    /// That of its values, once the packet has been checked.
+    pub ty: TypeId,
+    /// Keeps two that are alike from being merged.
+    pub(crate) identity: u32,
 }
 
 /// What a node is. Each comment begins with the node's parts, if it has any.
@@ -57,9 +84,25 @@ pub enum Kind {
     Mark(Symbol),
     /// In a closure of a `Rec`, that member of its own group. Engines never meet it.
     Sibling(u32),
+    /// An engine shows one with the values that it holds. In a graph it has no parts, so that it can be in a cycle.
+    Mutable(Box<Mutable>),
+    /// `[mutable, values..]`. Engines never meet it.
+    Contents,
+    /// `[value, contents..]`, directly inside `Marshalled`: what each store of that packet holds. Engines never meet it.
+    Stores,
 }
 
 impl Kind {
+    pub fn mutable(shape: Shape, length: usize, bytes: &[u8]) -> Self {
+        Self::Mutable(Box::new(Mutable {
+            shape,
+            length: length as u32,
+            bytes: bytes.into(),
+            ty: TypeId::UNTYPED,
+            identity: 0,
+        }))
+    }
+
     /// The variables that a frame binds.
     pub(crate) fn bindings(&self) -> &[Binding] {
         match self {

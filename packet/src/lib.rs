@@ -22,12 +22,13 @@ mod encode;
 mod free;
 mod gather;
 mod graph;
+mod stores;
 mod types;
 
 pub use assemble::Assemble;
 pub use code::{Capture, CodeId, Codes, Outline, Received};
 pub use gather::Inspect;
-pub use graph::{Binding, Kind, Parts};
+pub use graph::{Binding, Kind, Mutable, Parts, Shape};
 
 use cleat_frontend::{ChannelId, Program, Store, TypeId};
 use graph::Graph;
@@ -64,14 +65,14 @@ impl Codec {
         self.codes.confinement.as_ref().is_some_and(|confinement| confinement.withholds(channel))
     }
 
-    /// The body of the packet for `value`, which has the type `marsh carries`.
+    /// The body of the packet for `value`, which has the type `marsh carries`, and the first version of the format that can hold it.
     pub fn write<I: Inspect>(
         &mut self,
         store: &mut Store,
         carries: TypeId,
         engine: &mut I,
         value: I::Value,
-    ) -> Vec<u8> {
+    ) -> (Vec<u8>, u16) {
         let raw = gather::gather(store, &mut self.codes, engine, value);
         let (graph, root) = canonical::canonical(store, &raw);
         encode::encode(store, self, carries, &graph, root)
@@ -79,7 +80,11 @@ impl Codec {
 
     pub fn read(&mut self, store: &mut Store, carries: TypeId, body: &[u8]) -> Result<Packet, Refusal> {
         let mut graph = decode::decode(store, self, carries, body)?;
-        check::check(store, &self.codes, &graph, carries)?;
+        for (node, held) in check::check(store, &self.codes, &graph, carries)? {
+            if let Kind::Mutable(it) = &mut graph[node].kind {
+                it.ty = held;
+            }
+        }
         let free = free::FreeFrames::of_closed(&graph)?;
         if let Some(confinement) = &mut self.codes.confinement {
             confinement.value(store, &mut graph);

@@ -65,8 +65,9 @@ cleat_frontend::define_id!(
 pub(crate) struct GroupWriter {
     indices: Interner<GroupIndex, DataId>,
     bytes: Writer,
+    /// Whether one is a record or predeclared, which version 1 of the format does not know.
+    pub is_extended: bool,
 }
-
 impl GroupWriter {
     /// Writes which data type `data` is. `own` is the group being declared, which is number 0.
     pub fn data(&mut self, store: &mut Store, data: DataId, own: Option<DataId>, out: &mut Writer) {
@@ -90,6 +91,11 @@ impl GroupWriter {
                 types.all(store, self, &mut FreshTypes::default(), &fields, &mut members);
             }
         }
+        self.is_extended |= all.iter().any(|data| {
+            data.ctor_count == 0
+                || store.text(data.name).contains('.')
+                || !store.ctors[data.first_ctor].labels.is_empty()
+        });
         self.bytes.count(all.len());
         for data in &all {
             self.bytes.bytes(&**store.text(data.name));

@@ -4,11 +4,14 @@ use crate::calculi::berg::Thunk;
 use crate::calculi::frames::Frames;
 use crate::calculi::marshal::Outside;
 use crate::calculi::matching::{Matching, Verdict};
+use crate::calculi::state::Mutable;
 use crate::calculi::update::{Patches, Patching};
 use crate::heap;
 use crate::substitute::Argument;
-use crate::term::{Form, Term};
-use cleat_frontend::{Builtin, Diagnostic, Span, Symbol};
+use crate::term::{Form, Op, Term};
+use cleat_frontend::{Builtin, Diagnostic, Span, Symbol, TypeId};
+use cleat_host::Backtrace;
+use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
 /// What one pending evaluation costs against `--max-stack`.
@@ -41,6 +44,10 @@ pub enum Layer {
     PartInFull(Form, usize),
     /// The hole is the argument of a library function.
     Library(Builtin, Span),
+    /// The hole is the operand of this `show`, in full.
+    Showing(Form),
+    /// The hole is a value of this type that nothing has caught, in full.
+    Uncaught(TypeId, Box<Diagnostic>),
     /// The hole is a linked program.
     Linked,
     /// The hole is a patch.
@@ -54,6 +61,16 @@ impl Layer {
     }
 }
 
+/// The applications that have been contracted in one hole, and whose bodies are still being reduced there.
+struct Calls {
+    /// How many pending evaluations are outside it.
+    depth: u64,
+    /// The last one in the user's own files.
+    own: Option<Span>,
+    /// A later one in a library.
+    in_library: Option<Span>,
+}
+
 /// Outermost layer first.
 #[derive(Default)]
 pub struct Context {
@@ -61,8 +78,17 @@ pub struct Context {
     /// What lies outside some of the depths, in their order.
     outsides: Vec<(usize, Rc<Outside>)>,
     pending: u64,
+    /// Only for backtraces.
+    calls: Vec<Calls>,
     patches: u32,
     links: u32,
+    /// The stores that are being evaluated in full, each with how many `show`s enclose it.
+    opened: FxHashSet<(u32, *const Mutable)>,
+    shows: u32,
+    /// The thread's state for `Random`.
+    pub seed: i64,
+    /// Whether its cells are told that they are in a context.
+    pub marks_cells: bool,
 }
 
 impl Context {
@@ -70,16 +96,55 @@ impl Context {
         self.pending += u64::from(layer.takes_stack());
         self.patches += u32::from(matches!(layer, Layer::Patching(_)));
         self.links += u32::from(matches!(layer, Layer::Linked));
+        self.note(&layer, true);
         self.layers.push(layer);
     }
 
     pub fn pop(&mut self) -> Option<Layer> {
         let layer = self.layers.pop()?;
+        self.note(&layer, false);
         self.outsides.pop_if(|(depth, _)| *depth > self.layers.len());
         self.pending -= u64::from(layer.takes_stack());
+        self.calls.pop_if(|calls| calls.depth > self.pending);
         self.patches -= u32::from(matches!(layer, Layer::Patching(_)));
         self.links -= u32::from(matches!(layer, Layer::Linked));
         Some(layer)
+    }
+
+    pub fn note_call(&mut self, call: Span, is_in_library: bool) {
+        let earlier = self.calls.pop_if(|calls| calls.depth == self.pending).and_then(|calls| calls.own);
+        let (own, in_library) = if is_in_library { (earlier, Some(call)) } else { (Some(call), None) };
+        self.calls.push(Calls { depth: self.pending, own, in_library });
+    }
+
+    pub fn backtrace(&self) -> Backtrace<Span> {
+        let mut backtrace = Backtrace::default();
+        self.calls
+            .iter()
+            .rev()
+            .flat_map(|calls| [calls.in_library, calls.own])
+            .flatten()
+            .for_each(|call| backtrace.push(call));
+        backtrace
+    }
+
+    fn note(&mut self, layer: &Layer, is_entered: bool) {
+        match layer {
+            Layer::Showing(_) => self.shows = if is_entered { self.shows + 1 } else { self.shows - 1 },
+            Layer::PartInFull(Form { op: Op::Contents(Some(store)), .. }, _) => {
+                let key = (self.shows, Rc::as_ptr(store));
+                _ = if is_entered { self.opened.insert(key) } else { self.opened.remove(&key) };
+            }
+            Layer::Frames(frames) if self.marks_cells => {
+                frames.iter().flat_map(|frame| frame.cells()).for_each(|cell| cell.is_in_context.set(is_entered))
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether the hole is inside this store, in the value that is being evaluated in full.
+    pub fn is_inside(&self, store: &Rc<Mutable>) -> bool {
+        self.opened.contains(&(self.shows, Rc::as_ptr(store)))
     }
 
     /// Removes the layers from `depth` inwards, and gives them innermost first.

@@ -6,8 +6,8 @@ use crate::calculi::frames::{Frame, Frames};
 use crate::calculi::{berg, operators};
 use crate::context::{Focus, Layer, Redex, Rest};
 use crate::reducer::Reducer;
-use crate::term::{Form, Op, Progress, Term};
-use cleat_frontend::{Diagnostic, ErrorKind, Strategy};
+use crate::term::{Binder, Form, Op, Progress, Term};
+use cleat_frontend::{Diagnostic, ErrorKind, Intrinsic, Slot, Strategy};
 use std::ops::Range;
 
 impl Reducer<'_> {
@@ -43,6 +43,8 @@ impl Reducer<'_> {
         let by_value = !self.strategy.delays();
         match &form.op {
             Op::Apply => 0..1 + usize::from(by_value),
+            Op::Let(Binder { is_strict: true, .. }) | Op::Catch(_) => 0..1,
+            Op::For(..) => 0..2,
             Op::Let(_) | Op::Typecase(..) | Op::Match | Op::Destructure(_) => 0..usize::from(by_value),
             Op::Tuple | Op::Construct(_) | Op::Pack { .. } if !by_value => 0..0,
             Op::Rebind(rebinders) if by_value => 1..1 + rebinders.len(),
@@ -56,7 +58,8 @@ impl Reducer<'_> {
             | Op::Construct(_) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
             | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
             | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Unbind(_) | Op::Source(_)
-            | Op::Highlight => 0..form.parts.len(),
+            | Op::Highlight
+            | Op::Constant(_) | Op::Intrinsic(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => 0..form.parts.len(),
         }
     }
 
@@ -66,7 +69,11 @@ impl Reducer<'_> {
         match op {
             Op::Binary(_) | Op::Supply | Op::Override | Op::Send | Op::Recv => 2,
             Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::If | Op::Unary(_) | Op::Project(_) => 1,
-            Op::Unpack { lazy: false, .. } | Op::Run | Op::Rename(_) | Op::Unmarshal(_) => 1,
+            Op::For(..) => 2,
+            Op::Intrinsic(operation, _) => {
+                operation.operands().iter().take_while(|&&slot| slot != Slot::Stored).count()
+            }
+            Op::Field(..) | Op::Unpack { lazy: false, .. } | Op::Run | Op::Rename(_) | Op::Unmarshal(_) => 1,
             #[rustfmt::skip]
             Op::Bound(_) | Op::Needed(_) | Op::Variable(_) | Op::Lazy(_) | Op::LazyPart(_) | Op::Library(_)
             | Op::Channel(_) | Op::Literal(_) | Op::Error | Op::Update | Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_)
@@ -74,7 +81,8 @@ impl Reducer<'_> {
             | Op::Unpack { .. } | Op::New(..) | Op::Mark(_) | Op::Try | Op::Match | Op::Arm(_) | Op::Tuple
             | Op::Construct(_) | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_)
             | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Under(_) | Op::Marshal(_) | Op::Packet(_)
-            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight => 0,
+            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight
+            | Op::Constant(_) | Op::Catch(_) | Op::Mutable(_) | Op::Contents(_) => 0,
         }
     }
 
@@ -157,6 +165,17 @@ impl Reducer<'_> {
             }
             Op::Match | Op::Destructure(_) => self.begin_match(form),
             Op::Typecase(..) | Op::Link(..) => self.resolve_lazy_types(form),
+            Op::Intrinsic(Intrinsic::Show | Intrinsic::Display, _) => match self.resolve_lazy_types(form) {
+                Focus::Redex(Redex::Form(form)) => {
+                    let operand = form.parts[0].clone();
+                    self.context.push(Layer::Showing(form));
+                    Focus::InFull(operand)
+                }
+                work => work,
+            },
+            Op::Intrinsic(operation, _) if operation.needs_type() || operation.sees_names() => {
+                self.resolve_lazy_types(form)
+            }
             Op::Rebind(_) => self.innermost_rebind(form),
             _ => Focus::Redex(Redex::Form(form)),
         }
@@ -180,6 +199,11 @@ impl Reducer<'_> {
             }
             Layer::Library(function, span) => Focus::Redex(Redex::Library(function, value, span)),
             Layer::Linked => Focus::Value(value),
+            Layer::Showing(mut form) => {
+                form.parts[0] = value;
+                Focus::Redex(Redex::Form(form))
+            }
+            Layer::Uncaught(ty, error) => Focus::Raised(self.uncaught(&value, ty, *error)),
             Layer::Patching(patching) => Focus::Redex(Redex::Patched(patching, Ok(value))),
             Layer::Rest(_) => unreachable!("a declaration has no value"),
         }
@@ -204,6 +228,13 @@ impl Reducer<'_> {
                 }
                 self.parts_in_full(value.bare().open(), 0)
             }
+            Ok(ref value) if let Op::Mutable(store) = &value.bare().op => match self.context.is_inside(store) {
+                true => Focus::Value(Term::leaf(Op::Contents(None), value.span)),
+                false => self.parts_in_full(
+                    Form { op: Op::Contents(Some(store.clone())), parts: store.values().into(), span: value.span },
+                    0,
+                ),
+            },
             Ok(value) => Focus::Value(value),
             Err(work) => {
                 self.context.push(Layer::InFull);
@@ -224,8 +255,20 @@ impl Reducer<'_> {
         if !error.kind.is_catchable() && error.kind != ErrorKind::Stuck {
             return Err(error);
         }
+        let raised = self.exceptions.in_flight.take();
+        let is_handler = |layer: &Layer| match layer {
+            Layer::Operand(form, _) => matches!(form.op, Op::Try | Op::Catch(_)) && error.kind.is_catchable(),
+            other => matches!(other, Layer::Patching(_)),
+        };
+        if !self.context.layers().iter().rev().any(is_handler) {
+            self.backtrace.get_or_insert_with(|| self.context.backtrace());
+        }
         while let Some(layer) = self.context.pop() {
             match layer {
+                Layer::Operand(mut form @ Form { op: Op::Catch(_), .. }, _) if error.kind.is_catchable() => {
+                    form.parts[0] = self.reraising(raised, *error, form.span);
+                    return Ok(Focus::Redex(Redex::Catch(form)));
+                }
                 Layer::Operand(form @ Form { op: Op::Try, .. }, _) if error.kind.is_catchable() => {
                     return Ok(Focus::Redex(Redex::Catch(form)));
                 }
@@ -233,6 +276,9 @@ impl Reducer<'_> {
                 _ => {}
             }
         }
-        Err(error)
+        let Some(package) = raised else { return Err(error) };
+        let Op::Pack { hidden, .. } = package.op else { unreachable!("a raised value has its type") };
+        self.context.push(Layer::Uncaught(hidden.id, error));
+        Ok(Focus::InFull(package.parts[0].clone()))
     }
 }

@@ -3,7 +3,9 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::calculi::berg::TypeNames;
+use crate::calculi::exceptions::Exceptions;
 use crate::calculi::frames::Cells;
+use crate::calculi::state::Stores;
 use crate::calculi::threads::Schedule;
 use crate::calculi::update::UpdatePoints;
 use crate::context::{Context, Focus, Redex, Thread};
@@ -12,8 +14,9 @@ use crate::substitute::Levels;
 use crate::term::{Form, Op, Term};
 use crate::translate::translate;
 use crate::{Rule, heap, result};
-use cleat_frontend::{Diagnostic, Program, Span, Store, Strategy};
-use cleat_host::{Counters, Host, Ledger, Outcome, messages};
+use cleat_frontend::{Diagnostic, Program, Span, Store, Strategy, VarId};
+use cleat_host::{Backtrace, Counters, Host, Ledger, Outcome, messages};
+use rustc_hash::FxHashMap;
 
 /// A step that raises, or that a limit forbids.
 pub(crate) struct Failure {
@@ -52,6 +55,12 @@ pub struct Reducer<'a> {
     pub(crate) cells: Cells,
     pub(crate) templates: Templates,
     pub(crate) type_names: TypeNames,
+    pub(crate) stores: Stores,
+    pub(crate) exceptions: Exceptions,
+    /// The definitions of the predeclared values that have been reached.
+    pub(crate) constants: FxHashMap<VarId, Term>,
+    /// Those of `for` loops, which the fuel bounds apart from the betas.
+    pub(crate) turns: u64,
     pub(crate) update_points: UpdatePoints,
     pub(crate) counters: Counters,
     /// Stands in a layer of the context where its hole is. It is `error`, which is what a `catch` replaces.
@@ -63,6 +72,8 @@ pub struct Reducer<'a> {
     allocated_before: u64,
     ledger: Ledger,
     pub(crate) ceiling: heap::Ceiling,
+    /// The calls that were pending when an error began to end the program.
+    pub(crate) backtrace: Option<Backtrace<Span>>,
     pub(crate) end: Option<Result<Term, Diagnostic>>,
 }
 
@@ -86,15 +97,21 @@ impl<'a> Reducer<'a> {
             cells: Cells::new(program.features.marks || program.features.update),
             templates: Templates::default(),
             type_names: TypeNames::default(),
+            stores: Stores::default(),
+            exceptions: Exceptions::default(),
+            constants: FxHashMap::default(),
+            turns: 0,
             counters: Counters::default(),
             hole: Term::leaf(Op::Error, bodies[0].span),
             idle_steps: 0,
             live_before: heap::live(),
             allocated_before: heap::allocated(),
+            backtrace: None,
             end: None,
         };
         for (thread, body) in program.threads.iter().zip(bodies) {
             let focus = if reducer.threads.is_empty() { Focus::InFull(body) } else { Focus::Term(body) };
+            reducer.context.marks_cells = program.features.marks;
             reducer.threads.push(Thread { name: thread.name, context: Context::default(), focus: None });
             reducer.settle(reducer.threads.len() - 1, focus);
         }
@@ -157,7 +174,10 @@ impl<'a> Reducer<'a> {
                 self.schedule.note(index, &focus, &self.host.outside);
                 self.threads[index].focus = Some(focus);
             }
-            Err(error) => self.end = Some(Err(*error)),
+            Err(error) => {
+                let backtrace = self.backtrace.take().unwrap_or_else(|| self.context.backtrace());
+                self.end = Some(Err(backtrace.attach(self.host.store, *error, |call| vec![call])));
+            }
         }
         std::mem::swap(&mut self.context, &mut self.threads[index].context);
     }
@@ -171,6 +191,9 @@ impl<'a> Reducer<'a> {
             Redex::Forced { thunk, value, waiting } => Self::forced(&thunk, value, waiting),
             Redex::Match(matching, verdict) => self.choose_arm(&matching, verdict),
             Redex::Library(function, argument, span) => self.call_library(function, &argument, span),
+            Redex::Catch(ref form) if let Op::Catch(binder) = &form.op => {
+                Ok((Rule::Catch, self.bind_in(binder, form.parts[0].parts[0].clone(), &form.parts[1])))
+            }
             Redex::Catch(form) => Ok((Rule::Catch, Focus::Term(form.parts[1].clone()))),
             Redex::Stuck(form, error) => Err(Failure::by(Rule::Stuck, *error, form.span)),
             Redex::Patch(patches, span) => self.next_patch(patches, span),
@@ -186,8 +209,12 @@ impl<'a> Reducer<'a> {
             Op::Group(_) => self.letrec(form),
             Op::Do => Ok((Rule::Seq, Focus::Rest(self.context.pop_rest()))),
             Op::If => Self::branch(&form),
-            Op::Try => Ok((Rule::TryValue, Focus::Value(form.parts[0].clone()))),
+            Op::Try | Op::Catch(_) => Ok((Rule::TryValue, Focus::Value(form.parts[0].clone()))),
             Op::Unary(_) | Op::Binary(_) => self.operator(&form),
+            Op::Constant(var) => self.constant(*var),
+            Op::For(binder, is_downward) => self.for_loop(binder, *is_downward, &form),
+            Op::Intrinsic(operation, ty) => self.intrinsic(*operation, ty.id, &form),
+            Op::Field(ctor, position) => self.field(*ctor, *position, &form),
             Op::Project(index) => Self::proj(*index, &form),
             Op::Tuple | Op::Construct(_) | Op::Pack { .. } => self.share(form),
             Op::ApplyType(ty) => self.type_app(ty.id, &form),
@@ -213,7 +240,8 @@ impl<'a> Reducer<'a> {
             | Op::Block(_) | Op::Destructure(_) | Op::Mark(_) | Op::Match | Op::Arm(_)
             | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Under(_)
             | Op::Packet(_) | Op::Unbind(_) | Op::Source(_)
-            | Op::Highlight => unreachable!("the form is a value, or is never a redex by itself"),
+            | Op::Highlight
+            | Op::Mutable(_) | Op::Contents(_) => unreachable!("the form is a value, or is never a redex by itself"),
         }
     }
 

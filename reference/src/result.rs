@@ -3,6 +3,7 @@
 use crate::term::{Op, Term};
 use cleat_frontend::{CtorId, Diagnostic, Literal, stack};
 use cleat_host::{Host, ResultMeter, Value, messages};
+use cleat_packet::Shape;
 
 #[deny(clippy::wildcard_enum_match_arm)]
 pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Result<Value, Diagnostic> {
@@ -14,10 +15,17 @@ pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Resul
         Op::Literal(Literal::Int(n)) => Value::Int(*n),
         Op::Literal(Literal::Bool(truth)) => Value::Bool(*truth),
         Op::Literal(Literal::String(bytes)) => Value::String(bytes.to_vec()),
+        Op::Literal(Literal::Float(x)) => Value::Float(x.value()),
+        Op::Contents(None) => Value::Cycle,
+        Op::Contents(Some(store)) => match store.shape {
+            Shape::Ref => Value::Ref(parts()?),
+            Shape::Array => Value::Array(parts()?),
+            Shape::Bytes => Value::Abstract,
+        },
         Op::Literal(Literal::Unit) => Value::Unit,
         Op::Tuple => Value::Tuple(parts()?),
         Op::Construct(CtorId::NIL | CtorId::CONS) => Value::List(stack::guard(|| elements(host, meter, term))?),
-        Op::Construct(ctor) => Value::Constructor((**host.store.text(host.store.ctors[*ctor].name)).into(), parts()?),
+        Op::Construct(ctor) => Value::constructed(host.store, *ctor, parts()?),
         Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Recursive(_) | Op::Library(_) => Value::Function,
         Op::Code(_) | Op::Unbind(_) => Value::Code,
         Op::Rebinding(_) => Value::Rebinding,
@@ -31,7 +39,8 @@ pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Resul
         | Op::Try | Op::Match | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Project(_) | Op::Typecase(..)
         | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Supply | Op::Override | Op::Run
         | Op::Rename(_) | Op::Under(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Send | Op::Recv | Op::Rebind(_)
-        | Op::Source(_) | Op::Highlight => unreachable!("the result has been evaluated in full"),
+        | Op::Source(_) | Op::Highlight
+            | Op::Mutable(_) | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) => unreachable!("the result has been evaluated in full"),
     })
 }
 

@@ -133,7 +133,7 @@ impl Substitution<'_> {
 
     fn pattern(&mut self, pattern: &Pattern) -> Rc<Pattern> {
         let binders = pattern.binders.iter().map(|binder| self.binder(binder)).collect();
-        Rc::new(Pattern { tests: pattern.tests.clone(), binders })
+        Rc::new(Pattern { tests: pattern.tests.clone(), binders, is_lenient: pattern.is_lenient })
     }
 
     fn written(&mut self, written: &Written) -> Rc<Written> {
@@ -157,6 +157,9 @@ impl Substitution<'_> {
             }
             Op::ApplyType(ty) => Op::ApplyType(self.ty(*ty)),
             Op::ApplyName(name) => Op::ApplyName(self.name(*name)),
+            Op::Catch(binder) => Op::Catch(self.binder(binder)),
+            Op::For(binder, is_downward) => Op::For(self.binder(binder), *is_downward),
+            Op::Intrinsic(operation, ty) => Op::Intrinsic(*operation, self.ty(*ty)),
             Op::Let(binder) => Op::Let(self.binder(binder)),
             Op::Group(binders) => Op::Group(binders.iter().map(|binder| self.binder(binder)).collect()),
             Op::Destructure(pattern) => Op::Destructure(self.pattern(pattern)),
@@ -179,7 +182,8 @@ impl Substitution<'_> {
             | Op::Block(_) | Op::Do | Op::Mark(_) | Op::If | Op::Try | Op::Match | Op::Unary(_) | Op::Binary(_)
             | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override
             | Op::Run | Op::Under(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv
-            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight) => other.clone(),
+            | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_) | Op::Highlight
+            | Op::Constant(_) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_)) => other.clone(),
         }
     }
 }

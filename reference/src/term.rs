@@ -8,8 +8,11 @@
 use crate::calculi::berg::Thunk;
 use crate::calculi::frames::{Cell, Frames, Serial};
 use crate::calculi::marshal::Packet;
+use crate::calculi::state::Mutable;
 use crate::heap;
-use cleat_frontend::{BinaryOp, Builtin, ChannelId, CtorId, Literal, NameVar, Span, Symbol, TypeId, TypeVar, UnaryOp};
+use cleat_frontend::{
+    BinaryOp, Builtin, ChannelId, CtorId, Intrinsic, Literal, NameVar, Span, Symbol, TypeId, TypeVar, UnaryOp, VarId,
+};
 use smallvec::SmallVec;
 use std::ops::Deref;
 use std::rc::Rc;
@@ -56,6 +59,8 @@ pub struct Binder {
     pub name: Option<Symbol>,
     pub level: Level,
     pub ty: Ty,
+    /// Whether it is that of `let !x`.
+    pub is_strict: bool,
 }
 
 /// One node of a pattern.
@@ -75,6 +80,8 @@ pub struct Pattern {
     pub tests: Rc<[Test]>,
     /// Left to right.
     pub binders: Vec<Binder>,
+    /// Whether a value of another kind fails it, and is not stuck.
+    pub is_lenient: bool,
 }
 
 #[derive(Clone)]
@@ -209,6 +216,18 @@ pub enum Op {
 
     /// `[redex]`, only in a term that is being shown.
     Highlight,
+    /// A predeclared value, which stands for its definition.
+    Constant(VarId),
+    /// `[body, handler]`
+    Catch(Binder),
+    /// `[from, to, body]`, with whether it counts down.
+    For(Binder, bool),
+    Intrinsic(Intrinsic, Ty),
+    Field(CtorId, u32),
+    /// A reference, an array or the bytes of a buffer.
+    Mutable(Rc<Mutable>),
+    /// `[values..]`: what one held when it was evaluated in full. None for one inside itself.
+    Contents(Option<Rc<Mutable>>),
 }
 
 impl Op {
@@ -221,10 +240,13 @@ impl Op {
         match self {
             Self::Bound(level) => *level,
             Self::Needed(_) => Level::NEEDED,
-            Self::Fun(binder) | Self::Let(binder) | Self::LazyLet(binder) | Self::Unpack { part: binder, .. } => {
-                binder.ty.oldest
-            }
-            Self::ApplyType(ty) | Self::New(_, ty) | Self::Link(_, ty) => ty.oldest,
+            Self::Fun(binder)
+            | Self::Let(binder)
+            | Self::LazyLet(binder)
+            | Self::Catch(binder)
+            | Self::For(binder, _)
+            | Self::Unpack { part: binder, .. } => binder.ty.oldest,
+            Self::ApplyType(ty) | Self::New(_, ty) | Self::Intrinsic(_, ty) | Self::Link(_, ty) => ty.oldest,
             Self::ApplyName(name) => name.oldest(),
             Self::NameFun(binder) => least(binder.differs_from.iter().map(|name| name.oldest())),
             Self::Group(binders) => least(binders.iter().map(|binder| binder.ty.oldest)),
@@ -248,7 +270,8 @@ impl Op {
             | Self::Binary(_) | Self::Tuple | Self::Project(_) | Self::Construct(_) | Self::Code(_) | Self::Rebinding(_)
             | Self::Supply | Self::Override | Self::Run | Self::Under(_) | Self::Marshal(_) | Self::Unmarshal(_)
             | Self::Packet(_) | Self::Send | Self::Recv | Self::Unbind(_) | Self::Rebind(_) | Self::Source(_)
-            | Self::Highlight => Level::CLOSED,
+            | Self::Highlight
+            | Self::Constant(_) | Self::Field(..) | Self::Mutable(_) | Self::Contents(_) => Level::CLOSED,
         }
     }
 
@@ -256,7 +279,9 @@ impl Op {
     #[deny(clippy::wildcard_enum_match_arm)]
     pub fn first_bound(&self) -> Option<Level> {
         match self {
-            Self::Fun(binder) | Self::Typecase(_, binder) => Some(binder.level),
+            Self::Fun(binder) | Self::Typecase(_, binder) | Self::Catch(binder) | Self::For(binder, _) => {
+                Some(binder.level)
+            }
             Self::TypeFun(_, level) | Self::Block(level) => Some(*level),
             Self::NameFun(binder) => Some(binder.level),
             Self::Group(binders) => binders.first().map(|binder| binder.level),
@@ -274,7 +299,8 @@ impl Op {
             | Self::Match | Self::Unary(_) | Self::Binary(_) | Self::Tuple | Self::Project(_) | Self::Construct(_)
             | Self::Pack { .. } | Self::Link(..) | Self::Supply | Self::Override | Self::Run | Self::Rename(_)
             | Self::Under(_) | Self::Marshal(_) | Self::Unmarshal(_) | Self::Packet(_) | Self::Send | Self::Recv
-            | Self::Rebind(_) | Self::Source(_) | Self::Highlight => None,
+            | Self::Rebind(_) | Self::Source(_) | Self::Highlight
+            | Self::Constant(_) | Self::Intrinsic(..) | Self::Field(..) | Self::Mutable(_) | Self::Contents(_) => None,
         }
     }
 
@@ -308,6 +334,8 @@ impl Op {
             Self::Fun(_) | Self::Recursive(_) | Self::Library(_) => "a function",
             Self::NameFun(_) => "a name abstraction",
             Self::Tuple => "a tuple",
+            Self::Literal(Literal::Float(_)) => "a float",
+            Self::Mutable(store) => store.kind(),
             Self::Construct(CtorId::NIL | CtorId::CONS) => "a list",
             Self::Construct(_) => "a constructor",
             Self::Code(_) | Self::Unbind(_) => "code",
@@ -343,6 +371,8 @@ pub struct Node {
     /// No free frame variable is newer than this. A renaming of newer ones skips the term.
     pub newest: Serial,
     pub progress: Progress,
+    /// Whether it holds no frame variable, library name or store, so that a packet can share it.
+    pub is_inert: bool,
 }
 
 impl Form {
@@ -365,9 +395,13 @@ impl Form {
             Op::Variable(cell) => (cell.serial, Progress::HasVariable),
             Op::Library(_) => (Serial::LIBRARY, Progress::Value),
             Op::Under(frames) => (frames.newest_outside().unwrap_or(newest), of_parts),
-            Op::Lazy(_) | Op::LazyPart(_) | Op::Channel(_) | Op::Literal(_) | Op::Packet(_) => {
-                (newest, Progress::Value)
-            }
+            Op::Lazy(_)
+            | Op::LazyPart(_)
+            | Op::Channel(_)
+            | Op::Literal(_)
+            | Op::Packet(_)
+            | Op::Mutable(_)
+            | Op::Contents(_) => (newest, Progress::Value),
             Op::WrittenCode(_) | Op::WrittenRebinding(_) => (newest, Progress::Expression),
             op if op.is_data() => (newest, of_parts),
             op if op.suspends() => (newest, Progress::Value),
@@ -379,10 +413,13 @@ impl Form {
             | Op::Project(_) | Op::Construct(_) | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::Code(_)
             | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Marshal(_) | Op::Unmarshal(_)
             | Op::Send | Op::Recv | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_)
-            | Op::Highlight => (newest, Progress::Expression),
+            | Op::Highlight
+            | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) => (newest, Progress::Expression),
         };
         heap::charge(self.bytes());
-        Term(Rc::new(Node { form: self, oldest, newest, progress }))
+        let is_inert = !matches!(self.op, Op::Variable(_) | Op::Library(_) | Op::Under(_) | Op::Mutable(_))
+            && self.parts.iter().all(|part| part.is_inert);
+        Term(Rc::new(Node { form: self, oldest, newest, progress, is_inert }))
     }
 }
 

@@ -86,7 +86,7 @@ impl<'a> Translator<'a> {
         let source::Binder { name, ty, .. } = self.store.binders[var];
         let level = self.next_level();
         self.variables.insert(var, level);
-        Binder { name, level, ty: self.ty(ty) }
+        Binder { name, level, ty: self.ty(ty), is_strict: self.store.strict_binders.contains(&var) }
     }
 
     fn parameter(&mut self, parameter: Parameter) -> Level {
@@ -146,11 +146,19 @@ impl<'a> Translator<'a> {
             Source::Block(decls, body) => return self.block(decls, *body, span),
             Source::If(condition, yes, no) => (Op::If, &[*condition, *yes, *no]),
             Source::Try(body, handler) => (Op::Try, &[*body, *handler]),
+            Source::Constant(var) => (Op::Constant(*var), &[]),
+            Source::Catch(body, var, handler) => (Op::Catch(self.binder(*var)), &[*body, *handler]),
+            Source::For { var, from, to, is_downward, body } => {
+                (Op::For(self.binder(*var), *is_downward), &[*from, *to, *body])
+            }
+            Source::Intrinsic(operation, ty, operands) => (Op::Intrinsic(*operation, self.ty(*ty)), operands),
+            Source::Field(record, ctor, position) => (Op::Field(*ctor, *position), &[*record]),
             Source::Match(subject, arms) => {
+                let is_lenient = self.store.lenient_matches.contains(&id);
                 let subject = self.term(*subject);
                 let arms = arms.iter().map(|arm| {
                     self.scoped(|this| {
-                        let op = Op::Arm(this.pattern(&arm.pattern));
+                        let op = Op::Arm(this.pattern(&arm.pattern, is_lenient));
                         this.form(op, &[arm.body], span)
                     })
                 });
@@ -218,7 +226,7 @@ impl<'a> Translator<'a> {
         };
         match decl {
             Decl::Let(var, term) => after(*term, &|this| Op::Let(this.binder(*var))),
-            Decl::Destructure(pattern, term) => after(*term, &|this| Op::Destructure(this.pattern(pattern))),
+            Decl::Destructure(pattern, term) => after(*term, &|this| Op::Destructure(this.pattern(pattern, false))),
             Decl::Do(term) => after(*term, &|_| Op::Do),
             Decl::Lazy(var, term) => after(*term, &|this| Op::LazyLet(this.binder(*var))),
             Decl::Unpack { lazy, hidden, part, package } => after(*package, &|this| {
@@ -237,16 +245,18 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn pattern(&mut self, pattern: &source::Pattern) -> Rc<Pattern> {
+    fn pattern(&mut self, pattern: &source::Pattern, is_lenient: bool) -> Rc<Pattern> {
         let (mut tests, mut binders) = (Vec::new(), Vec::new());
         self.flatten(pattern, &mut tests, &mut binders);
-        Rc::new(Pattern { tests: tests.into(), binders })
+        let takes_any = |test: &&mut Test| !is_lenient && matches!(test, Test::Literal(Literal::Unit));
+        tests.iter_mut().filter(takes_any).for_each(|test| *test = Test::Any);
+        Rc::new(Pattern { tests: tests.into(), binders, is_lenient })
     }
 
     fn flatten(&mut self, pattern: &source::Pattern, tests: &mut Vec<Test>, binders: &mut Vec<Binder>) {
         use source::Pattern as Source;
         let (test, parts): (Test, &[Source]) = match pattern {
-            Source::Wildcard | Source::Literal(Literal::Unit) => (Test::Any, &[]),
+            Source::Wildcard => (Test::Any, &[]),
             Source::Var(var) => {
                 binders.push(self.binder(*var));
                 (Test::Variable, &[])

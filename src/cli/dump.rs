@@ -55,7 +55,7 @@ pub fn main(arguments: &Arguments, terminal: &mut Terminal) -> Exit {
             })?;
         return terminal.write(listing.map_err(|error| term.report(&error))?).map(|()| ExitCode::SUCCESS);
     }
-    let program = arguments.input.check(arguments.options.strategy)?;
+    let program = arguments.input.check(arguments.options.strategy, terminal)?;
     let listing = program.with_host(&options, &Extras::default(), terminal, |program, host| {
         cleat_driver::dump(Subject::Program(program), host, arguments.stage, options.tuning)
     })?;

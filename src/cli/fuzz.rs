@@ -17,6 +17,7 @@ const EXAMPLES: &str = "\
 Examples:
   cleat fuzz --seed 0 --count 10000
   cleat fuzz --only marks,update --all-setups
+  cleat fuzz --extensions
   cleat fuzz --large
   cleat fuzz --large deep,hot --cost
   cleat fuzz --against 'my-cleat {}' --only core --strategy need
@@ -40,6 +41,9 @@ pub struct Arguments {
     /// Generate only programs of this strategy
     #[arg(long, value_name = "NAME", value_parser = strategies())]
     strategy: Option<Strategy>,
+    /// Also use floats, records, mutable state, exceptions, modules, inferred polymorphism and the predeclared library
+    #[arg(long)]
+    extensions: bool,
     /// Generate large programs of these shapes, or of all; implies --small-limits
     #[arg(long, value_name = "SHAPES", num_args = 0..=1, value_delimiter = ',')]
     #[arg(value_parser = one_of(&Shape::ALL, Shape::name))]
@@ -104,9 +108,11 @@ impl Arguments {
                 None => named.clone(),
             },
         };
+        let mut recipe = Recipe::new(&self.only, self.strategy, &shapes).map_err(usage)?;
+        recipe.extensions = self.extensions;
         Ok(Campaign {
             seeds: self.seed..end,
-            recipe: Recipe::new(&self.only, self.strategy, &shapes).map_err(usage)?,
+            recipe,
             test,
             worker: workers::command()?,
             timeout: self.timeout,

@@ -13,6 +13,7 @@ mod normalise;
 mod options;
 mod patch;
 mod patch_list;
+mod profile;
 mod repl;
 mod run;
 mod terminal;
@@ -51,7 +52,7 @@ struct Cli {
 enum Command {
     /// Run a program
     Run(run::Arguments),
-    /// Check a program and print its type
+    /// Check a program and print its type, or a library and print its declarations
     Check(check::Arguments),
     /// Print the normal form of a lambda term
     #[command(visible_alias = "normalize")]

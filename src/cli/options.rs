@@ -1,5 +1,6 @@
 //! Groups of options that several subcommands take.
 
+use super::Terminal;
 use super::patch_list::PatchList;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cleat::{Engine, ErrorKind, Limits, Options, Program, Report, Source, Strategy, Tuning};
@@ -47,8 +48,10 @@ impl Input {
     }
 
     /// Checks the program. It is never freed: the process is about to end anyway.
-    pub fn check(&self, strategy: Option<Strategy>) -> Result<&'static mut Program, Report> {
-        Ok(Box::leak(Box::new(Program::check(self.source()?, strategy)?)))
+    pub fn check(&self, strategy: Option<Strategy>, terminal: &mut Terminal) -> Result<&'static mut Program, Report> {
+        Ok(Box::leak(Box::new(
+            Program::check_all(self.source()?, strategy).map_err(|errors| terminal.report_all_but_last(errors))?,
+        )))
     }
 }
 

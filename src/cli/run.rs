@@ -2,6 +2,7 @@
 
 use super::connections::{ConnectionOptions, parse_seconds};
 use super::options::{Input, RunOptions, one_of};
+use super::profile::ProfileOptions;
 use super::{Exit, Terminal, lambda};
 use cleat::lambda::Io;
 use cleat::{Counters, ErrorKind, Extras, Options, Report, Run};
@@ -29,6 +30,8 @@ pub struct Arguments {
     connections: ConnectionOptions,
     #[command(flatten)]
     metering: Metering,
+    #[command(flatten)]
+    profile: ProfileOptions,
     /// What the lists of a lambda term hold [default: bytes]
     #[arg(long, value_name = "KIND", value_parser = one_of(Io::ALL, Io::name))]
     io: Option<Io>,
@@ -53,7 +56,7 @@ impl Metering {
         terminal.limits = options.limits;
         terminal.deadline = cleat_host::Deadline::after(self.timeout);
         let mut extras = Extras::default();
-        extras.timeout = self.timeout;
+        (extras.timeout, extras.io) = (self.timeout, true);
         (options, extras)
     }
 
@@ -73,25 +76,31 @@ impl Metering {
     }
 }
 
-pub fn main(Arguments { options, connections, metering, io, input }: Arguments, terminal: &mut Terminal) -> Exit {
+pub fn main(
+    Arguments { options, connections, metering, profile, io, input }: Arguments,
+    terminal: &mut Terminal,
+) -> Exit {
     let begin = |terminal: &mut Terminal| {
         let (mut options, mut extras) = metering.begin(options.options(input.arguments())?, terminal);
         connections.apply(&mut options, &mut extras);
         Ok((options, extras))
     };
+    profile.require_compiled(options.engine, input.format().is_some())?;
     let run = if let Some(term) = lambda::term(&input, options.strategy)? {
         let (options, extras) = begin(terminal)?;
         lambda::perform(&term, Goal::Run(io.unwrap_or_default()), &options, &extras, terminal)
     } else if io.is_some() {
         return Err(Report::new(ErrorKind::Usage, "`--io` is for lambda terms: give a file of one, or `--format`"));
     } else {
-        let program = input.check(options.strategy)?;
+        let program = input.check(options.strategy, terminal)?;
         let (options, extras) = begin(terminal)?;
         if options.connections.update_socket.is_some() {
             terminal.stop_buffering();
         }
         terminal.report_warnings(program);
-        program.run_on(&options, &extras, terminal)
+        let samples = profile.is_wanted().then(Default::default);
+        let run = program.run_on(&options, &extras, terminal, samples.clone());
+        return profile.end(samples, program.store(), metering.end(run, terminal), terminal);
     };
     metering.end(run, terminal)
 }

@@ -76,6 +76,8 @@ pub struct Terminal {
     /// Whether that failure has been reported.
     failure_is_shown: bool,
     result_is_shown: bool,
+    /// That of the first of several errors.
+    exit_code: Option<u8>,
     output: Output<Stdout>,
     errors: Output<Stderr>,
     input: Option<BufReader<Patient<Stdin>>>,
@@ -95,6 +97,7 @@ impl Terminal {
             failure: None,
             failure_is_shown: false,
             result_is_shown: false,
+            exit_code: None,
             output: Output::new(io::stdout),
             errors: Output::new(io::stderr),
             input: None,
@@ -142,6 +145,14 @@ impl Terminal {
         }
     }
 
+    /// The command is to end with the last of `errors`, and with the exit code of the first.
+    pub fn report_all_but_last(&mut self, mut errors: Vec<Report>) -> Report {
+        self.exit_code = errors.first().map(|first| first.cause().exit_code());
+        let last = errors.pop().expect("a refusal has an error");
+        errors.iter().for_each(|error| self.report(error));
+        last
+    }
+
     pub fn report_warnings(&mut self, program: &Program) {
         let warnings = program.warnings();
         let hidden = warnings.len().saturating_sub(WARNINGS_SHOWN);
@@ -153,6 +164,7 @@ impl Terminal {
 
     /// Writes out what is pending, shows the error if there is one, and gives the exit code.
     pub fn finish(&mut self, exit: Exit) -> ExitCode {
+        let exit = exit.or_else(|error| error.exit_status().map(ExitCode::from).ok_or(error));
         let lost = self.drain().err().map(placeless);
         let is_news = lost.is_some() && !std::mem::replace(&mut self.failure_is_shown, true);
         let (error, also_lost) = match (exit, if is_news { lost } else { None }) {
@@ -170,7 +182,7 @@ impl Terminal {
         {
             self.report(&lost);
         }
-        error.cause().exit_code().into()
+        self.exit_code.unwrap_or(error.cause().exit_code()).into()
     }
 
     fn drain(&mut self) -> Result<(), Diagnostic> {
@@ -221,6 +233,11 @@ impl Console for Terminal {
 
     fn flush(&mut self) -> Result<(), Diagnostic> {
         self.drain()
+    }
+
+    fn print_error(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
+        self.drain()?;
+        self.errors.write(bytes, self.deadline).map_err(|error| self.stream_error("write to standard error", &error))
     }
 
     fn take_result(&mut self, value: &Value) -> Result<(), Diagnostic> {

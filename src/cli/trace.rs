@@ -50,7 +50,7 @@ pub fn main(arguments: Arguments, terminal: &mut Terminal) -> Exit {
     if let Some(format) = arguments.input.format() {
         return terms(&arguments, format, terminal);
     }
-    let program = arguments.input.check(arguments.options.strategy)?;
+    let program = arguments.input.check(arguments.options.strategy, terminal)?;
     let options = arguments.options.options(arguments.input.arguments())?;
     let annotations = if arguments.types { Annotations::All } else { Annotations::Few };
     let trace = program.with_host(&options, &Extras::default(), terminal, |program, host| {

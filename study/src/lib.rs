@@ -4,4 +4,5 @@
 
 pub mod chart;
 pub mod compare;
+pub mod profile;
 pub mod trace;

@@ -70,8 +70,9 @@ impl Case {
         words.extend(flags.iter().copied().chain(self.options.iter().map(String::as_str)));
         let beta = if words.contains(&"-O0") || words.contains(&"reference") { self.beta } else { None };
         words.extend(beta.map(|_| "--stats"));
-        words.push(file.to_str().expect("the path is UTF-8"));
-        words.extend(self.arguments.iter().map(String::as_str));
+        let path = file.to_str().expect("the path is UTF-8");
+        words.push(path);
+        words.extend(self.arguments.iter().map(|word| if word == "{}" { path } else { word }));
 
         let ended = run(&words);
         let wanted = if !self.kind.as_ref().map_or(ended.code == Some(0), |kind| ended.failed_with(kind)) {

@@ -20,4 +20,4 @@ macro_rules! folders {
     };
 }
 
-folders!(core strategies dynamic destruct marshal threads update open_code unbind sound sugar std);
+folders!(core strategies dynamic destruct marshal threads update open_code unbind sound sugar std unchanged polymorphism modules records numbers state exceptions library);

@@ -77,7 +77,7 @@ fn each_fault_of_a_file_is_named() {
         (flipped(9), "damaged"),
         (flipped(packet.len() - 1), "damaged"),
         (b"just some text".to_vec(), "not a Cleat packet"),
-        (with_header(&packet, 6, &[2, 0]), "newer format"),
+        (with_header(&packet, 6, &[3, 0]), "newer format"),
         (with_header(&packet, 8, &[0xff; 4]), "oversized"),
         (cleat_transport::seal(&[0, 0, 0, 0, 1, 99, 0]), "malformed"),
     ];

@@ -8,7 +8,8 @@ use rustix::io::Errno;
 use std::os::fd::AsFd;
 
 const MAGIC: &[u8; 6] = b"\x89CLEAT";
-const VERSION: u16 = 1;
+/// The newest that can be read.
+const VERSION: u16 = 2;
 pub const HEADER_SIZE: usize = 20;
 pub const READ_SIZE: usize = 64 << 10;
 
@@ -17,9 +18,13 @@ pub type Arrival = Result<Vec<u8>, String>;
 
 /// Puts a header before `body`, which is at most [`MAX_SOURCE_BYTES`].
 pub fn seal(body: &[u8]) -> Vec<u8> {
+    seal_as(body, 1)
+}
+
+pub fn seal_as(body: &[u8], version: u16) -> Vec<u8> {
     let mut packet = Vec::with_capacity(HEADER_SIZE + body.len());
     packet.extend(MAGIC);
-    packet.extend(VERSION.to_le_bytes());
+    packet.extend(version.to_le_bytes());
     packet.extend((body.len() as u32).to_le_bytes());
     packet.extend(crc32fast::hash(body).to_le_bytes());
     packet.extend(crc32fast::hash(&packet).to_le_bytes());

@@ -69,6 +69,8 @@ fn rehearse(packet: Packet, strategy: Strategy) -> Result<Packet, String> {
         }
 
         fn tie(&mut self, _: &(), _: &[()]) {}
+
+        fn fill(&mut self, _: &(), _: &[()]) {}
     }
     packet.assemble(strategy, &mut Nothing).map_err(|refusal| refusal.message)?;
     Ok(packet)

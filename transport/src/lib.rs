@@ -20,7 +20,7 @@ mod waiting;
 
 pub use broker::{Broker, Brokers, InvalidBroker};
 pub use connections::{Address, Connections};
-pub use envelope::{HEADER_SIZE, seal};
+pub use envelope::{HEADER_SIZE, seal, seal_as};
 pub use update::{Client, UpdateSocket, send_patch};
 pub use waiting::Patient;
 
@@ -151,11 +151,15 @@ impl Outside {
         if self.refuses(thread, channel) {
             return Ok(());
         }
-        let body = self.codec.write(store, store.channels[channel].carries, engine, value);
+        let (body, version) = self.codec.write(store, store.channels[channel].carries, engine, value);
         if body.len() > MAX_SOURCE_BYTES {
             return Err(Diagnostic::new(ErrorKind::Size, "the packet is larger than 256 MiB"));
         }
-        self.outlets.get_mut(&channel).expect("the channel is bound").waiting.push_back((thread, seal(&body)));
+        self.outlets
+            .get_mut(&channel)
+            .expect("the channel is bound")
+            .waiting
+            .push_back((thread, seal_as(&body, version)));
         self.waiting += 1;
         Ok(())
     }

@@ -10,22 +10,24 @@ use cranelift_codegen::ir::{Function, SourceLoc};
 pub(crate) const FLAGS: [(&str, &str); 0] = [];
 pub(crate) const CALL_REACH: usize = 2 << 30;
 
+/// Above every trail, which is the source location of a call.
+const EXIT: u32 = 1 << cleat_ir::Trail::BITS;
 /// `mov rsp, rbp; pop rbp`
 const LEAVE: [u8; 4] = [0x48, 0x89, 0xec, 0x5d];
 /// `nop; pop rbp`
 const POP: [u8; 4] = [0x0f, 0x1f, 0x00, 0x5d];
 
-/// Gives a source location to the returns and tail calls alone, so that their code can be found.
+/// Gives a source location of their own to the returns and tail calls, so that their code can be found.
 pub(crate) fn prepare(function: &mut Function) {
     let last = function.layout.blocks().filter_map(|block| function.layout.last_inst(block));
     let exits: Vec<_> = last.filter(|&inst| function.dfg.insts[inst].opcode().is_return()).collect();
-    exits.into_iter().for_each(|exit| function.set_srcloc(exit, SourceLoc::new(0)));
+    exits.into_iter().for_each(|exit| function.set_srcloc(exit, SourceLoc::new(EXIT)));
 }
 
 /// The machine code of a function whose exits were marked. Nothing in it moves.
 pub(crate) fn finished(code: &CompiledCode) -> Vec<u8> {
     let mut bytes = code.buffer.data().to_vec();
-    for exit in code.buffer.get_srclocs_sorted().iter().filter(|range| !range.loc.is_default()) {
+    for exit in code.buffer.get_srclocs_sorted().iter().filter(|range| range.loc.bits() == EXIT) {
         let leave = before_jump(&mut bytes[exit.start as usize..exit.end as usize]).and_then(<[u8]>::last_chunk_mut);
         match leave {
             Some(leave) if *leave == LEAVE => *leave = POP,

@@ -1,10 +1,11 @@
 //! Arithmetic and tests. An integer is doubled, so the processor's overflow flag is Cleat's.
 
 use super::Translator;
+use cleat_frontend::Intrinsic;
 use cleat_ir::{Arith, Atom, Check, Inst, Kind, Op, Test, plant};
 use cleat_machine::abi::{Dispatch, Trap};
-use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
-use cranelift_codegen::ir::condcodes::IntCC;
+use cleat_machine::layout::{FLOAT, INDEX_OFFSET, INDIRECTION, KIND_MASK, OBJECT, TAG_MASK, Word};
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
 use smallvec::SmallVec;
@@ -24,6 +25,24 @@ impl Translator<'_> {
             self.trap_if(overflows, Trap::Overflow(site));
         }
         result
+    }
+
+    pub(super) fn bits(&mut self, operation: Intrinsic, operands: &[Atom]) -> Value {
+        let (a, b) = (self.integer(operands[0]), self.integer(operands[1]));
+        let half = self.builder.ins().sshr_imm_u(b, 1);
+        let ins = self.builder.ins();
+        let shifted = match operation {
+            Intrinsic::WrappingAdd => return ins.iadd(a, b),
+            Intrinsic::WrappingSubtract => return ins.isub(a, b),
+            Intrinsic::WrappingMultiply => return ins.imul(a, half),
+            Intrinsic::And => return ins.band(a, b),
+            Intrinsic::Or => return ins.bor(a, b),
+            Intrinsic::Xor => return ins.bxor(a, b),
+            Intrinsic::ShiftLeft => return ins.ishl(a, half),
+            Intrinsic::ShiftRight => ins.sshr(a, half),
+            _ => ins.ushr(a, half),
+        };
+        self.builder.ins().band_imm_s(shifted, -2)
     }
 
     pub(super) fn note_low_bits(&mut self, inst: &Inst) {
@@ -84,10 +103,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn has_tag_bits(&mut self, value: Value, bits: u64) -> Value {
-        // No value has the low bits 111, so an indirection needs only two of them tested.
         let untagged = self.builder.ins().iadd_imm_s(value, -(bits as i64));
-        let rest =
-            self.builder.ins().band_imm_u(untagged, if bits == INDIRECTION { INDIRECTION } else { TAG_MASK } as i64);
+        let rest = self.builder.ins().band_imm_u(untagged, TAG_MASK as i64);
         self.builder.ins().icmp_imm_s(IntCC::Equal, rest, 0)
     }
 
@@ -104,7 +121,7 @@ impl Translator<'_> {
         {
             return [low_bits, self.constant(0)].into();
         }
-        let are_integers = matches!(test, Test::Less | Test::LessEqual | Test::Fits(_));
+        let are_integers = matches!(test, Test::Below | Test::Less | Test::LessEqual | Test::Fits(_));
         operands.iter().map(|&atom| if are_integers { self.integer(atom) } else { self.value(atom) }).collect()
     }
 
@@ -114,6 +131,10 @@ impl Translator<'_> {
             Test::Same => self.builder.ins().icmp(IntCC::Equal, values[0], values[1]),
             Test::Less => self.builder.ins().icmp(IntCC::SignedLessThan, values[0], values[1]),
             Test::LessEqual => self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, values[0], values[1]),
+            Test::Below => self.builder.ins().icmp(IntCC::UnsignedLessThan, values[0], values[1]),
+            Test::FloatEqual => self.builder.ins().fcmp(FloatCC::Equal, values[0], values[1]),
+            Test::FloatLess => self.builder.ins().fcmp(FloatCC::GreaterThan, values[1], values[0]),
+            Test::FloatLessEqual => self.builder.ins().fcmp(FloatCC::GreaterThanOrEqual, values[1], values[0]),
             Test::IsInt => {
                 let low_bit = self.builder.ins().band_imm_u(values[0], 1);
                 self.builder.ins().icmp_imm_s(IntCC::Equal, low_bit, 0)
@@ -136,6 +157,10 @@ impl Translator<'_> {
         let (condition, [yes, no]) = match test {
             Test::IsReady => (self.has_tag_bits(values[0], INDIRECTION), [no, yes]),
             Test::Is(kind) => {
+                if kind == Kind::Float {
+                    let is_small = self.has_tag_bits(values[0], FLOAT);
+                    self.leave_if(is_small, yes, &[]);
+                }
                 let is_pointer = self.has_tag_bits(values[0], Word::tag_bits(kind));
                 self.proceed_if(is_pointer, no, &[]);
                 (self.has_kind(values[0], kind), [yes, no])

@@ -1,11 +1,11 @@
 //! Calls of Cleat functions and of the machine, and errors.
 
 use super::{MEMORY, Translator, words};
-use cleat_frontend::Builtin;
+
 use cleat_ir::analysis::LiveSet;
 use cleat_ir::{Atom, Callee, MAX_APPLY, Prim, Site};
 use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
-use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT};
+use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
@@ -141,8 +141,6 @@ impl Translator<'_> {
     pub(super) fn prim(&mut self, prim: Prim, site: Site, operands: &[Atom], live: &LiveSet) -> Value {
         let operands = self.values(operands);
         match prim {
-            Prim::Library(Builtin::StringLength) => self.string_length(operands[0]),
-            Prim::Library(Builtin::StringByte) => self.string_byte(operands[0], operands[1]),
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
             _ if prim.is_leaf() => self.call_leaf(prim, &operands),
             _ => {
@@ -157,12 +155,12 @@ impl Translator<'_> {
 
     pub(super) fn call_leaf(&mut self, prim: Prim, operands: &[Value]) -> Value {
         let arguments = [&[self.constant(encode_prim(prim, Site::NONE))], operands].concat();
-        let call = self.call_machine(self.host_convention, self.target.leaf_prim, &arguments, 1);
+        let call = self.call_machine(self.host_convention, (self.target.leaf_prim)(prim), &arguments, 1);
         self.builder.inst_results(call)[0]
     }
 
     pub(super) fn trap(&mut self, trap: Trap) -> clif::Block {
-        *self.traps.entry(trap).or_insert_with(|| self.builder.create_block())
+        *self.traps.entry((trap, self.trail)).or_insert_with(|| self.builder.create_block())
     }
 
     pub(super) fn trap_if(&mut self, condition: Value, trap: Trap) {
@@ -171,20 +169,37 @@ impl Translator<'_> {
     }
 
     pub(super) fn write_traps(&mut self) {
-        if self.traps.is_empty() {
-            return;
-        }
-        let shared = self.builder.create_block();
-        for (trap, block) in std::mem::take(&mut self.traps) {
+        let (traps, mut shared) = (std::mem::take(&mut self.traps), [None; 2]);
+        for ((trap, trail), block) in traps {
+            let is_catchable = match trap {
+                Trap::Fault(fault) => !self.unit.fatal_faults.contains(&fault),
+                Trap::Overflow(_) | Trap::Divide(_) => true,
+                Trap::Fuel | Trap::Stack => false,
+            };
             self.builder.set_cold_block(block);
             self.builder.switch_to_block(block);
-            let code = self.constant(trap.encode());
-            self.builder.ins().jump(shared, &[BlockArg::Value(code)]);
+            let (code, target) = (
+                self.constant(trap.encode(trail)),
+                *shared[usize::from(is_catchable)].get_or_insert_with(|| self.builder.create_block()),
+            );
+            self.builder.ins().jump(target, &[BlockArg::Value(code)]);
         }
-        self.builder.set_cold_block(shared);
-        self.builder.switch_to_block(shared);
-        let code = self.builder.append_block_param(shared, I64);
-        self.call_machine(self.host_convention, self.target.trap, &[code], 0);
+        for (block, routine) in shared.into_iter().zip([self.target.trap, self.target.throw]) {
+            let Some(block) = block else { continue };
+            self.builder.set_cold_block(block);
+            self.builder.switch_to_block(block);
+            let arguments = [self.builder.append_block_param(block, I64), self.constant(Word::NOTHING.0)];
+            self.leave_through(routine, arguments);
+        }
+    }
+
+    pub(super) fn throw(&mut self, trap: Trap, package: Atom) {
+        let arguments = [self.constant(trap.encode(self.trail)), self.value(package)];
+        self.leave_through(self.target.throw, arguments);
+    }
+
+    fn leave_through(&mut self, routine: usize, arguments: [Value; 2]) {
+        self.call_machine(self.host_convention, routine, &arguments, 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 }

@@ -86,7 +86,7 @@ impl Translator<'_> {
             // A collection inside a loop changes even a variable that the loop does not.
             if is_loop || place.register.is_none() {
                 let stays_in_slot = place.is_stored && (loop_makes_calls || !is_loop);
-                place.register = (!stays_in_slot).then(|| self.builder.append_block_param(join, I64));
+                place.register = (!stays_in_slot).then(|| self.builder.append_block_param(join, self.type_of(var)));
                 passed.extend(place.register.map(|_| var));
             }
             place
@@ -141,6 +141,7 @@ impl Translator<'_> {
                 let targets: Vec<_> = switch.targets.iter().map(|&target| self.branch_target(target)).collect();
                 self.switch(switch, value, &targets);
             }
+            Exit::Raise(fault) if let &[package] = operands => self.throw(Trap::Fault(*fault), package),
             Exit::Raise(fault) => {
                 let trap = self.trap(Trap::Fault(*fault));
                 self.builder.ins().jump(trap, &[]);
@@ -151,7 +152,21 @@ impl Translator<'_> {
     fn branch_target(&mut self, target: BlockId) -> clif::Block {
         let (edge, block) = (self.edge_to(target, &[]), &self.unit.body.blocks[target]);
         if matches!(block.exit, Exit::Raise(_))
-            || block.insts.iter().any(|inst| matches!(inst.op, Op::Prim(Prim::Update | Prim::TimeIsUp, _)))
+            || block.insts.iter().any(|inst| {
+                matches!(
+                    inst.op,
+                    Op::Prim(
+                        Prim::Update
+                            | Prim::TimeIsUp
+                            | Prim::Sample
+                            | Prim::Compare
+                            | Prim::Order
+                            | Prim::Hash
+                            | Prim::Failure,
+                        _
+                    )
+                )
+            })
         {
             self.builder.set_cold_block(edge);
         }

@@ -2,7 +2,7 @@
 
 use super::{MEMORY, Translator, is_safepoint};
 use cleat_ir::analysis::LiveSet;
-use cleat_ir::{Atom, Inst, Op, Tag, plant};
+use cleat_ir::{Atom, Inst, Op, Tag, Var, plant};
 use cleat_machine::abi::{HEAP_LIMIT, REMEMBERED_TOP, Registers};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -11,7 +11,7 @@ use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 use std::mem::offset_of;
 
-fn field_offset(index: u32, tag_bits: u64) -> i32 {
+pub(super) fn field_offset(index: u32, tag_bits: u64) -> i32 {
     8 * (1 + index as i32) - tag_bits as i32
 }
 
@@ -26,22 +26,31 @@ impl Translator<'_> {
         let run = insts.iter().take_while(|inst| is_alloc(inst) || !is_safepoint(inst, self.target.possible));
         let bytes: usize = run.filter(is_alloc).map(|inst| 8 * (1 + inst.operands.len())).sum();
         live.add_operands(&insts[0].operands);
-        let pointers: Vec<_> = live.vars().iter().copied().filter(|&var| !self.places.of[var].is_plain).collect();
+        self.claimed = Some((self.take_room(bytes, &self.pointers(live)), 0));
+    }
 
+    /// Gives the start of so many new bytes, after a collection if one is due.
+    pub(super) fn take_room(&mut self, bytes: usize, pointers: &[Var]) -> Value {
         let (top, limit) = (self.builder.ins().get_pinned_reg(I64), self.load_register(HEAP_LIMIT));
         let has_room = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, top, limit);
-        let detour = self.plan_detour(&pointers);
+        let detour = self.plan_detour(pointers);
         let (kept, full) = (self.kept_values(&detour, None), self.builder.create_block());
         self.builder.ins().brif(has_room, detour.rejoin, &kept, full, &[]);
         self.builder.set_cold_block(full);
         self.builder.switch_to_block(full);
-        self.safepoint(&pointers, |this| this.call_machine(CallConv::PreserveAll, this.target.collect, &[], 0));
+        self.safepoint(pointers, |this| this.call_machine(CallConv::PreserveAll, this.target.collect, &[], 0));
         self.rejoin(detour, None);
-
         let start = self.builder.ins().get_pinned_reg(I64);
         let end = self.builder.ins().iadd_imm_s(start, bytes as i64);
         self.builder.ins().set_pinned_reg(end);
-        self.claimed = Some((start, 0));
+        start
+    }
+
+    /// The same, on a path that is cold itself.
+    pub(super) fn take_room_rarely(&mut self, bytes: usize, pointers: &[Var]) -> Value {
+        let start = self.take_room(bytes, pointers);
+        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+        start
     }
 
     pub(super) fn alloc(&mut self, tag: Tag, fields: &[Atom]) -> Value {
@@ -132,20 +141,28 @@ impl Translator<'_> {
         if new.var().is_none_or(|var| self.places.of[var].is_plain) {
             return;
         }
-        let young = self.target.young.clone();
-        let distance = self.builder.ins().iadd_imm_s(object, -(young.start as i64));
-        let is_young = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, distance, young.len() as i64);
+        let is_young = self.is_young(object);
         let (old, done) = (self.builder.create_block(), self.builder.create_block());
         self.builder.ins().brif(is_young, done, &[], old, &[]);
         self.builder.set_cold_block(old);
         self.builder.switch_to_block(old);
-        let top = self.load_register(REMEMBERED_TOP);
-        let (slot, next) =
-            (self.builder.ins().iadd_imm_s(object, i64::from(offset)), self.builder.ins().iadd_imm_s(top, 8));
-        self.builder.ins().store(MEMORY, slot, top, 0);
-        self.store_register(REMEMBERED_TOP, next);
+        let slot = self.builder.ins().iadd_imm_s(object, i64::from(offset));
+        self.remember(slot);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
+    }
+
+    /// Whether the word, taken as an address, is in the young spaces.
+    pub(super) fn is_young(&mut self, word: Value) -> Value {
+        let distance = self.builder.ins().iadd_imm_s(word, -(self.target.young.start as i64));
+        self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, distance, self.target.young.len() as i64)
+    }
+
+    pub(super) fn remember(&mut self, slot: Value) {
+        let top = self.load_register(REMEMBERED_TOP);
+        let next = self.builder.ins().iadd_imm_s(top, 8);
+        self.builder.ins().store(MEMORY, slot, top, 0);
+        self.store_register(REMEMBERED_TOP, next);
     }
 
     /// Follows the indirections that hold a value. Where that ends in an ordinary value, it goes to

@@ -3,13 +3,15 @@
 mod arith;
 mod calls;
 mod control;
+mod floats;
 mod memory;
 mod places;
+mod stores;
 mod strings;
 
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};
-use cleat_ir::{Atom, BlockId, Body, Callee, Counter, FuncId, Inst, Kind, Op, Tag, Var};
+use cleat_ir::{Atom, BlockId, Body, Callee, Counter, FuncId, Inst, Kind, Op, Tag, Trail, Var};
 use cleat_machine::abi::{Meters, Possible, REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, Word};
 use control::Edges;
@@ -42,6 +44,8 @@ struct Translator<'a> {
     is_near: &'a dyn Fn(FuncId) -> bool,
     /// That of the machine's routines.
     host_convention: CallConv,
+    /// Whether the processor has instructions that round floats.
+    can_round: bool,
     builder: FunctionBuilder<'a>,
     liveness: &'a Liveness,
     places: Places,
@@ -53,7 +57,9 @@ struct Translator<'a> {
     /// For a remainder by a power of two: a value that is zero exactly when it is, and cheaper.
     low_bits: FxHashMap<Var, Value>,
     signatures: FxHashMap<(CallConv, usize, usize), clif::SigRef>,
-    traps: FxHashMap<Trap, clif::Block>,
+    traps: FxHashMap<(Trap, Trail), clif::Block>,
+    /// That of the instruction being translated.
+    trail: Trail,
 }
 
 pub(crate) fn function(
@@ -72,6 +78,7 @@ pub(crate) fn function(
         target,
         is_near,
         host_convention: isa.default_call_conv(),
+        can_round: isa.has_round(),
         builder,
         liveness: &liveness,
         edges,
@@ -80,6 +87,7 @@ pub(crate) fn function(
         low_bits: FxHashMap::default(),
         signatures: FxHashMap::default(),
         traps: FxHashMap::default(),
+        trail: Trail::NONE,
     };
     translator.prologue();
     body.blocks.ids().for_each(|id| translator.block(id));
@@ -90,7 +98,7 @@ pub(crate) fn function(
 
 /// Whether garbage may be collected during the instruction, on some path through it.
 fn is_safepoint(inst: &Inst, possible: Possible) -> bool {
-    inst.op.is_call() || matches!(inst.op, Op::Alloc(_)) || inst.op == Op::Call(Callee::Force) && possible.thunks
+    inst.op.is_call() || inst.op.may_allocate() || inst.op == Op::Call(Callee::Force) && possible.thunks
 }
 
 impl Translator<'_> {
@@ -115,6 +123,7 @@ impl Translator<'_> {
         let mut live = self.liveness.across(block, |inst| is_safepoint(inst, possible));
         self.claimed = None;
         for (index, inst) in block.insts.iter().enumerate() {
+            self.trail = inst.trail;
             if let Op::Alloc(_) = inst.op {
                 self.claim(&block.insts[index..], &mut live[index]);
             } else if is_safepoint(inst, possible) {
@@ -124,6 +133,7 @@ impl Translator<'_> {
                 self.define(inst.result, result, !inst.op.signature().result.may_be_pointer());
             }
         }
+        self.trail = block.trail;
         self.exit(id);
     }
 
@@ -136,6 +146,24 @@ impl Translator<'_> {
                 self.arith(arith, check, operands[0], operands[1])
             }
             Op::Test(test) => self.test(test, operands),
+            Op::Bits(operation) => self.bits(operation, operands),
+            Op::Float(operation) => self.float(operation, operands),
+            Op::BoxFloat => self.box_float(operands[0], live),
+            Op::UnboxFloat => self.unbox_float(operands[0]),
+            Op::FloatOfInt => self.float_of_int(operands[0]),
+            Op::IntOfFloat => self.int_of_float(operands[0]),
+            Op::Length => self.length(operands[0]),
+            Op::Load => self.load_element(operands),
+            Op::LoadByte => self.load_byte(operands),
+            Op::Store(stored) => {
+                self.store_element(stored, operands, live);
+                return None;
+            }
+            Op::StoreByte => {
+                self.store_byte(operands);
+                return None;
+            }
+            Op::Raised => self.load_register(offset_of!(Registers, raised)),
             Op::Alloc(tag) => self.alloc(tag, operands),
             Op::Field(index) => self.field(operands[0], index, OBJECT),
             Op::Postponed(index) => self.field(operands[0], index, INDIRECTION),

@@ -10,7 +10,7 @@ use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness, Slots};
 use cleat_ir::{Atom, BlockId, Body, Op, Repr, Var, plant};
 use cleat_machine::abi::Possible;
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, StackSlotData, StackSlotKind, UserStackMapEntry, Value,
 };
@@ -71,6 +71,10 @@ impl Places {
 }
 
 impl Translator<'_> {
+    pub(super) fn type_of(&self, var: Var) -> clif::Type {
+        if self.unit.body.reprs[var] == Repr::RawFloat { F64 } else { I64 }
+    }
+
     pub(super) fn define(&mut self, var: Var, value: Value, is_plain: bool) {
         self.places.of[var] = Place { register: Some(value), is_stored: false, is_plain };
     }
@@ -81,8 +85,8 @@ impl Translator<'_> {
         };
         let offset = |this: &Self| this.places.offset(var) as i32;
         let value = self.places.of[var].register.unwrap_or_else(|| {
-            let offset = offset(self);
-            self.builder.ins().stack_load(I64, I64, self.places.frame, offset)
+            let (offset, ty) = (offset(self), self.type_of(var));
+            self.builder.ins().stack_load(I64, ty, self.places.frame, offset)
         });
         *self.places.of[var].register.insert(value)
     }
@@ -107,7 +111,9 @@ impl Translator<'_> {
     /// Emits a call during which garbage may be collected.
     pub(super) fn safepoint(&mut self, live: &[Var], call: impl FnOnce(&mut Self) -> clif::Inst) -> clif::Inst {
         live.iter().for_each(|&var| self.spill(var));
+        self.builder.set_srcloc(clif::SourceLoc::new(self.trail.0));
         let call = call(self);
+        self.builder.set_srcloc(clif::SourceLoc::default());
         plant!(NativeRootDropped, let live = &live[usize::from(live.len() > 2)..]);
         for &var in
             live.iter().filter(|&&var| !self.places.of[var].is_plain && self.unit.body.reprs[var] == Repr::Tagged)
@@ -116,6 +122,15 @@ impl Translator<'_> {
             self.builder.func.dfg.append_user_stack_map_entry(call, entry);
         }
         call
+    }
+
+    /// Those of the variables that a collection may change.
+    pub(super) fn pointers(&self, live: &LiveSet) -> Vec<Var> {
+        live.vars()
+            .iter()
+            .copied()
+            .filter(|&var| !self.places.of[var].is_plain && self.unit.body.reprs[var] == Repr::Tagged)
+            .collect()
     }
 
     /// Plans a detour with a safepoint at which `live` are live. Paths that skip it jump to its
@@ -141,7 +156,7 @@ impl Translator<'_> {
         let result = result.map(|_| self.builder.append_block_param(detour.rejoin, I64));
         for (var, before) in detour.saved {
             self.places.of[var] =
-                Place { register: Some(self.builder.append_block_param(detour.rejoin, I64)), ..before };
+                Place { register: Some(self.builder.append_block_param(detour.rejoin, self.type_of(var))), ..before };
         }
         result
     }

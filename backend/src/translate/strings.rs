@@ -15,18 +15,6 @@ impl Translator<'_> {
         self.builder.ins().uload32(MEMORY, string, INDEX_OFFSET - OBJECT as i32)
     }
 
-    pub(super) fn string_length(&mut self, string: Value) -> Value {
-        let count = self.byte_count(string);
-        self.builder.ins().iadd(count, count)
-    }
-
-    pub(super) fn string_byte(&mut self, string: Value, position: Value) -> Value {
-        let position = self.builder.ins().sshr_imm_u(position, 1);
-        let address = self.builder.ins().iadd(string, position);
-        let byte = self.builder.ins().uload8(I64, MEMORY, address, BYTES_OFFSET);
-        self.builder.ins().iadd(byte, byte)
-    }
-
     /// The machine is called only for two strings of one length that are not a single word each.
     pub(super) fn string_equal(&mut self, left: Value, right: Value) -> Value {
         let (other_size, done) = (self.builder.create_block(), self.builder.create_block());

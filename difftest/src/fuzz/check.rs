@@ -6,6 +6,7 @@ use super::setups::Limited;
 use crate::draft::Draft;
 use crate::{Case, End, Observation, Property, Runner, Setup, Subject, Verdict};
 use cleat_host::Engine;
+use cleat_reference::Rule;
 use std::io;
 use std::time::Duration;
 
@@ -143,7 +144,14 @@ impl Check {
                 }
                 None => Finding::plain(Verdict::Agree),
             },
-            Self::Subject(Subject::Own(Setup { fuel: Some(fuel), .. })) if *fuel < expected.counters.beta => {
+            // The turns of a `for` are no betas, but need fuel too.
+            Self::Subject(Subject::Own(Setup { fuel: Some(fuel), .. }))
+                if *fuel
+                    < expected
+                        .counters
+                        .beta
+                        .max(judged.expected.rules.get(Rule::ForTurn as usize).copied().unwrap_or(0)) =>
+            {
                 return Ok(None);
             }
             Self::Subject(subject) => {

@@ -26,7 +26,7 @@ const EDGES: [(i64, &str, &str); 11] = [
     (MAX_INT / 2 + 1, "", "* 2"),
 ];
 
-const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
+pub const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
 
 pub fn integer_literal(n: i64) -> String {
     match n {
@@ -194,6 +194,11 @@ impl Generator {
             (2, &|this| {
                 let ignored = this.any_type();
                 format!("(let _ = {} in ())", this.expression(&ignored, size))
+            }),
+            (when(forms.extensions, 22), &|this| this.assignment(size)),
+            (when(forms.extensions, 7), &|this| this.for_loop(size)),
+            (when(forms.extensions && risky, 14), &|this| {
+                format!("(if {} then {} else ())", this.expression(&Ty::Bool, 2), this.raising(size))
             }),
         ];
         replaceable(self.random.weighted(&choices)(self))

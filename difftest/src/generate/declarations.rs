@@ -27,6 +27,7 @@ impl Generator {
             (when(forms.update, 3), Self::updating_closure),
             (when(forms.marks, 7), |this, _| this.mark()),
             (when(forms.marks && self.random.percent(15), 3), |this, _| this.shadow_library()),
+            (when(forms.extensions, 8), Self::store),
         ];
         self.random.weighted(&choices)(self, size)
     }
@@ -64,8 +65,10 @@ impl Generator {
     /// Binds again a variable that is in scope.
     pub fn shadow(&mut self, size: usize) -> String {
         let bound: Vec<_> = self.scope.variables().iter().filter_map(|item| item.binds.clone()).collect();
-        let bound: Vec<_> =
-            bound.into_iter().filter(|(name, ty)| name != "n" && !matches!(ty, Ty::Forall(..))).collect();
+        let bound: Vec<_> = bound
+            .into_iter()
+            .filter(|(name, ty)| name != "n" && !name.contains('.') && !matches!(ty, Ty::Forall(..)))
+            .collect();
         if bound.is_empty() {
             return self.value(size);
         }

@@ -62,6 +62,10 @@ impl Generator {
             (when(forms.unbind, 12), Self::rebind),
             (when(forms.unbind && self.scope.rebinds < 2, 4), Self::rebind_in_stages),
             (self.scope.rebinds * 25, Self::reached_unbind),
+            (when(forms.extensions, 7), Self::catching),
+            (when(forms.extensions, 5), Self::accumulation),
+            (when(forms.extensions, 10), Self::library_call),
+            (when(forms.extensions && forms.typed, 2), Self::generalised),
         ];
         let form = self.random.weighted(if size <= 1 { &small[..] } else { &large });
         let size = size.saturating_sub(1);
@@ -75,8 +79,17 @@ impl Generator {
     /// An expression whose outermost form belongs to the type.
     pub fn introduce(&mut self, ty: &Ty, size: usize) -> String {
         let has_subtypes = ty.contains(&|ty| matches!(ty, Ty::Code(..) | Ty::Rebinding { .. }));
-        self.needs_ascriptions |= matches!(ty, Ty::Data(..) | Ty::Marsh(_)) && has_subtypes;
+        self.needs_ascriptions |= matches!(ty, Ty::Data(..) | Ty::Marsh(_) | Ty::Ref(_) | Ty::Array(_)) && has_subtypes;
         match ty {
+            _ if self.forms.extensions
+                && size > 0
+                && let Some(text) = self.extended_value(ty, size) =>
+            {
+                text
+            }
+            Ty::Float => self.float(size),
+            Ty::Ref(held) => format!("(ref {})", self.expression(held, size)),
+            Ty::Array(held) => self.array(held, size),
             Ty::Int => self.integer(size),
             Ty::Bool => self.boolean(size),
             Ty::String => self.string(size),

@@ -7,9 +7,11 @@
 mod basic;
 mod declarations;
 mod dynamic;
+mod exceptions;
 mod expressions;
 mod large;
 mod levels;
+mod library;
 mod mobile;
 mod open_code;
 mod patterns;
@@ -17,9 +19,11 @@ mod random;
 mod recipe;
 mod recursion;
 mod scope;
+mod state;
 mod types;
 mod unbind;
 mod uses;
+mod values;
 
 use crate::draft::{Draft, optional};
 use cleat_frontend::Strategy;
@@ -45,6 +49,7 @@ struct Forms {
     marks: bool,
     update: bool,
     unbind: bool,
+    extensions: bool,
     handlers: bool,
     /// `error` itself.
     raises: bool,
@@ -76,6 +81,7 @@ impl Forms {
             marks: mobile && (profile != Update || strategy != Strategy::Value && random.percent(40)),
             update: profile == Update && !top_level_updates || mobile && !top_level_updates && random.percent(25),
             unbind: profile == Unbind,
+            extensions: false,
             handlers: mobile || random.percent(65),
             raises: random.percent(50),
             printing,
@@ -119,6 +125,7 @@ struct Generator {
     /// The name and text of each file that is linked, and of each that is imported.
     files: Vec<(String, String)>,
     libraries: Vec<(String, String)>,
+    modules: Vec<(String, String)>,
     needs_ascriptions: bool,
     large: large::State,
 }
@@ -145,15 +152,18 @@ pub fn generate(seed: u64, recipe: &Recipe) -> Generated {
             levels::sound_program(random, discipline, strategy, shape)
         }
         Some(discipline) => levels::published_program(random, discipline, shape),
-        None => Generator::new(random, profile, strategy).program(profile, shape),
+        None => Generator::new(random, profile, strategy, recipe.extensions).program(profile, shape),
     };
     draft.source.insert_str(0, &format!("pragma strategy {}\n", strategy.name()));
     Generated { profile, shape, draft }
 }
 
 impl Generator {
-    fn new(mut random: Random, profile: Profile, strategy: Strategy) -> Self {
-        let forms = Forms::choose(profile, strategy, &mut random);
+    fn new(mut random: Random, profile: Profile, strategy: Strategy, extensions: bool) -> Self {
+        let forms = Forms {
+            extensions: extensions && profile != Profile::Unbind,
+            ..Forms::choose(profile, strategy, &mut random)
+        };
         let mut generator = Self {
             names_per_type: if forms.marks || forms.update || forms.top_level_updates {
                 random.between(1, 2)
@@ -175,10 +185,12 @@ impl Generator {
             update_sites: Vec::new(),
             files: Vec::new(),
             libraries: Vec::new(),
+            modules: Vec::new(),
             needs_ascriptions: false,
             large: large::State::default(),
         };
         generator.invent_data_type();
+        generator.data.push(Data::record());
         for _ in 0..4 {
             let ty = generator.new_type(2);
             generator.palette.push(ty);
@@ -196,7 +208,7 @@ impl Generator {
         let body = self.large.types.iter().map(|ty| optional(format!("{ty}{end}\n"))).collect::<String>() + &body;
         let patches = self.patches();
         let pragma = if self.forms.typed { "" } else { "pragma types untyped\n" };
-        let other_texts = self.files.iter().chain(&self.libraries).map(|(_, text)| text);
+        let other_texts = self.files.iter().chain(&self.libraries).chain(&self.modules).map(|(_, text)| text);
         let mentions = [&body].into_iter().chain(&patches).chain(other_texts);
         let types =
             self.type_declarations(&mentions.map(String::as_str).collect::<String>(), profile == Profile::Threads);
@@ -204,7 +216,12 @@ impl Generator {
         Draft {
             term: None,
             source: format!("{pragma}{types}{body}\n"),
-            files: files.chain(self.libraries.iter().cloned()).collect(),
+            files: files
+                .chain(self.libraries.iter().cloned())
+                .chain(
+                    self.modules.iter().map(|(name, text)| (name.clone(), self.type_declarations(text, true) + text)),
+                )
+                .collect(),
             patches,
             needs_ascriptions: self.needs_ascriptions,
             size: self.large.size,
@@ -217,6 +234,9 @@ impl Generator {
         let (looping, marking) = (self.random.between(1, count - 1), self.random.below(count));
         // A statement ends the outermost chain of declarations, which is the only place for an import.
         let (mut text, mut may_import) = (String::new(), self.forms.imports);
+        if self.forms.extensions && self.random.percent(20) {
+            text += &self.module();
+        }
         for index in 0..count {
             if index == marking && self.forms.marks {
                 text += &optional(self.mark() + "\n");

@@ -20,6 +20,7 @@ impl Generator {
             Ty::Bool if depth > 0 => self.boolean(0),
             Ty::String if depth > 0 => self.string_literal(),
             Ty::Unit if depth > 0 => "()".into(),
+            Ty::Float if depth > 0 => self.random.pick(&["0.0", "1.0", "2.5", "-1.5"]).into(),
             Ty::Tuple(types) if depth > 0 => format!("({})", parts(self, types).join(", ")),
             Ty::Data(LIST, element) if depth > 0 && self.random.percent(20) => {
                 let elements = vec![(**element).clone(); self.random.between(1, 2)];

@@ -147,13 +147,15 @@ pub struct Recipe {
     strategy: Option<Strategy>,
     /// None for small programs.
     shapes: Vec<Shape>,
+    /// Whether programs use floats, records, state, exceptions, modules and the predeclared library.
+    pub extensions: bool,
 }
 
 impl Recipe {
     /// No `kinds` means every kind that can have the strategy and one of the shapes. A kind that is named must.
     pub fn new(kinds: &[Profile], strategy: Option<Strategy>, shapes: &[Shape]) -> Result<Self, String> {
         let shapes = Shape::ALL.into_iter().filter(|shape| shapes.contains(shape)).collect();
-        let mut recipe = Self { profiles: Vec::new(), strategy, shapes };
+        let mut recipe = Self { profiles: Vec::new(), strategy, shapes, extensions: false };
         let is_wanted = |profile: &Profile| kinds.is_empty() && *profile != Profile::Lambda || kinds.contains(profile);
         for profile in Profile::ALL.into_iter().filter(is_wanted) {
             match recipe.objection(profile) {

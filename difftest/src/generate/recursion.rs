@@ -375,6 +375,11 @@ impl Generator {
             ),
             Ty::String => format!("({} ++ {})", smaller(self, 0), self.string_literal()),
             Ty::Unit => format!("({}; {})", smaller(self, 0), self.effect(size)),
+            Ty::Float => {
+                format!("({} {} {})", smaller(self, 0), self.random.pick(&["+", "-", "*"]), self.expression(ty, size))
+            }
+            Ty::Ref(_) => format!("(ref (!{}))", smaller(self, 0)),
+            Ty::Array(_) => format!("(Array.copy {})", smaller(self, 0)),
             Ty::Tuple(parts) => {
                 let old = format!("old_{}", self.name_for(ty));
                 let part = |(index, part): (usize, &Ty)| {

@@ -18,6 +18,9 @@ pub enum Ty {
     Bool,
     String,
     Unit,
+    Float,
+    Ref(Rc<Ty>),
+    Array(Rc<Ty>),
     Tuple(Vec<Ty>),
     /// The argument is `Unit` for a type that has no parameter.
     Data(DataIndex, Rc<Ty>),
@@ -43,6 +46,10 @@ pub struct DataIndex(pub usize);
 pub const LIST: DataIndex = DataIndex(0);
 const TREE: DataIndex = DataIndex(2);
 const INVENTED: DataIndex = DataIndex(3);
+pub const RECORD: DataIndex = DataIndex(4);
+pub const LABELS: [&str; 3] = ["held", "weight", "count"];
+/// Stands for the constructor of the record type.
+const BRACES: &str = "{held";
 
 pub struct Data {
     name: &'static str,
@@ -52,6 +59,14 @@ pub struct Data {
 }
 
 impl Data {
+    pub fn record() -> Self {
+        Self {
+            name: "record",
+            has_parameter: true,
+            constructors: vec![(BRACES.into(), vec![Ty::var(BOUND), Ty::Float, Ty::Int])],
+        }
+    }
+
     pub fn standard() -> Vec<Self> {
         let parameter = Ty::var(BOUND);
         let itself = |index| Ty::Data(index, parameter.clone().into());
@@ -72,6 +87,15 @@ impl Data {
 pub fn construct(name: &str, arguments: &[String]) -> String {
     match arguments {
         [] => name.into(),
+        _ if name == BRACES => format!(
+            "{{{}}}",
+            LABELS
+                .iter()
+                .zip(arguments)
+                .map(|(label, part)| format!("{label} = {part}"))
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
         [head, tail] if name == "::" => format!("({head} :: {tail})"),
         _ => format!("{name}({})", arguments.join(", ")),
     }
@@ -95,9 +119,14 @@ impl Ty {
         match self {
             Self::Tuple(parts) => parts.iter().collect(),
             Self::Fun(from, to) => vec![from, to],
-            Self::Data(_, part) | Self::Marsh(part) | Self::Code(_, part) | Self::Unbound(part) => vec![part],
+            Self::Ref(part)
+            | Self::Array(part)
+            | Self::Data(_, part)
+            | Self::Marsh(part)
+            | Self::Code(_, part)
+            | Self::Unbound(part) => vec![part],
             #[rustfmt::skip]
-            Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
+            Self::Float | Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
             | Self::Rebinding { .. } => Vec::new(),
         }
     }
@@ -113,7 +142,18 @@ impl Ty {
     /// Whether a result of this type shows all that it holds.
     pub fn is_printable(&self) -> bool {
         !self.contains(&|ty| {
-            !matches!(ty, Self::Int | Self::Bool | Self::String | Self::Unit | Self::Tuple(_) | Self::Data(..))
+            !matches!(
+                ty,
+                Self::Float
+                    | Self::Int
+                    | Self::Bool
+                    | Self::String
+                    | Self::Unit
+                    | Self::Tuple(_)
+                    | Self::Data(..)
+                    | Self::Ref(_)
+                    | Self::Array(_)
+            )
         })
     }
 
@@ -126,9 +166,11 @@ impl Ty {
             Self::Fun(from, to) => Self::Fun(inside(from), inside(to)),
             Self::Forall(name, body) if **name != *variable => Self::Forall(name.clone(), inside(body)),
             Self::Marsh(part) => Self::Marsh(inside(part)),
+            Self::Ref(part) => Self::Ref(inside(part)),
+            Self::Array(part) => Self::Array(inside(part)),
             Self::Code(needs, part) => Self::Code(*needs, inside(part)),
             #[rustfmt::skip]
-            Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
+            Self::Float | Self::Int | Self::Bool | Self::String | Self::Unit | Self::Var(_) | Self::Forall(..) | Self::Exists(_)
             | Self::Rebinding { .. } | Self::Unbound(_) => self.clone(),
         }
     }
@@ -162,7 +204,9 @@ impl Generator {
     /// The declarations that `text` needs.
     pub fn type_declarations(&self, text: &str, before_threads: bool) -> String {
         let mentions = |data: &Data, text: &str| {
-            text.contains(data.name) || data.constructors.iter().any(|(name, _)| text.contains(name))
+            data.name == "record" && self.forms.extensions
+                || text.contains(data.name)
+                || data.constructors.iter().any(|(name, _)| text.contains(name))
         };
         let mut declarations = String::new();
         for index in (1..self.data.len()).rev() {
@@ -176,7 +220,8 @@ impl Generator {
             let (variants, parameter) =
                 (variants.collect::<Vec<_>>().join(" | "), if data.has_parameter { " q" } else { "" });
             let end = if before_threads { "" } else { " in" };
-            declarations.insert_str(0, &optional(format!("type {}{parameter} = | {variants}{end}\n", data.name)));
+            let variants = if index == RECORD.0 { variants.replace(" = ", " : ") } else { format!("| {variants}") };
+            declarations.insert_str(0, &optional(format!("type {}{parameter} = {variants}{end}\n", data.name)));
         }
         declarations
     }
@@ -217,6 +262,7 @@ impl Generator {
             (1, DataIndex(1)),
             (2, TREE),
             (when(self.data.len() > INVENTED.0, 3), INVENTED),
+            (when(self.forms.extensions && self.data.len() > RECORD.0, 4), RECORD),
         ]) {
             INVENTED => Ty::Data(INVENTED, Ty::Unit.into()),
             data => Ty::Data(data, self.part_type(depth).into()),
@@ -230,7 +276,13 @@ impl Generator {
     }
 
     pub fn new_type(&mut self, depth: usize) -> Ty {
-        let base = self.random.weighted(&[(12, Ty::Int), (2, Ty::Bool), (2, Ty::String), (1, Ty::Unit)]);
+        let base = self.random.weighted(&[
+            (12, Ty::Int),
+            (2, Ty::Bool),
+            (2, Ty::String),
+            (1, Ty::Unit),
+            (when(self.forms.extensions, 5), Ty::Float),
+        ]);
         let Some(inner) = depth.checked_sub(1) else { return base };
         let (forms, bound) = (self.forms, Ty::var(BOUND));
         let choices: [Choice<Self, Ty>; _] = [
@@ -244,6 +296,8 @@ impl Generator {
                 let parameters: Vec<_> = (0..count).map(|_| this.part_type(inner)).collect();
                 Ty::fun(&parameters, this.part_type(inner))
             }),
+            (when(forms.extensions, 5), &|this| Ty::Ref(this.part_type(inner).into())),
+            (when(forms.extensions, 4), &|this| Ty::Array(this.part_type(inner).into())),
             (when(forms.polymorphism, 3), &|this| {
                 let result = if this.random.percent(40) { Ty::Int } else { this.type_around(&bound) };
                 Ty::Forall(BOUND.into(), Ty::fun(slice::from_ref(&bound), result).into())
@@ -283,6 +337,9 @@ impl Generator {
             Ty::Bool => "bool".into(),
             Ty::String => "string".into(),
             Ty::Unit => "unit".into(),
+            Ty::Float => "float".into(),
+            Ty::Ref(held) => format!("(ref {})", spell(held)),
+            Ty::Array(held) => format!("(array {})", spell(held)),
             Ty::Tuple(parts) => format!("({})", parts.iter().map(spell).collect::<Vec<_>>().join(" * ")),
             Ty::Data(data, _) if !self.data.get(data.0).is_some_and(|data| data.has_parameter) => "item".into(),
             Ty::Data(data, argument) => format!("({} {})", self.data[data.0].name, spell(argument)),

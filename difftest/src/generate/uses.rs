@@ -5,7 +5,7 @@
 use super::Generator;
 use super::open_code::Names;
 use super::scope::{Role, ScopeItem};
-use super::types::Ty;
+use super::types::{LABELS, RECORD, Ty};
 use crate::draft::replaceable;
 use std::rc::Rc;
 
@@ -17,6 +17,9 @@ enum Elimination {
     Unmarshal,
     Run(Names),
     Rebind,
+    Read,
+    Index,
+    Field(usize),
 }
 
 /// The type arguments along a path, as far as the wanted type fixes them.
@@ -53,10 +56,17 @@ fn path(found: &Ty, wanted: &Ty, turn: usize, instances: &mut Instances) -> Opti
             vec![(Elimination::Instantiate(bound.clone()), &**body)]
         }
         Ty::Marsh(inner) => vec![(Elimination::Unmarshal, &**inner)],
+        Ty::Ref(held) => vec![(Elimination::Read, &**held)],
+        Ty::Array(held) => vec![(Elimination::Index, &**held)],
+        Ty::Data(RECORD, held) => vec![
+            (Elimination::Field(0), &**held),
+            (Elimination::Field(1), &Ty::Float),
+            (Elimination::Field(2), &Ty::Int),
+        ],
         Ty::Code(needs, result) => vec![(Elimination::Run(*needs), &**result)],
         Ty::Unbound(inner) => vec![(Elimination::Rebind, &**inner)],
         #[rustfmt::skip]
-        Ty::Int | Ty::Bool | Ty::String | Ty::Unit | Ty::Data(..) | Ty::Var(_) | Ty::Forall(..) | Ty::Exists(_)
+        Ty::Float | Ty::Int | Ty::Bool | Ty::String | Ty::Unit | Ty::Data(..) | Ty::Var(_) | Ty::Forall(..) | Ty::Exists(_)
         | Ty::Rebinding { .. } => Vec::new(),
     };
     steps.into_iter().find_map(|(step, next)| {
@@ -89,7 +99,11 @@ impl Generator {
         // Arguments are expressions too, so at the leaves only what needs none may be used.
         candidates.retain(|item| {
             route(item, &mut Vec::new()).is_some_and(|steps| {
-                size > 0 || item.cost < 200 && steps.iter().all(|step| matches!(step, Elimination::Project(_)))
+                size > 0
+                    || item.cost < 200
+                        && steps.iter().all(|step| {
+                            matches!(step, Elimination::Project(_) | Elimination::Read | Elimination::Field(_))
+                        })
             })
         });
         let calls: Vec<_> = candidates.iter().filter(|item| item.ty != *wanted).cloned().collect();
@@ -129,6 +143,9 @@ impl Generator {
                     format!("({text} @{})", self.written(&instantiated(&Ty::Var(name.clone()))))
                 }
                 Elimination::Unmarshal => self.open_packet(&text),
+                Elimination::Read => format!("(!{text})"),
+                Elimination::Index => format!("({text}.({}))", self.index()),
+                Elimination::Field(at) => format!("({text}.{})", LABELS[*at]),
                 Elimination::Run(needs) => self.supply_and_run(&text, *needs, size),
                 Elimination::Rebind => format!("({text}{})", self.rebinders(size)),
             };
@@ -156,6 +173,10 @@ impl Generator {
         let size = size / 2;
         let (text, inner) = match ty {
             Ty::Int => return replaceable(text),
+            _ if self.forms.extensions && ty.is_printable() && self.random.percent(30) => return self.digest(&text),
+            Ty::Float => return self.digest(&text),
+            Ty::Ref(held) => (format!("(!{text})"), (**held).clone()),
+            Ty::Array(held) => (format!("({text}.({}))", self.index()), (**held).clone()),
             Ty::Bool => (format!("(if {text} then {} else {})", self.integer(0), self.integer(0)), Ty::Int),
             Ty::String => (format!("(string_length {text})"), Ty::Int),
             Ty::Unit => (format!("({text}; {})", self.expression(&Ty::Int, size)), Ty::Int),

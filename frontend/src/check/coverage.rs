@@ -7,7 +7,7 @@
 use super::Checker;
 use crate::scoped::Scoped;
 use crate::syntax::ast::{Pattern, PatternKind};
-use crate::{CtorId, Diagnostic, ErrorKind, Span, Store, excerpt, print, stack};
+use crate::{CtorId, Diagnostic, ErrorKind, Float, Span, Store, excerpt, print, stack};
 use rustc_hash::FxHashMap;
 
 const WORK_PER_BYTE: usize = 40;
@@ -22,6 +22,7 @@ enum Case<'a> {
     Ctor(CtorId),
     Bool(bool),
     Int(i64),
+    Float(Float),
     String(&'a [u8]),
 }
 
@@ -49,6 +50,7 @@ struct GaveUp;
 struct Coverage<'a, 's> {
     store: &'s Store,
     ctors: &'s Scoped<CtorId>,
+    pattern_ctors: &'s FxHashMap<Span, CtorId>,
     cells: Vec<(Cell<'a>, Option<usize>)>,
     reached: Vec<bool>,
     work_left: usize,
@@ -58,10 +60,20 @@ impl<'a> Checker<'a, '_> {
     /// Each arm is its pattern and whether it has a guard. The patterns are known to be well typed.
     #[inline(never)]
     pub(super) fn warn_of_coverage(&mut self, arms: impl Iterator<Item = (&'a Pattern<'a>, bool)> + Clone, span: Span) {
+        if self.rules.home.is_some() {
+            return;
+        }
         let bytes: u32 = arms.clone().map(|(pattern, _)| pattern.span.end - pattern.span.start).sum();
         let work_left = (bytes as usize * WORK_PER_BYTE).clamp(LEAST_WORK, MOST_WORK);
         let (cells, reached) = (Vec::new(), vec![false; arms.clone().count()]);
-        let mut coverage = Coverage { store: self.store, ctors: &self.ctors, cells, reached, work_left };
+        let mut coverage = Coverage {
+            store: self.store,
+            ctors: &self.ctors,
+            pattern_ctors: &self.pattern_ctors,
+            cells,
+            reached,
+            work_left,
+        };
         let rows = arms.clone().enumerate().map(|(arm, (pattern, guarded))| {
             coverage.prepend(Cell::Pattern(pattern), Row { arm, guarded, first: None })
         });
@@ -117,7 +129,22 @@ impl<'a> Coverage<'a, '_> {
                 PatternKind::String(bytes) => (Some(Case::String(bytes)), &[][..]),
                 PatternKind::Tuple(parts) => (Some(Case::Tuple(parts.len())), parts),
                 PatternKind::Cons(parts) => (Some(Case::Ctor(CtorId::CONS)), parts),
-                PatternKind::Construct(name, parts) => (Some(Case::Ctor(*self.ctors.get(name).ok_or(GaveUp)?)), parts),
+                PatternKind::Float(value) => (Some(Case::Float(Float::new(value.value() + 0.0))), &[][..]),
+                PatternKind::Construct(name, parts) => {
+                    let ctor = self.ctors.get(name).or_else(|| self.pattern_ctors.get(&pattern.span));
+                    (Some(Case::Ctor(*ctor.ok_or(GaveUp)?)), parts)
+                }
+                PatternKind::Record(labels, parts) => {
+                    let (store, ctor) = (self.store, *self.pattern_ctors.get(&pattern.span).ok_or(GaveUp)?);
+                    self.spend(store.ctors[ctor].labels.len() * labels.len())?;
+                    let cells = store.ctors[ctor].labels.iter().rev().map(|&field| {
+                        let position =
+                            labels.iter().position(|label| store.split_path(label.value).1 == &**store.text(field));
+                        position.map_or(Cell::Any, |at| Cell::Pattern(&parts[at]))
+                    });
+                    out.push((Some(Case::Ctor(ctor)), cells.fold(rest, |row, cell| self.prepend(cell, row))));
+                    return Ok(());
+                }
                 PatternKind::List(elements) => return self.split(Cell::Elements(elements), rest, out),
                 PatternKind::Or(_) | PatternKind::As(..) | PatternKind::Annotated(..) => {
                     let mut alternatives = pattern.value.parts().iter();
@@ -196,6 +223,7 @@ impl<'a> Coverage<'a, '_> {
             Case::Bool(_) => (2, 0),
             Case::Int(_) => (3, 0),
             Case::String(_) => (4, 0),
+            Case::Float(_) => (5, 0),
         };
         let Some(first) = first else { return Ok(Some(None)) };
         // Only an untyped program can mix kinds, and then the order of tests matters.
@@ -209,6 +237,7 @@ impl<'a> Coverage<'a, '_> {
                 self.store.data_types[self.store.ctors[ctor].data].ctors().map(Case::Ctor).find(absent).map(Some)
             }
             Case::Bool(_) => [true, false].into_iter().map(Case::Bool).find(absent).map(Some),
+            Case::Float(_) => Some(None),
             Case::Int(_) => (0..).map(Case::Int).find(absent).map(Some),
             Case::String(_) => Some([&b""[..], b"a", b"?"].into_iter().map(Case::String).find(absent)),
         })
@@ -229,10 +258,16 @@ impl<'a> Coverage<'a, '_> {
             _ if is_cons && before_cons => format!("({})", parts.join(" :: ")),
             _ if is_cons => parts.join(" :: "),
             Case::Tuple(_) => format!("({})", parts.join(", ")),
+            Case::Ctor(ctor) if let labels @ [_, ..] = &*self.store.ctors[ctor].labels => {
+                let fields =
+                    labels.iter().zip(&parts).map(|(&label, part)| format!("{} = {part}", self.store.text(label)));
+                format!("{{{}}}", fields.collect::<Vec<_>>().join(", "))
+            }
             Case::Ctor(ctor) if parts.is_empty() => self.store.text(self.store.ctors[ctor].name).to_string(),
             Case::Ctor(ctor) => format!("{}({})", self.store.text(self.store.ctors[ctor].name), parts.join(", ")),
             Case::Bool(value) => value.to_string(),
             Case::Int(value) => value.to_string(),
+            Case::Float(value) => value.to_string(),
             Case::String(bytes) => print::string_literal(bytes),
         }
     }

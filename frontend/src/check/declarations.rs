@@ -2,9 +2,11 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
+use super::completion::Sort;
+use super::generalise::Member;
 use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Ty};
-use crate::syntax::ast::{self, DeclKind, Expr, Ident};
+use crate::syntax::ast::{self, Aside, DeclKind, Expr, Ident};
 use crate::{Decl, Diagnostic, ErrorKind, Fallible, Parameter, Span, Symbol, Term, TermId, VarId};
 
 impl<'a> Checker<'a, '_> {
@@ -17,8 +19,10 @@ impl<'a> Checker<'a, '_> {
         expected: Option<Expected>,
         span: Span,
     ) -> Fallible<Typed> {
-        let decls = self.declarations(decls)?;
-        let body = self.check_or_infer(body, expected)?;
+        self.open_chains += 1;
+        let checked = self.declarations(decls).and_then(|decls| Ok((decls, self.body(body, expected)?)));
+        self.open_chains -= 1;
+        let (decls, body) = checked?;
         if decls.is_empty() {
             return Ok(body);
         }
@@ -45,19 +49,59 @@ impl<'a> Checker<'a, '_> {
         Err(error.hint("return something whose type does not mention it, or `pack` the result again").into())
     }
 
+    fn body(&mut self, body: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
+        let start = self.checkpoint();
+        match self.check_or_infer(body, expected) {
+            Err(error) if self.open_chains == 1 => self.recover(error, start).map(|()| self.failed(body.span)),
+            checked => checked,
+        }
+    }
+
+    /// Threads share no module.
+    pub fn thread(&mut self, body: Expr<'a>) -> Fallible<Typed> {
+        self.evaluated = super::Modules::default();
+        self.imports.begin_thread();
+        let start = self.checkpoint();
+        self.infer(body).or_else(|error| self.recover(error, start).map(|()| self.failed(body.span)))
+    }
+
     pub fn declarations(&mut self, decls: &'a [ast::Decl<'a>]) -> Fallible<Vec<Decl>> {
         let mut checked = Vec::with_capacity(decls.len());
-        for decl in decls {
-            checked.extend(self.declaration(decl)?);
-        }
+        self.add_declarations(decls, &mut checked)?;
         Ok(checked)
     }
 
-    /// None for a declaration that does nothing at run time.
-    fn declaration(&mut self, decl: &'a ast::Decl<'a>) -> Fallible<Option<Decl>> {
+    pub(super) fn add_declarations(&mut self, decls: &'a [ast::Decl<'a>], out: &mut Vec<Decl>) -> Fallible<()> {
+        for decl in decls {
+            let (start, defining) = (self.checkpoint(), self.defining.len());
+            match self.declaration(decl, out) {
+                Ok(checked) => out.extend(checked),
+                Err(error) => {
+                    self.recover(error, start)?;
+                    self.defining.truncate(defining);
+                    self.skip(decl);
+                }
+            }
+            if self.open_chains <= 1 {
+                self.imports.type_scope += u32::from(matches!(decl.value, DeclKind::New(..) | DeclKind::Unpack { .. }));
+                if let Some(index) = &mut self.store.index {
+                    index.outline.extend(decl.names().into_iter().map(|name| (name.span, decl.span)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// None for a declaration that does nothing at run time, and for an import, which adds its own to `out`.
+    fn declaration(&mut self, decl: &'a ast::Decl<'a>, out: &mut Vec<Decl>) -> Fallible<Option<Decl>> {
         Ok(Some(match decl.value {
-            DeclKind::Let(ref binding) => self.binding(binding, Decl::Let)?,
-            DeclKind::Lazy(ref binding) => self.binding(binding, Decl::Lazy)?,
+            DeclKind::Let(ref binding) => self.binding(binding, true).map(|(var, term)| Decl::Let(var, term))?,
+            DeclKind::Lazy(ref binding) => self.binding(binding, false).map(|(var, term)| Decl::Lazy(var, term))?,
+            DeclKind::Strict(ref binding) => {
+                let (var, term) = self.binding(binding, false)?;
+                self.store.strict_binders.insert(var);
+                Decl::Let(var, term)
+            }
             DeclKind::Rec(bindings) => self.recursive_group(bindings)?,
             DeclKind::Destructure { pattern, value, written } => {
                 let value = self.infer(value)?;
@@ -83,24 +127,44 @@ impl<'a> Checker<'a, '_> {
             }
             DeclKind::Types(group) => return self.declare_types(group).map(|()| None),
             DeclKind::Channel(name, ty) => return self.declare_channel(name, ty).map(|()| None),
-            // Imports have been replaced by their declarations.
-            DeclKind::Import(_) => return Ok(None),
+            DeclKind::Imported(import, Aside(library)) if import.is_module() => {
+                return self.import_module(import, library, decl.span, out).map(|()| None);
+            }
+            DeclKind::Imported(_, Aside(library)) => {
+                self.store.note_mention(decl.span, crate::Referent::Module(Some(library.file)));
+                return self.plain_import(library, decl.span, out).map(|()| None);
+            }
+            // Its error has been reported.
+            DeclKind::Import(_) | DeclKind::Broken(_) => {
+                self.skip(decl);
+                if self.is_at_cursor(decl.span) {
+                    self.offer_names(Sort::Expression, self.underscore);
+                }
+                return Ok(None);
+            }
         }))
     }
 
-    fn binding(&mut self, binding: &'a ast::Binding<'a>, form: fn(VarId, TermId) -> Decl) -> Fallible<Decl> {
+    fn binding(&mut self, binding: &'a ast::Binding<'a>, may_generalise: bool) -> Fallible<(VarId, TermId)> {
         let (written, expected) = self.optional_annotation(binding.binder.ty)?.unzip();
         let enclosing = self.defining.len();
         self.defining.extend(binding.value.is_function().then_some(binding.binder.name.value));
+        let age = if may_generalise { self.begin_bindings(std::slice::from_ref(binding)) } else { None };
         let value = self.check_or_infer(binding.value, expected)?;
         self.defining.truncate(enclosing);
+        let general = age.and_then(|age| self.generalise(value, age));
+        let value = general.unwrap_or(value);
         let var = self.bind(binding.binder.name, value.ty, written);
+        if general.is_some() {
+            self.store.general_binders.insert(var);
+        }
         self.note_if_unconstrained(var, value.ty);
-        Ok(form(var, value.term))
+        Ok((var, value.term))
     }
 
     #[inline(never)]
     fn recursive_group(&mut self, bindings: &'a [ast::Binding<'a>]) -> Fallible<Decl> {
+        let age = self.begin_bindings(bindings);
         let (start, mut group) = (self.values.depth(), Vec::with_capacity(bindings.len()));
         for binding in bindings {
             let (written, expected) = match self.optional_annotation(binding.binder.ty)? {
@@ -112,21 +176,26 @@ impl<'a> Checker<'a, '_> {
         }
         let mut checked = Vec::with_capacity(bindings.len());
         for (binding, &(var, expected)) in bindings.iter().zip(&group) {
+            let (first_term, first_hole) = (self.store.terms.len(), self.holes.len());
             let function = self.check(binding.value, expected)?;
             if !matches!(self.store.terms[function], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..)) {
                 let message = "this function has a type parameter that its declared type lacks";
                 return Err(Diagnostic::new(ErrorKind::Type, message).at(binding.value.span).into());
             }
-            checked.push((var, function));
+            let (terms, holes) = (first_term..self.store.terms.len(), first_hole..self.holes.len());
+            checked.push(Member { var, function: Typed { term: function, ty: expected.ty }, terms, holes });
         }
-        group.into_iter().for_each(|(var, expected)| self.note_if_unconstrained(var, expected.ty));
-        Ok(Decl::Rec(checked.into()))
+        if let Some(age) = age {
+            self.generalise_group(bindings, &mut checked, age);
+        }
+        checked.iter().for_each(|member| self.note_if_unconstrained(member.var, member.function.ty));
+        Ok(Decl::Rec(checked.iter().map(|member| (member.var, member.function.term)).collect()))
     }
 
     #[inline(never)]
     fn unpack(&mut self, lazy: bool, hidden: Symbol, part: Ident, package: Expr<'a>) -> Fallible<Decl> {
         let package = self.infer(package)?;
-        if self.graph.head(package.ty) != Head::Exists {
+        if !matches!(self.graph.head(package.ty), Head::Exists | Head::Any) {
             return Err(self.wrong_shape(package, "a package"));
         }
         let (hidden, variable) = self.bind_type_variable(hidden);

@@ -1,12 +1,12 @@
 //! The wording of the core checker's errors.
 
 use super::{Checker, Expected, Reason, Typed};
-use crate::infer::{Head, Mismatch, Ty};
-use crate::suggest::closest;
+use crate::infer::{Demand, Head, Mismatch, Ty};
+
 use crate::syntax::ast::{self, Expr, ExprKind, Ident};
 use crate::{
-    Binder, Builtin, DataId, Diagnostic, ErrorKind, Name, Span, Symbol, Term, TermId, TypeId, VarId, count, enumerate,
-    excerpt, quote_type, standard,
+    Binder, DataId, Diagnostic, ErrorKind, Name, Span, Symbol, Term, TermId, TypeId, VarId, count, enumerate, excerpt,
+    quote_type,
 };
 
 type Error = Box<Diagnostic>;
@@ -44,19 +44,32 @@ impl Checker<'_, '_> {
         let error = type_error(format!("expected {expected_text}, found {found_text}"));
         let mut error = self.explain(error.label(span, format!("this has type {found_text}")), expected.reason);
         error.hints.extend(self.describe(cause));
-        let habit = match (self.graph.head(expected.ty), self.graph.head(found), expected.reason) {
+        const FLOAT: Head = Head::Data(DataId::FLOAT);
+        let [wanted, found] = [expected.ty, found]
+            .map(|ty| if self.graph.demand(ty) == Demand::Numeric { Head::Int } else { self.graph.head(ty) });
+        let habit = match (wanted, found, expected.reason) {
             _ if found_text == expected_text && matches!(cause, Mismatch::Shape) => {
-                "these are different types with one name; an inner type variable hides an outer one"
+                "these are different types with one name: one hides the other, or they are of different modules"
             }
-            (Head::Forall, ..) => "nothing is generalised: a polymorphic function has a type parameter, as in `fun @a`",
+            (Head::Forall, ..) => {
+                "only `let` generalises: elsewhere a polymorphic function has a type parameter, as in `fun @a`"
+            }
             (Head::Arrow | Head::Unknown, ..) => return error.into(),
             (_, Head::Arrow, _) => "this is a function; is an argument missing?",
             (Head::Unit, _, Reason::Operand(_)) => "to drop a value, write `let _ = … in`; lists take commas",
             (Head::Int, Head::String, Reason::Operand(role)) if role.ends_with("arithmetic") => "`++` joins strings",
-            (Head::String, Head::Int, _) => "`show_int` turns an int into a string",
-            (Head::String, Head::Data(DataId::LIST), Reason::Operand(_)) => {
-                "lists are joined by `append` of \"std/list\""
+            (Head::Int, FLOAT, _) => {
+                "ints and floats do not mix: `truncate x` gives an int, and `float n` or `2.0` is a float"
             }
+            (FLOAT, Head::Int, _) => "ints and floats do not mix: write `2.0` for `2`, or convert with `float n`",
+            (Head::Data(DataId::ARRAY), Head::String, _) => "`String.get s i` gives a byte of a string",
+            (Head::Data(DataId::REF), _, Reason::Operand(_)) => {
+                "only a reference can be assigned to; make one with `ref`"
+            }
+            (_, Head::Data(DataId::REF), _) => "`!r` reads a reference",
+            (Head::String, FLOAT | Head::Bool, _) => "`show` turns any value into a string",
+            (Head::String, Head::Int, _) => "`show_int` turns an int into a string",
+            (Head::String, Head::Data(DataId::LIST), Reason::Operand(_)) => "lists are joined by `List.append`",
             (Head::Marsh, ..) => "`marshal M value` makes a packet",
             _ => return error.into(),
         };
@@ -78,6 +91,13 @@ impl Checker<'_, '_> {
                 }
                 match self.store.terms[function] {
                     Term::Var(var) => self.explain_parameter(error, var, function),
+                    Term::Constant(var) => {
+                        let (name, ty) = (self.quote(self.store.constants[&var].name), self.store.binders[var].ty);
+                        error.label(
+                            self.store.spans[function],
+                            format!("it is an argument of {name}, of type {}", quote_type(self.store, ty)),
+                        )
+                    }
                     _ => error.label(self.store.spans[function], "it is an argument of this function"),
                 }
             }
@@ -193,7 +213,9 @@ impl Checker<'_, '_> {
             Head::Unknown => type_error(format!("expected {wanted}, but the type of this is not known yet"))
                 .at(span)
                 .hint("checking goes from left to right; annotate the variable, as in `(p : int * int)`"),
-            Head::Int if wanted == "a tuple" => error.hint("`.1` takes a part of a tuple; there are no fractions"),
+            Head::Int if wanted == "a tuple" => {
+                error.hint("`.1` takes a part of a tuple; a float has no space before its point")
+            }
             Head::Forall => error.hint("give its type argument first, as in `f @int`"),
             _ => error,
         })
@@ -279,65 +301,5 @@ impl Checker<'_, '_> {
     pub(super) fn bound_twice(&self, name: Ident, first: Span, group: &str) -> Error {
         let message = format!("{} is bound twice in this {group}", self.quote(name.value));
         Diagnostic::new(ErrorKind::Scope, message).at(name.span).label(first, "first bound here").into()
-    }
-
-    fn unbound<'n>(&'n self, what: &str, name: &str, span: Span, known: impl Iterator<Item = &'n str>) -> Diagnostic {
-        let mut error = Diagnostic::new(ErrorKind::Scope, format!("unknown {what} `{}`", excerpt(name))).at(span);
-        match standard::defining(name) {
-            Some(library) => error.hints.push(format!("`import \"{library}\"` defines it")),
-            None => error.hints.extend(closest(name, known).map(|near| format!("did you mean `{near}`?"))),
-        }
-        error
-    }
-
-    fn texts(&self, names: impl Iterator<Item = Symbol>) -> impl Iterator<Item = &str> {
-        names.map(|name| &**self.store.text(name)).filter(|text| !text.starts_with(ast::HIDDEN_PREFIX))
-    }
-
-    #[cold]
-    pub(super) fn unbound_variable(&self, name: Symbol, span: Span) -> Error {
-        let text = &**self.store.text(name);
-        let known = self.texts(self.values.names()).chain(Builtin::ALL.map(|it| -> &str { it.name() }));
-        let error = self.unbound("variable", text, span, known);
-        let habit = match text {
-            "_" => "`_` binds nothing, so it cannot be read",
-            _ if self.defining.contains(&name) => "a function sees itself only if it is declared with `let rec`",
-            "print_string" | "print_endline" | "println" | "putStr" | "putStrLn" => "`print` writes a string",
-            "string_of_int" | "print_int" | "show" | "to_string" => "`show_int` turns an int into a string",
-            "int_of_string" | "read" => "`parse_int` turns a string into an int",
-            "fst" | "snd" => "the parts of a tuple are `p.1` and `p.2`",
-            "mod" | "div" => "the operators are `/` and `%`",
-            "case" | "function" => "a match is written `match e with | pattern => result end`",
-            "failwith" | "raise" | "undefined" => "`error` raises an error, and has every type",
-            _ => return error.into(),
-        };
-        Diagnostic { hints: vec![habit.into()], ..error }.into()
-    }
-
-    #[cold]
-    pub(super) fn unknown_constructor(&self, name: Symbol, span: Span) -> Error {
-        let text = &**self.store.text(name);
-        let error = self.unbound("constructor", text, span, self.texts(self.ctors.names()));
-        if matches!(text, "True" | "False") { error.hint("the booleans are `true` and `false`") } else { error }.into()
-    }
-
-    #[cold]
-    pub(super) fn unknown_type(&self, name: Symbol, locals: Vec<Symbol>, span: Span) -> Error {
-        let text = &**self.store.text(name);
-        let error = self.unbound("type", text, span, self.texts(locals.into_iter().chain(self.types.names())));
-        if text.len() == 1 && !self.written.in_declaration {
-            return error
-                .hint(format!("a type variable must be bound, by a parameter `@{text}` or by `forall {text}.`"))
-                .into();
-        }
-        error.into()
-    }
-
-    #[cold]
-    pub(super) fn unbound_name_variable(&self, name: Symbol, span: Span) -> Error {
-        let known: Vec<_> = self.texts(self.names.names()).map(|text| format!("#{text}")).collect();
-        let error =
-            self.unbound("name variable", &format!("#{}", self.store.text(name)), span, known.iter().map(|it| &**it));
-        error.hint("a name variable is bound by `fun #a`; a constant begins with a capital, as in `#A`").into()
     }
 }

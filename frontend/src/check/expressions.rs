@@ -1,31 +1,30 @@
 //! The rules for expressions.
 
-use super::{Checker, Expected, Hole, Reason, Typed, Value};
+use super::{Checker, Expected, Hole, Reason, Typed};
 use crate::infer::{Bound, Head, Ty};
 use crate::syntax::ast::{self, Expr, ExprKind, MatchOrigin, Operator};
 use crate::{
-    Arm, BinaryOp, Builtin, Compared, Ctor, CtorId, DataId, Diagnostic, ErrorKind, Fallible, Literal, Span, Symbol,
-    Term, TermId, Type, UnaryOp, stack,
+    Arm, Ctor, CtorId, DataId, Diagnostic, ErrorKind, Fallible, Literal, Span, Symbol, Term, TermId, Type, stack,
 };
 use std::rc::Rc;
 
 /// The branches of a form so far: each is checked against the expected type, or else they are joined.
-struct Branches {
+pub(super) struct Branches {
     expected: Option<Expected>,
     joined: Option<Typed>,
 }
 
 impl Branches {
-    fn new(expected: Option<Expected>) -> Self {
+    pub fn new(expected: Option<Expected>) -> Self {
         Self { expected, joined: None }
     }
 
-    fn ty(&self) -> Ty {
+    pub fn ty(&self) -> Ty {
         self.joined.map_or(Ty::ANY, |joined| joined.ty)
     }
 }
 
-fn operand(ty: Ty, role: &'static str) -> Expected {
+pub(super) fn operand(ty: Ty, role: &'static str) -> Expected {
     Expected { ty, reason: Reason::Operand(role) }
 }
 
@@ -34,31 +33,50 @@ impl<'a> Checker<'a, '_> {
     /// it with the result.
     pub(super) fn visit(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
         let expected = if self.untyped() { None } else { expected };
-        let typed = stack::guard(|| self.dispatch(expr, expected))?;
+        let typed = stack::guard(|| {
+            if self.store.index.is_some() { self.explore(expr, expected) } else { self.dispatch(expr, expected) }
+        })?;
         self.require_room_for_types(expr.span)?;
         Ok(if self.untyped() { Typed { ty: Ty::ANY, ..typed } } else { typed })
+    }
+
+    /// An editor wants to know about the rest of a declaration that has an error.
+    #[inline(never)]
+    fn explore(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
+        let start = self.checkpoint();
+        self.dispatch(expr, expected).or_else(|error| self.recover(error, start).map(|()| self.failed(expr.span)))
     }
 
     fn dispatch(&mut self, expr: Expr<'a>, expected: Option<Expected>) -> Fallible<Typed> {
         let span = expr.span;
         match expr.kind {
-            ExprKind::Var(name) => self.variable(name, span),
+            ExprKind::Var(_) | ExprKind::ApplyType(..) => self.named_value(expr, expected),
+            ExprKind::Float(value) => Ok(self.literal(Literal::Float(value), span)),
             ExprKind::Int(value) => Ok(self.literal(Literal::Int(value), span)),
             ExprKind::Bool(value) => Ok(self.literal(Literal::Bool(value), span)),
             ExprKind::String(bytes) => Ok(self.literal(Literal::String(bytes.into()), span)),
             ExprKind::Unit => Ok(self.literal(Literal::Unit, span)),
             ExprKind::Update => Ok(self.add(Term::Update, span, Ty::UNIT)),
-            ExprKind::Error => Ok(self.error(expected, span)),
+            ExprKind::Error => Ok(self.never(Term::Error, expected, span)),
             ExprKind::Ascribe(inner, ty) => self.ascription(inner, ty),
             ExprKind::Fun(param, body) => self.abstraction(param, body, expected, span).map(|it| self.suspended(it)),
-            ExprKind::Apply(function, argument) => self.application(function, argument, span),
-            ExprKind::ApplyType(function, ty) => self.type_application(function, ty, span),
+            ExprKind::Apply(function, argument) => {
+                self.intrinsic_call(expr, expected).unwrap_or_else(|| self.application(function, argument, span))
+            }
+
             ExprKind::ApplyName(function, name) => self.name_application(function, name, span),
             ExprKind::Block(block) | ExprKind::TakeApart(block) => {
                 self.scoped(|checker| checker.block(block.decls, block.body, expected, span))
             }
             ExprKind::If(parts) => self.conditional(parts, expected, span),
             ExprKind::Try(body, handler) => self.handling(body, handler, expected, span),
+            ExprKind::Catch(body, &raised, handler) => self.catching(body, raised, handler, expected, span),
+            ExprKind::Caught(raised, pattern) => self.caught(raised, pattern, span),
+            ExprKind::For(it) => self.for_loop(it, span),
+            ExprKind::Intrinsic(operation, operands) => self.intrinsic(operation, None, operands, expected, span),
+            ExprKind::Record(None, fields) => self.record(fields, expected, span),
+            ExprKind::Record(Some(base), fields) => self.record_copy(base, fields, expected, span),
+            ExprKind::Field(record, &label) => self.field(record, label, span),
             ExprKind::Match(matching) => self.matching(matching, expected, span),
             ExprKind::Unary(operator, inner) => self.unary(operator, inner, span),
             ExprKind::Binary(Operator::Primitive(operator), left, right) => self.binary(operator, left, right, span),
@@ -80,7 +98,7 @@ impl<'a> Checker<'a, '_> {
             ExprKind::Link(path, ty) => self.link(path, ty, span),
             ExprKind::Code(code) => self.scoped(|checker| checker.code(code, expected, span)),
             ExprKind::Rebinding(rebinding) => self.scoped(|checker| checker.rebinding(rebinding, span)),
-            ExprKind::Run(code) => self.run(code, span),
+            ExprKind::Run(code) => self.bang(code, span),
             ExprKind::Rename(rename) => self.rename(rename, span),
             ExprKind::Marshal(mark, value) => self.marshal(mark, value, expected, span),
             ExprKind::Unmarshal(mark, packet) => self.unmarshal(mark, packet, span),
@@ -91,44 +109,25 @@ impl<'a> Checker<'a, '_> {
         }
     }
 
-    fn variable(&mut self, name: Symbol, span: Span) -> Fallible<Typed> {
-        let (term, ty) = match self.values.get(name) {
-            Some(&Value::Var(var, ty)) => (Term::Var(var), ty),
-            Some(&Value::Channel(channel)) => {
-                let carried = self.import(self.store.channels[channel].carries);
-                (Term::Channel(channel), self.graph.make(Head::Chan, &[carried]))
-            }
-            None => {
-                let builtin = Builtin::named(self.store.text(name)).ok_or_else(|| self.unbound_variable(name, span))?;
-                if self.discipline.has_levels() && builtin.signature().0.len() > 1 {
-                    let system = self.discipline.name();
-                    let message = format!("`{}` takes a tuple, which `pragma types {system}` lacks", builtin.name());
-                    return Err(Diagnostic::new(ErrorKind::Feature, message).at(span).into());
-                }
-                let ty = builtin.ty(&mut self.store.types);
-                (Term::Library(builtin), self.import(ty))
-            }
-        };
-        Ok(self.add(term, span, ty))
-    }
-
     pub(super) fn type_of_literal(literal: &Literal) -> Ty {
         match literal {
             Literal::Int(_) => Ty::INT,
+            Literal::Float(_) => Ty::FLOAT,
             Literal::Bool(_) => Ty::BOOL,
             Literal::String(_) => Ty::STRING,
             Literal::Unit => Ty::UNIT,
         }
     }
 
-    fn literal(&mut self, literal: Literal, span: Span) -> Typed {
+    pub(super) fn literal(&mut self, literal: Literal, span: Span) -> Typed {
         let ty = Self::type_of_literal(&literal);
         self.add(Term::Literal(literal), span, ty)
     }
 
-    fn error(&mut self, expected: Option<Expected>, span: Span) -> Typed {
+    /// A term that does not return, and so has any type.
+    pub(super) fn never(&mut self, term: Term, expected: Option<Expected>, span: Span) -> Typed {
         let ty = expected.map_or_else(|| self.unknown(), |expected| expected.ty);
-        let typed = self.add(Term::Error, span, ty);
+        let typed = self.add(term, span, ty);
         if expected.is_none() {
             self.fill_later(Hole::Ascription(typed.term), ty);
         }
@@ -143,7 +142,7 @@ impl<'a> Checker<'a, '_> {
         Ok(Typed { term, ty: expected.ty })
     }
 
-    fn branch(&mut self, body: Expr<'a>, branches: &mut Branches) -> Fallible<TermId> {
+    pub(super) fn branch(&mut self, body: Expr<'a>, branches: &mut Branches) -> Fallible<TermId> {
         let typed = self.check_or_infer(body, branches.expected)?;
         let ty = match branches.joined {
             None => typed.ty,
@@ -180,7 +179,9 @@ impl<'a> Checker<'a, '_> {
     #[inline(never)]
     fn matching(&mut self, matching: &'a ast::Match<'a>, expected: Option<Expected>, span: Span) -> Fallible<Typed> {
         let typed = match matching.origin.0 {
-            MatchOrigin::Sugared(translation) => self.visit(translation, expected)?,
+            MatchOrigin::Sugared(translation) | MatchOrigin::SugaredHandling(translation) => {
+                self.visit(translation, expected)?
+            }
             _ => {
                 let (subject, branches) = (self.infer(matching.subject)?, &mut Branches::new(expected));
                 let mut arms = Vec::with_capacity(matching.arms.len());
@@ -193,7 +194,10 @@ impl<'a> Checker<'a, '_> {
                 self.add(Term::Match(subject.term, arms.into()), span, branches.ty())
             }
         };
-        if !matches!(matching.origin.0, MatchOrigin::Generated) {
+        if self.untyped() && matches!(matching.origin.0, MatchOrigin::Handling) {
+            self.store.lenient_matches.insert(typed.term);
+        }
+        if matches!(matching.origin.0, MatchOrigin::Plain | MatchOrigin::Sugared(_)) {
             self.warn_of_coverage(matching.arms.iter().map(|arm| (&arm.pattern, arm.guard.is_some())), span);
         }
         Ok(typed)
@@ -210,75 +214,6 @@ impl<'a> Checker<'a, '_> {
         self.restore(start);
         let otherwise = self.branch(typecase.otherwise, branches)?;
         Ok(self.add(Term::Typecase { subject, actual, binder, matched, otherwise }, span, branches.ty()))
-    }
-
-    #[inline(never)]
-    fn unary(&mut self, operator: UnaryOp, inner: Expr<'a>, span: Span) -> Fallible<Typed> {
-        let expected = match operator {
-            UnaryOp::Negate => operand(Ty::INT, "the operand of `-`"),
-            UnaryOp::Not => operand(Ty::BOOL, "the operand of `not`"),
-        };
-        let inner = self.check(inner, expected)?;
-        Ok(self.add(Term::Unary(operator, inner), span, expected.ty))
-    }
-
-    #[inline(never)]
-    fn binary(&mut self, operator: BinaryOp, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
-        use BinaryOp::*;
-        let (operands, result) = match operator {
-            Equal(_) => return self.equality(Equal, left, right, span),
-            NotEqual(_) => return self.equality(NotEqual, left, right, span),
-            Concat => (operand(Ty::STRING, "an operand of `++`"), Ty::STRING),
-            Less | LessEqual | Greater | GreaterEqual => {
-                (operand(Ty::INT, "an operand of `<`, `<=`, `>` or `>=`"), Ty::BOOL)
-            }
-            Add | Subtract | Multiply | Divide | Remainder => (operand(Ty::INT, "an operand of arithmetic"), Ty::INT),
-        };
-        let term = Term::Binary(operator, self.check(left, operands)?, self.check(right, operands)?);
-        Ok(self.add(term, span, result))
-    }
-
-    #[inline(never)]
-    fn equality(
-        &mut self,
-        operator: fn(Compared) -> BinaryOp,
-        left: Expr<'a>,
-        right: Expr<'a>,
-        span: Span,
-    ) -> Fallible<Typed> {
-        let left = self.infer(left)?;
-        let right = self.check(right, Expected { ty: left.ty, reason: Reason::Sibling(left.term) })?;
-        let undecided = self.graph.head(left.ty) == Head::Unknown;
-        let compared = if undecided { Compared::Int } else { self.compared(left.ty, span)? };
-        let typed = self.add(Term::Binary(operator(compared), left.term, right), span, Ty::BOOL);
-        if undecided {
-            self.comparisons.push((typed.term, left.ty));
-        }
-        Ok(typed)
-    }
-
-    pub(super) fn compared(&mut self, operands: Ty, span: Span) -> Fallible<Compared> {
-        match self.graph.head(operands) {
-            Head::Int => Ok(Compared::Int),
-            Head::Bool => Ok(Compared::Bool),
-            Head::String => Ok(Compared::String),
-            Head::Any => Ok(Compared::Dynamic),
-            _ => {
-                let message = format!("values of type {} cannot be compared", self.show(operands));
-                let hint = "`==` and `!=` compare two ints, bools or strings; use `match` for anything else";
-                Err(Diagnostic::new(ErrorKind::Type, message).at(span).hint(hint).into())
-            }
-        }
-    }
-
-    /// `a && b` is `if a then b else false`, and `a || b` is `if a then true else b`.
-    #[inline(never)]
-    fn logical(&mut self, conjunction: bool, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
-        let expected = operand(Ty::BOOL, "an operand of `&&` or `||`");
-        let (left, right) = (self.check(left, expected)?, self.check(right, expected)?);
-        let decided = self.literal(Literal::Bool(!conjunction), span).term;
-        let term = if conjunction { Term::If(left, right, decided) } else { Term::If(left, decided, right) };
-        Ok(self.add(term, span, Ty::BOOL))
     }
 
     #[inline(never)]
@@ -311,11 +246,22 @@ impl<'a> Checker<'a, '_> {
         Ok(self.add(Term::Project(tuple.term, index), span, ty))
     }
 
-    #[inline(never)]
     fn construct(
         &mut self,
         ctor: CtorId,
         arguments: &[Expr<'a>],
+        expected: Option<Expected>,
+        span: Span,
+    ) -> Fallible<Typed> {
+        self.construct_from(ctor, arguments.iter().copied().enumerate(), expected, span)
+    }
+
+    /// Each argument comes with the position of its field. The term has them in the order given.
+    #[inline(never)]
+    pub(super) fn construct_from(
+        &mut self,
+        ctor: CtorId,
+        arguments: impl Iterator<Item = (usize, Expr<'a>)>,
         expected: Option<Expected>,
         span: Span,
     ) -> Fallible<Typed> {
@@ -330,7 +276,8 @@ impl<'a> Checker<'a, '_> {
             guessed |= known.contains(&None);
             known.iter_mut().map(|ty| *ty.get_or_insert_with(|| checker.unknown())).collect()
         };
-        for (argument, &field) in arguments.iter().zip(fields.iter()) {
+        for (position, argument) in arguments {
+            let field = fields[position];
             terms.push(match self.store.types[field] {
                 // An unknown would become the argument's type anyway, at the price of an occurs check.
                 Type::Bound(index) if known[index as usize].is_none() => {

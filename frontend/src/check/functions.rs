@@ -2,8 +2,8 @@
 
 use super::{Checker, Expected, Reason, Typed};
 use crate::infer::{Head, Ty};
-use crate::syntax::ast::{self, Expr, ExprKind, Ident, Param};
-use crate::{Diagnostic, ErrorKind, Fallible, Name, Parameter, Span, Term};
+use crate::syntax::ast::{self, Expr, ExprKind, Ident, Operator, Param};
+use crate::{BinaryOp, Diagnostic, ErrorKind, Fallible, Name, Parameter, Span, Term};
 use std::rc::Rc;
 
 impl<'a> Checker<'a, '_> {
@@ -126,6 +126,16 @@ impl<'a> Checker<'a, '_> {
     /// (NT-App)
     #[inline(never)]
     pub(super) fn application(&mut self, function: Expr<'a>, argument: Expr<'a>, span: Span) -> Fallible<Typed> {
+        if function.kind == ExprKind::Error
+            && self.rules.is_extended
+            && matches!(
+                argument.kind,
+                ExprKind::String(_) | ExprKind::Binary(Operator::Primitive(BinaryOp::Concat), ..)
+            )
+        {
+            let warning = Diagnostic::new(ErrorKind::Error, "`error` takes no message, so this one is dropped");
+            self.warnings.push(warning.at(argument.span).hint("`fail \"why\"` raises an error with a message"));
+        }
         let function = self.infer(function).map_err(|error| Self::explain_spaced_constructor(error, function))?;
         let function = self.instantiate(function);
         let arrow = self.shaped(function.ty, Head::Arrow, 2).ok_or_else(|| self.not_a_function(function, argument))?;
@@ -135,13 +145,7 @@ impl<'a> Checker<'a, '_> {
     }
 
     #[inline(never)]
-    pub(super) fn type_application(
-        &mut self,
-        function: Expr<'a>,
-        ty: &'a ast::Type<'a>,
-        span: Span,
-    ) -> Fallible<Typed> {
-        let function = self.infer(function)?;
+    pub(super) fn type_application(&mut self, function: Typed, ty: &'a ast::Type<'a>, span: Span) -> Fallible<Typed> {
         match self.graph.head(function.ty) {
             Head::Any => return Ok(function),
             Head::Forall => {}

@@ -4,25 +4,45 @@
 //! A program with a `pragma types` takes the same pass with every type `Ty::ANY`. The three level
 //! systems then check it again, in [`crate::levels`].
 
+mod completion;
 mod coverage;
 mod data;
 mod declarations;
 mod errors;
 mod expressions;
+mod finish;
 mod functions;
+mod generalise;
+mod intrinsics;
+mod lookup;
+mod modules;
 mod open_code;
+mod operators;
 mod patterns;
+mod plain_imports;
+mod records;
+mod recovery;
+mod scopes;
 mod shadowing;
 mod unbind;
+mod unknown_names;
 mod written;
 
-use crate::infer::{Graph, Head, Ty};
+pub use finish::Finished;
+pub use modules::Modules;
+
+use crate::features::{Form, Uses};
+use crate::infer::{Demand, Graph, Head, Ty};
+use crate::predeclared;
 use crate::scoped::{Depth, Scoped};
 use crate::syntax::ast::{self, Expr, Ident};
 use crate::{
-    BinaryOp, Binder, ChannelId, CtorId, Declarations, Diagnostic, Discipline, ErrorKind, Fallible, GENERATED_PREFIX,
-    NameVar, Parameter, Scope, ScopeEntry, Span, Store, Symbol, Term, TermId, TypeDefinition, TypeId, TypeVar, VarId,
+    Binder, ChannelId, CtorId, Declarations, Diagnostic, Discipline, ErrorKind, Fallible, Features, GENERATED_PREFIX,
+    HIDDEN_PREFIX, NameVar, Parameter, Referent, Span, Store, Symbol, Term, TermId, TypeDefinition, TypeId, TypeVar,
+    VarId,
 };
+use finish::Hole;
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 /// Sharing keeps a type small when it doubles in width, but not when it doubles in depth, as that of
@@ -84,13 +104,44 @@ impl From<Ty> for Expected {
     }
 }
 
-/// A place in the store that waits for a type until inference has ended.
+/// What a text may use, and how it is checked.
 #[derive(Clone, Copy)]
-enum Hole {
-    Binder(VarId),
-    TypeArgument(TermId),
-    Ascription(TermId),
-    Suspended(TermId),
+pub struct Rules {
+    pub discipline: Discipline,
+    /// Whether it has the predeclared names. Programs that count rebinds, or have any, do not.
+    pub is_extended: bool,
+    pub generalises: bool,
+    /// Whether it has marks, so that its code can meet a channel.
+    pub may_travel: bool,
+    /// Whether it makes open code, which an untyped `!` may then meet.
+    pub has_code: bool,
+    /// Whether a packet or a patch can see its frames.
+    pub shows_frames: bool,
+    /// Whether it comes from the printer; see [`check_printed`](crate::check_printed).
+    pub is_printed: bool,
+    pub is_module: bool,
+    /// Whether it is "std/io".
+    pub reaches_outside: bool,
+    /// The predeclared module that it is a part of.
+    pub home: Option<predeclared::ModuleId>,
+}
+
+impl Rules {
+    pub fn of(discipline: Discipline, uses: &Uses) -> Self {
+        let Features { marks, update, unbind, .. } = uses.features();
+        Self {
+            discipline,
+            is_extended: !discipline.has_levels() && !unbind,
+            generalises: false,
+            may_travel: marks,
+            has_code: uses.first(Form::OpenCode).is_some(),
+            shows_frames: marks || update,
+            is_printed: false,
+            is_module: false,
+            reaches_outside: false,
+            home: None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -99,23 +150,37 @@ pub struct Checkpoint {
     types: Depth,
     names: Depth,
     ctors: Depth,
+    fields: Depth,
+    modules: Depth,
     marks: shadowing::Checkpoint,
 }
 
 pub struct Checker<'a, 's> {
     store: &'s mut Store,
     graph: Graph,
-    discipline: Discipline,
+    rules: Rules,
     values: Scoped<Value>,
     types: Scoped<TypeName<'a>>,
     names: Scoped<NameVar>,
     ctors: Scoped<CtorId>,
+    /// Each with the constructor of its record type.
+    fields: Scoped<CtorId>,
+    /// Each with where it was imported, unless that was in earlier code.
+    modules: Scoped<Option<Checkpoint>>,
     declared: Rc<Declarations>,
+    evaluated: Modules,
+    imports: plain_imports::State,
+    recovery: recovery::State,
+    /// What the text uses that its syntax does not show.
+    features: Features,
+    /// The constructors of those patterns that name none in scope, by their places.
+    pattern_ctors: FxHashMap<Span, CtorId>,
+    /// How many chains of declarations enclose what is being checked.
+    open_chains: u32,
     written: written::State,
     shadowing: shadowing::Shadowing,
     holes: Vec<(Hole, Ty)>,
-    /// Each `==` or `!=` whose operands' type was unknown when it was reached.
-    comparisons: Vec<(TermId, Ty)>,
+    renamings: Vec<finish::Renaming>,
     /// Functions that look polymorphic, since a parameter's type was left open by their definition.
     unconstrained: Vec<VarId>,
     /// The functions, declared without `rec`, that enclose the expression being checked.
@@ -124,104 +189,39 @@ pub struct Checker<'a, 's> {
     underscore: Symbol,
     /// How many types the store held before this check.
     earlier_types: usize,
-    /// Whether the code can meet a channel.
-    pub may_travel: bool,
-    /// Whether the text comes from the printer; see [`check_printed`].
-    pub printed: bool,
-}
-
-/// What is left when a check has ended.
-pub struct Finished {
-    pub ty: TypeId,
-    pub warnings: Vec<Diagnostic>,
-    pub declarations: Rc<Declarations>,
 }
 
 impl<'a, 's> Checker<'a, 's> {
-    pub fn new(store: &'s mut Store, discipline: Discipline) -> Self {
+    pub fn new(store: &'s mut Store, rules: Rules) -> Self {
         let mut checker = Self {
             underscore: store.symbol("_"),
             earlier_types: store.types.count(),
             store,
             graph: Graph::default(),
-            discipline,
+            rules,
             values: Scoped::default(),
             types: Scoped::default(),
             names: Scoped::default(),
             ctors: Scoped::default(),
+            fields: Scoped::default(),
+            modules: Scoped::default(),
             declared: Rc::default(),
+            evaluated: Modules::default(),
+            imports: plain_imports::State::default(),
+            recovery: recovery::State::default(),
+            features: Features::default(),
+            pattern_ctors: FxHashMap::default(),
+            open_chains: 0,
             written: written::State::default(),
             shadowing: shadowing::Shadowing::default(),
             holes: Vec::new(),
-            comparisons: Vec::new(),
+            renamings: Vec::new(),
             unconstrained: Vec::new(),
             defining: Vec::new(),
             warnings: Vec::new(),
-            may_travel: false,
-            printed: false,
         };
         checker.bind_primitive_types();
         checker
-    }
-
-    /// Brings into scope what earlier code has declared and bound.
-    pub fn enter(&mut self, scope: &Scope) {
-        self.declared = scope.declarations.clone();
-        self.may_travel = !scope.declarations.channels.is_empty();
-        scope.declarations.types.iter().for_each(|(&name, &it)| self.types.bind(name, TypeName::Declared(it)));
-        scope.declarations.ctors.iter().for_each(|(&name, &it)| self.ctors.bind(name, it));
-        scope.declarations.channels.iter().for_each(|(&name, &it)| self.values.bind(name, Value::Channel(it)));
-        // A variable's type may mention a `new` name that is listed after it.
-        for entry in &scope.entries {
-            if let ScopeEntry::New(var, representation) = *entry {
-                self.graph.represent(var, representation);
-            }
-        }
-        scope.entries.iter().for_each(|entry| self.enter_entry(entry));
-    }
-
-    fn enter_entry(&mut self, entry: &ScopeEntry) {
-        match *entry {
-            ScopeEntry::Variable(var) => {
-                let Binder { name, ty, .. } = self.store.binders[var];
-                let ty = self.import(ty);
-                name.into_iter().for_each(|name| self.values.bind(name, Value::Var(var, ty)));
-            }
-            ScopeEntry::Channel(channel) => {
-                self.values.bind(self.store.channels[channel].name, Value::Channel(channel))
-            }
-            ScopeEntry::Type(var) | ScopeEntry::New(var, _) => {
-                self.graph.variable(Parameter::Type(var));
-                self.types.bind(self.store.type_vars[var], TypeName::Variable(var));
-            }
-            ScopeEntry::Name(var, ref avoided) => {
-                let avoided: Vec<_> = avoided.iter().map(|&name| self.graph.import_name(name)).collect();
-                let name = self.graph.variable(Parameter::Name(var));
-                self.graph.assume_distinct(name, &avoided);
-                self.names.bind(self.store.name_vars[var], var);
-            }
-            ScopeEntry::DeclaredType(name) => {
-                if let Some(&definition) = self.declared.types.get(&name) {
-                    self.types.bind(name, TypeName::Declared(definition));
-                }
-            }
-        }
-    }
-
-    /// What has been bound since `start`, and is still in scope.
-    pub fn entries_since(&self, start: Checkpoint) -> Vec<ScopeEntry> {
-        let types = self.types.since(start.types).map(|(name, meaning)| match *meaning {
-            TypeName::Variable(var) => match self.graph.representation(var) {
-                Some(representation) => ScopeEntry::New(var, representation),
-                None => ScopeEntry::Type(var),
-            },
-            _ => ScopeEntry::DeclaredType(name),
-        });
-        let values = self.values.since(start.values).map(|(_, value)| match *value {
-            Value::Var(var, _) => ScopeEntry::Variable(var),
-            Value::Channel(channel) => ScopeEntry::Channel(channel),
-        });
-        types.chain(values).collect()
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
@@ -230,6 +230,8 @@ impl<'a, 's> Checker<'a, 's> {
             types: self.types.depth(),
             names: self.names.depth(),
             ctors: self.ctors.depth(),
+            fields: self.fields.depth(),
+            modules: self.modules.depth(),
             marks: self.shadowing.checkpoint(),
         }
     }
@@ -239,6 +241,8 @@ impl<'a, 's> Checker<'a, 's> {
         self.types.restore(checkpoint.types);
         self.names.restore(checkpoint.names);
         self.ctors.restore(checkpoint.ctors);
+        self.fields.restore(checkpoint.fields);
+        self.modules.restore(checkpoint.modules);
         self.shadowing.restore(checkpoint.marks);
     }
 
@@ -247,39 +251,6 @@ impl<'a, 's> Checker<'a, 's> {
         let checked = check(self);
         self.restore(checkpoint);
         checked
-    }
-
-    /// Gives the leftover unknowns their defaults, and writes every inferred type into the store.
-    pub fn finish(mut self, ty: Ty) -> Fallible<Finished> {
-        for (term, operands) in std::mem::take(&mut self.comparisons) {
-            if self.graph.head(operands) == Head::Unknown {
-                self.fit(operands, Ty::INT.into(), self.store.spans[term])?;
-            }
-            let compared = self.compared(operands, self.store.spans[term])?;
-            if let Term::Binary(BinaryOp::Equal(kind) | BinaryOp::NotEqual(kind), ..) = &mut self.store.terms[term] {
-                *kind = compared;
-            }
-        }
-        let mut exporter = self.graph.exporter(&mut self.store.types, TypeId::UNIT);
-        for &(hole, ty) in &self.holes {
-            let ty = exporter.export(ty);
-            match hole {
-                Hole::Binder(var) => self.store.binders[var].ty = ty,
-                Hole::Ascription(term) => drop(self.store.ascriptions.insert(term, ty)),
-                Hole::Suspended(term) => drop(self.store.suspended_types.insert(term, ty)),
-                Hole::TypeArgument(term) => {
-                    if let Term::ApplyType(_, argument) = &mut self.store.terms[term] {
-                        *argument = ty;
-                    }
-                }
-            }
-        }
-        let ty = if self.discipline == Discipline::Core { exporter.export(ty) } else { TypeId::UNTYPED };
-        self.warn_of_doomed_packets();
-        self.warnings.sort_by_key(|warning| warning.labels.first().map(|label| (label.span.file, label.span.start)));
-        self.warnings.dedup();
-        self.warnings.truncate(MOST_WARNINGS);
-        Ok(Finished { ty, warnings: self.warnings, declarations: self.declared })
     }
 
     fn require_room_for_types(&self, span: Span) -> Fallible<()> {
@@ -292,7 +263,7 @@ impl<'a, 's> Checker<'a, 's> {
     }
 
     fn untyped(&self) -> bool {
-        self.discipline != Discipline::Core
+        self.rules.discipline != Discipline::Core
     }
 
     pub fn import(&mut self, ty: TypeId) -> Ty {
@@ -315,7 +286,7 @@ impl<'a, 's> Checker<'a, 's> {
 
     /// Keeps the type of a term that a packet can carry alone.
     fn suspended(&mut self, typed: Typed) -> Typed {
-        if self.may_travel {
+        if self.rules.may_travel {
             self.fill_later(Hole::Suspended(typed.term), typed.ty);
         }
         typed
@@ -325,13 +296,17 @@ impl<'a, 's> Checker<'a, 's> {
     fn bind(&mut self, name: Ident, ty: Ty, written: Option<TypeId>) -> VarId {
         let binds = name.value != self.underscore;
         let text = self.store.text(name.value);
+        let is_written = binds && !text.starts_with(HIDDEN_PREFIX);
         let visible =
-            binds && !text.starts_with(ast::HIDDEN_PREFIX) && !(self.printed && text.starts_with(GENERATED_PREFIX));
+            is_written && self.rules.home.is_none() && !(self.rules.is_printed && text.starts_with(GENERATED_PREFIX));
         let binder =
             Binder { name: visible.then_some(name.value), ty: written.unwrap_or(TypeId::UNTYPED), span: name.span };
         let var = self.store.binders.push(binder);
         if written.is_none() {
             self.fill_later(Hole::Binder(var), ty);
+        }
+        if is_written {
+            self.store.note_definition(name.span, Referent::Variable(var));
         }
         if visible {
             self.note_shadowing(name.value, var);
@@ -340,6 +315,11 @@ impl<'a, 's> Checker<'a, 's> {
             self.values.bind(name.value, Value::Var(var, if self.untyped() { Ty::ANY } else { ty }));
         }
         var
+    }
+
+    /// A variable that sugar needs, and that nothing in scope can name.
+    fn nameless(&mut self, ty: Ty, span: Span) -> VarId {
+        self.bind(Ident { value: self.underscore, span }, ty, None)
     }
 
     /// Like [`bind`](Self::bind), for a `group` in which no variable may be bound twice since `start`.
@@ -370,9 +350,14 @@ impl<'a, 's> Checker<'a, 's> {
     }
 
     pub fn check(&mut self, expr: Expr<'a>, expected: Expected) -> Fallible<TermId> {
-        let known = !matches!(self.graph.head(expected.ty), Head::Unknown | Head::Any);
+        let known = self.is_known(expected.ty) && self.graph.head(expected.ty) != Head::Any;
         let typed = self.visit(expr, known.then_some(expected))?;
         self.coerce(typed, expected, expr.span)
+    }
+
+    /// An operator's operand counts as known, since it is an `int` unless something says otherwise.
+    fn is_known(&mut self, ty: Ty) -> bool {
+        self.graph.head(ty) != Head::Unknown || self.graph.demand(ty) != Demand::Nothing
     }
 
     /// Checks `expr` if a type is expected, and else infers one.
@@ -386,7 +371,7 @@ impl<'a, 's> Checker<'a, 's> {
     /// Makes a term meet its expected type: by omitted type arguments, and then by subtyping.
     fn coerce(&mut self, mut typed: Typed, expected: Expected, span: Span) -> Fallible<TermId> {
         if typed.ty != expected.ty {
-            if !matches!(self.graph.head(expected.ty), Head::Forall | Head::Unknown) {
+            if self.is_known(expected.ty) && self.graph.head(expected.ty) != Head::Forall {
                 typed = self.instantiate(typed);
             }
             self.fit(typed.ty, expected, span)?;
@@ -413,7 +398,8 @@ impl<'a, 's> Checker<'a, 's> {
     fn shaped(&mut self, ty: Ty, head: Head, count: usize) -> Option<Ty> {
         match self.graph.head(ty) {
             found if found == head => (self.graph.parts(ty).len() == count).then_some(ty),
-            Head::Unknown | Head::Any => {
+            Head::Any => Some(self.graph.make(head, &vec![Ty::ANY; count])),
+            Head::Unknown => {
                 let shape = self.fresh_shape(head, count);
                 self.graph.unify(ty, shape).ok().map(|()| shape)
             }

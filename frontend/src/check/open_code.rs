@@ -136,8 +136,7 @@ impl<'a> Checker<'a, '_> {
 
     /// (T-Run)
     #[inline(never)]
-    pub(super) fn run(&mut self, code: Expr<'a>, span: Span) -> Fallible<Typed> {
-        let code = self.infer(code)?;
+    pub(super) fn run(&mut self, code: Typed, span: Span) -> Fallible<Typed> {
         let (needs, result) = self.code_type(code)?;
         if let Some(&(name, ty)) = needs.first() {
             let message = format!("this code cannot be run, since it still needs {}", self.show_names(&needs));
@@ -153,7 +152,10 @@ impl<'a> Checker<'a, '_> {
     #[inline(never)]
     pub(super) fn supply(&mut self, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
         let rebinding = self.infer(left)?;
-        let RebindingType { needs: own_needs, gives, open } = self.rebinding_type(rebinding)?;
+        let not_a_pipe = |error: Box<Diagnostic>| {
+            error.hint("`|>` gives a rebinding to code, and is no pipe: write `f x`, not `x |> f`")
+        };
+        let RebindingType { needs: own_needs, gives, open } = self.rebinding_type(rebinding).map_err(not_a_pipe)?;
         let code = self.infer(right)?;
         let (needs, result) = self.code_type(code)?;
         let left_over: Context =

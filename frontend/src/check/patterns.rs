@@ -4,7 +4,7 @@ use super::{Checker, Typed};
 use crate::infer::{Head, Ty};
 use crate::scoped::Depth;
 use crate::syntax::ast::{self, Ident, PatternKind};
-use crate::{Ctor, CtorId, DataId, Fallible, Literal, Pattern, Span, Symbol, stack};
+use crate::{Ctor, CtorId, DataId, Fallible, Literal, Pattern, Span, stack};
 use std::rc::Rc;
 
 /// What a whole pattern is matched against, and where its variables begin.
@@ -12,17 +12,30 @@ use std::rc::Rc;
 struct Whole {
     subject: Typed,
     start: Depth,
+    /// Whether only its type is wanted. It may then have sugar, and binds nothing.
+    is_probed: bool,
 }
 
 impl<'a> Checker<'a, '_> {
     pub(super) fn whole_pattern(&mut self, pattern: &'a ast::Pattern<'a>, subject: Typed) -> Fallible<Pattern> {
-        self.pattern(pattern, subject.ty, Whole { subject, start: self.values.depth() })
+        self.pattern(pattern, subject.ty, Whole { subject, start: self.values.depth(), is_probed: false })
+    }
+
+    /// Makes the subject's type what the pattern says of it.
+    pub(super) fn probe_pattern(&mut self, pattern: &'a ast::Pattern<'a>, subject: Typed) -> Fallible<()> {
+        self.pattern(pattern, subject.ty, Whole { subject, start: self.values.depth(), is_probed: true }).map(drop)
     }
 
     fn pattern(&mut self, pattern: &'a ast::Pattern<'a>, ty: Ty, whole: Whole) -> Fallible<Pattern> {
         let span = pattern.span;
         let literal = match pattern.value {
-            PatternKind::Wildcard | PatternKind::Or(_) | PatternKind::As(..) => return Ok(Pattern::Wildcard),
+            PatternKind::Wildcard => return Ok(Pattern::Wildcard),
+            PatternKind::Var(_) if whole.is_probed => return Ok(Pattern::Wildcard),
+            PatternKind::Or(_) | PatternKind::As(..) => {
+                return self.patterns(pattern.value.parts(), whole, |_, _| ty).map(|_| Pattern::Wildcard);
+            }
+            PatternKind::Record(labels, parts) => return self.record_pattern(labels, parts, ty, span, whole),
+            PatternKind::Float(value) => Literal::Float(value),
             PatternKind::Var(value) => {
                 return Ok(Pattern::Var(self.bind_once(Ident { value, span }, ty, None, whole.start, "pattern")?));
             }
@@ -86,17 +99,31 @@ impl<'a> Checker<'a, '_> {
         Ok(Pattern::Construct(ctor, parts))
     }
 
+    #[inline(never)]
+    fn record_pattern(
+        &mut self,
+        labels: &[Ident],
+        parts: &'a [ast::Pattern<'a>],
+        ty: Ty,
+        span: Span,
+        whole: Whole,
+    ) -> Fallible<Pattern> {
+        let (ctor, positions) = self.find_fields(labels, Some(ty))?;
+        self.pattern_ctors.insert(span, ctor);
+        let data = self.store.ctors[ctor].data;
+        let shape =
+            self.pattern_shape(ty, Head::Data(data), self.store.data_types[data].parameters as usize, span, whole)?;
+        let types = self.field_types(ctor, shape);
+        let written = self.patterns(parts, whole, |_, at| types[positions[at]])?;
+        let mut all = vec![Pattern::Wildcard; types.len()];
+        positions.iter().zip(written.iter()).for_each(|(&position, part)| all[position] = part.clone());
+        Ok(Pattern::Construct(ctor, all.into()))
+    }
+
     fn pattern_shape(&mut self, ty: Ty, head: Head, count: usize, span: Span, whole: Whole) -> Fallible<Ty> {
         self.shaped(ty, head, count).ok_or_else(|| {
             let own = self.fresh_shape(head, count);
             self.wrong_pattern(own, ty, span, whole.subject)
         })
-    }
-
-    /// Looks up a constructor that is given `count` arguments.
-    pub(super) fn constructor(&mut self, name: Symbol, count: usize, span: Span) -> Fallible<CtorId> {
-        let Some(&ctor) = self.ctors.get(name) else { return Err(self.unknown_constructor(name, span)) };
-        let declared = self.store.ctors[ctor].fields.len();
-        if declared == count { Ok(ctor) } else { Err(self.wrong_count(name, "argument", declared, count, span)) }
     }
 }

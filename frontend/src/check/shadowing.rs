@@ -22,8 +22,6 @@ struct Shadow {
 
 #[derive(Default)]
 pub struct Shadowing {
-    /// Whether the program has marks at all.
-    pub watching: bool,
     shadows: Table<ShadowId, Shadow>,
     latest: Option<ShadowId>,
     /// The latest shadow outside each mark in scope.
@@ -56,12 +54,8 @@ impl Shadowing {
 }
 
 impl Checker<'_, '_> {
-    pub fn watch_shadowing(&mut self) {
-        self.shadowing.watching = true;
-    }
-
     pub(super) fn note_shadowing(&mut self, name: Symbol, inner: VarId) {
-        if !self.shadowing.watching {
+        if !self.rules.may_travel || self.rules.is_printed || self.rules.is_module {
             return;
         }
         let outer = match (self.values.get(name), Builtin::named(self.store.text(name))) {

@@ -10,7 +10,7 @@ impl<'a> Checker<'a, '_> {
     /// The type that the run-time check of a rebind compares.
     fn checked_type(&mut self, binder: &ast::Binder<'a>) -> Fallible<TypeId> {
         match binder.ty.0 {
-            Some(ty) if self.discipline.has_levels() => levels::canonical(self.store, self.discipline, ty),
+            Some(ty) if self.rules.discipline.has_levels() => levels::canonical(self.store, self.rules.discipline, ty),
             _ => Ok(TypeId::UNTYPED),
         }
     }

@@ -24,13 +24,23 @@ pub struct State {
     pub places: FxHashMap<(&'static str, Symbol), Span>,
 }
 
+impl State {
+    /// Forgets the type that was being read when an error came.
+    pub fn reset(&mut self) {
+        (self.locals, self.in_declaration) = (Scoped::default(), false);
+    }
+}
+
 impl<'a> Checker<'a, '_> {
     /// A written type as it is at run time, and as the checker sees it.
     pub(super) fn annotation(&mut self, ty: &'a ast::Type<'a>) -> Fallible<(TypeId, Expected)> {
         let seen = if self.untyped() { TypeId::UNTYPED } else { self.resolve(ty)? };
         // A level system checks by itself, but a trace shows its annotations.
-        let written =
-            if self.discipline.has_levels() { levels::canonical(self.store, self.discipline, ty)? } else { seen };
+        let written = if self.rules.discipline.has_levels() {
+            levels::canonical(self.store, self.rules.discipline, ty)?
+        } else {
+            seen
+        };
         Ok((written, Expected { ty: self.import(seen), reason: Reason::Annotation(ty.span) }))
     }
 
@@ -93,8 +103,10 @@ impl<'a> Checker<'a, '_> {
     }
 
     fn named_type(&mut self, name: Symbol, arguments: &'a [ast::Type<'a>], span: Span) -> Fallible<TypeId> {
+        let word = Span { end: span.end.min(span.start + self.store.text(name).len() as u32), ..span };
+        self.offer(super::completion::Sort::Type, name, word);
         let local = self.written.locals.get(name).copied();
-        let definition = match local.map(TypeName::Variable).or_else(|| self.types.get(name).copied()) {
+        let definition = match local.map(TypeName::Variable).or_else(|| self.find_type(name)) {
             Some(TypeName::Variable(_)) if local.is_none() && self.written.in_declaration => {
                 let message = format!("a declared type or channel cannot mention the variable {}", self.quote(name));
                 let hint = "`new` and `unpack` make their types at run time; pass one as a type parameter instead";
@@ -103,7 +115,11 @@ impl<'a> Checker<'a, '_> {
             Some(TypeName::Variable(var)) => {
                 TypeDefinition { parameters: 0, body: self.store.types.intern(Type::Var(var)) }
             }
-            Some(TypeName::Declared(definition)) => definition,
+            Some(TypeName::Declared(definition)) => {
+                let own_name = self.store.unqualified(name);
+                self.store.note_mention(word, crate::Referent::Type(own_name, definition));
+                definition
+            }
             Some(TypeName::Alias(alias, body)) => self.expand_alias(alias, body)?,
             None => return Err(self.unknown_type(name, self.written.locals.names().collect(), span)),
         };

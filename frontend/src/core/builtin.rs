@@ -20,8 +20,6 @@ pub enum Calling {
     Safepoint,
     /// It does neither.
     Leaf,
-    /// The same, once the caller has checked that the second part is a position in the first, a string.
-    LeafAtPosition,
 }
 
 macro_rules! library {
@@ -79,7 +77,7 @@ library! {
     Arg "arg" (INT) -> STRING, Effect, Safepoint, needs "a number from 0 to one less than `arg_count ()`";
     ArgCount "arg_count" (UNIT) -> INT, Pure, Leaf;
     StringLength "string_length" (STRING) -> INT, Pure, Leaf;
-    StringByte "string_byte" (STRING, INT) -> INT, Pure, LeafAtPosition, needs "a position inside the string";
+    StringByte "string_byte" (STRING, INT) -> INT, Pure, Leaf, needs "a position inside the string";
     StringOfByte "string_of_byte" (INT) -> STRING, Effect, Safepoint, needs "a number from 0 to 255";
     StringSlice "string_slice" (STRING, INT, INT) -> STRING, Effect, Safepoint,
         needs "0 <= from <= up to <= the string's length";

@@ -26,6 +26,18 @@ define_id!(
 
 impl DataId {
     pub const LIST: Self = Self(0);
+    // The next four have no constructors.
+    pub const FLOAT: Self = Self(1);
+    pub const REF: Self = Self(2);
+    pub const ARRAY: Self = Self(3);
+    /// The inside of a `Buffer.t`.
+    pub const BYTES: Self = Self(4);
+    pub const FAILURE: Self = Self(5);
+
+    /// Whether every store has it from the start.
+    pub fn is_built_in(self) -> bool {
+        self <= Self::FAILURE
+    }
 
     /// Stands for a member of a group that has no ids yet.
     pub fn in_group(member: u32) -> Self {
@@ -36,6 +48,7 @@ impl DataId {
 impl CtorId {
     pub const NIL: Self = Self(0);
     pub const CONS: Self = Self(1);
+    pub const FAILURE: Self = Self(2);
 }
 
 #[derive(Clone, Debug)]
@@ -68,7 +81,20 @@ pub struct Ctor {
     pub data: DataId,
     /// `Bound(i)` is the data type's parameter `i`; see [`Types::open_all`].
     pub fields: Rc<[TypeId]>,
+    /// Empty unless it is a record's. That one is named after them, as in `{x,y}`.
+    pub labels: Rc<[Symbol]>,
 }
+
+/// A predeclared value. Its definition is closed, and binds only nameless variables.
+#[derive(Clone, Copy, Debug)]
+pub struct Constant {
+    /// As a program writes it.
+    pub name: Symbol,
+    pub definition: TermId,
+}
+
+/// Starts the names of sugar's variables, and what a packet calls a recursive function that has no name.
+pub const HIDDEN_PREFIX: char = '%';
 
 #[derive(Clone, Copy, Debug)]
 pub struct Channel {
@@ -99,6 +125,22 @@ pub struct Store {
     pub suspended_types: FxHashMap<TermId, TypeId>,
     /// The names that the variable of each `NameFun` must differ from.
     pub name_constraints: FxHashMap<NameVar, Rc<[Name]>>,
+    pub constants: FxHashMap<VarId, Constant>,
+    /// The variables of `let !x`.
+    pub strict_binders: FxHashSet<VarId>,
+    /// The matches that choose the arm of an untyped `try`. They pass over a pattern for another kind of value.
+    pub lenient_matches: FxHashSet<TermId>,
+    /// The variables that have been generalised, so that their uses are instantiated at once.
+    pub(crate) general_binders: FxHashSet<VarId>,
+    /// A module's outermost variables. Their names are the importing program's, not those of their source.
+    pub(crate) module_binders: FxHashSet<VarId>,
+    /// For a module's value that the program spells in several ways: the name of its frame.
+    pub(crate) spellings: FxHashMap<Symbol, Symbol>,
+    /// The files that come with Cleat.
+    pub(crate) library_files: FxHashSet<FileId>,
+    pub(crate) predeclared: crate::predeclared::Loaded,
+    /// Present if an editor wants to know what each name refers to.
+    pub index: Option<Box<crate::Index>>,
     symbols: Interner<Symbol, Rc<str>>,
     /// The first data type of each group.
     groups: FxHashMap<Vec<DataShape>, DataId>,
@@ -122,12 +164,27 @@ impl Default for Store {
             ascriptions: FxHashMap::default(),
             suspended_types: FxHashMap::default(),
             name_constraints: FxHashMap::default(),
+            constants: FxHashMap::default(),
+            strict_binders: FxHashSet::default(),
+            lenient_matches: FxHashSet::default(),
+            general_binders: FxHashSet::default(),
+            module_binders: FxHashSet::default(),
+            spellings: FxHashMap::default(),
+            library_files: FxHashSet::default(),
+            predeclared: Default::default(),
+            index: None,
             symbols: Interner::default(),
             groups: FxHashMap::default(),
             data_names: FxHashSet::default(),
             channel_ids: FxHashMap::default(),
         };
         store.declare_list();
+        for (name, parameters) in [("float", 0), ("ref", 1), ("array", 1), ("bytes", 0)] {
+            let name = store.symbol(name);
+            store.declare_group(vec![DataShape { name, parameters, ctors: Vec::new() }]);
+        }
+        let (name, ctor) = (store.symbol("failure"), store.symbol("Failure"));
+        store.declare_group(vec![DataShape { name, parameters: 0, ctors: vec![(ctor, [TypeId::STRING; 2].into())] }]);
         store
     }
 }
@@ -146,25 +203,82 @@ impl Store {
         });
         for (name, fields) in [("[]", [].into()), ("::", [element, list].into())] {
             let name = self.symbol(name);
-            self.ctors.push(Ctor { name, data: DataId::LIST, fields });
+            self.ctors.push(Ctor { name, data: DataId::LIST, fields, labels: [].into() });
         }
     }
 
     /// The first id of the group with these shapes. If the group is new, its constructors are
     /// added with the fields of the shapes, for the caller to replace.
     pub fn declare_group(&mut self, shapes: Vec<DataShape>) -> DataId {
-        *self.groups.entry(shapes).or_insert_with_key(|shapes| {
-            let group = self.data_types.next_id();
-            for &DataShape { name, parameters, ref ctors } in shapes {
-                let (first_ctor, ctor_count) = (self.ctors.next_id(), ctors.len() as u32);
-                let data = self.data_types.push(DataType { name, parameters, first_ctor, ctor_count, group });
-                self.data_names.insert(name);
-                for (name, fields) in ctors.iter().cloned() {
-                    self.ctors.push(Ctor { name, data, fields });
-                }
+        if let Some(&known) = self.groups.get(&shapes) {
+            return known;
+        }
+        let group = self.data_types.next_id();
+        for &DataShape { name, parameters, ref ctors } in &shapes {
+            let (first_ctor, ctor_count) = (self.ctors.next_id(), ctors.len() as u32);
+            let data = self.data_types.push(DataType { name, parameters, first_ctor, ctor_count, group });
+            self.data_names.insert(name);
+            for (name, fields) in ctors.iter().cloned() {
+                let labels = self.labels_in(name).filter(|labels| labels.len() == fields.len() && ctor_count == 1);
+                self.ctors.push(Ctor { name, data, fields, labels: labels.unwrap_or_default() });
             }
-            group
-        })
+        }
+        self.groups.insert(shapes, group);
+        group
+    }
+
+    fn labels_in(&mut self, ctor: Symbol) -> Option<Rc<[Symbol]>> {
+        let text = self.text(ctor).clone();
+        Some(text.strip_prefix('{')?.strip_suffix('}')?.split(',').map(|label| self.symbol(label)).collect())
+    }
+
+    /// The types of a constructor's fields, in a value of the type `ty`.
+    pub fn field_types(&mut self, ctor: CtorId, ty: TypeId) -> Vec<TypeId> {
+        let Type::Data(_, arguments) = &self.types[ty] else {
+            return vec![TypeId::UNTYPED; self.ctors[ctor].fields.len()];
+        };
+        let arguments: Vec<_> = arguments.iter().copied().map(crate::Argument::Type).collect();
+        self.ctors[ctor].fields.iter().map(|&field| self.types.open_all(field, &arguments)).collect()
+    }
+
+    pub fn is_hidden(&self, name: Symbol) -> bool {
+        self.text(name).starts_with(HIDDEN_PREFIX)
+    }
+
+    pub fn is_library(&self, file: FileId) -> bool {
+        self.library_files.contains(&file)
+    }
+
+    /// What the source calls a variable, even one that packets and patches do not see.
+    pub fn source_name(&self, var: VarId) -> Option<&str> {
+        let Binder { name, span, .. } = self.binders[var];
+        match self.constants.get(&var) {
+            Some(constant) => Some(self.text(constant.name)),
+            None if self.module_binders.contains(&var) || self.is_library(span.file) => Some(self.source_text(span)),
+            None => name.map(|name| &**self.text(name)),
+        }
+    }
+
+    /// The constructor of a record type.
+    pub fn record_of(&self, data: DataId) -> Option<CtorId> {
+        self.data_types.get(data)?.ctors().next().filter(|&ctor| !self.ctors[ctor].labels.is_empty())
+    }
+
+    /// Whether a variable of this name has been generalised.
+    pub(crate) fn is_general(&self, name: Symbol) -> bool {
+        self.general_binders.iter().any(|&var| self.binders[var].name == Some(name))
+    }
+
+    /// `P.x` as `P` and `x`.
+    pub fn split_path(&self, name: Symbol) -> (Option<&str>, &str) {
+        let text = &**self.text(name);
+        text.rsplit_once('.').map_or((None, text), |(module, last)| (Some(module), last))
+    }
+
+    /// The `x` of `P.x`.
+    pub(crate) fn unqualified(&mut self, name: Symbol) -> Symbol {
+        let text = self.text(name).clone();
+        text.rsplit_once('.').map_or(name, |(_, last)| self.symbol(last))
     }
 
     /// The data types that were declared together with `data`, itself included.

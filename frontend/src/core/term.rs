@@ -4,7 +4,9 @@
 //! A chain of declarations and `;` is one [`Term::Block`], and a list literal one [`Term::List`],
 //! so a walk recurses only as deep as the source nests.
 
-use crate::{Builtin, ChannelId, CtorId, Name, NameVar, Span, Symbol, TypeId, TypeVar, define_id, stack};
+use crate::{
+    Builtin, ChannelId, CtorId, Float, Intrinsic, Name, NameVar, Span, Symbol, TypeId, TypeVar, define_id, stack,
+};
 use std::rc::Rc;
 
 define_id!(pub TermId);
@@ -29,6 +31,8 @@ pub struct Binder {
 pub enum Term {
     Var(VarId),
     Library(Builtin),
+    /// A predeclared value. [`Store::constants`](crate::Store) has its definition.
+    Constant(VarId),
     Channel(ChannelId),
     Literal(Literal),
     Error,
@@ -45,6 +49,19 @@ pub enum Term {
     Block(Rc<[Decl]>, TermId),
     If(TermId, TermId, TermId),
     Try(TermId, TermId),
+    /// A `try` whose handler gets what was raised, as a package of the type `exists a. a`.
+    Catch(TermId, VarId, TermId),
+    For {
+        var: VarId,
+        from: TermId,
+        to: TermId,
+        is_downward: bool,
+        body: TermId,
+    },
+    /// With its type argument, or `unit`, and all its operands.
+    Intrinsic(Intrinsic, TypeId, Rc<[TermId]>),
+    /// A field of the record type that has this constructor.
+    Field(TermId, CtorId, u32),
     Match(TermId, Rc<[Arm]>),
     Unary(UnaryOp, TermId),
     Binary(BinaryOp, TermId, TermId),
@@ -105,6 +122,7 @@ pub enum Term {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Literal {
     Int(i64),
+    Float(Float),
     Bool(bool),
     String(Rc<[u8]>),
     Unit,

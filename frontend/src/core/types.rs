@@ -26,6 +26,9 @@ impl TypeId {
     pub const STRING: Self = Self(2);
     pub const UNIT: Self = Self(3);
     pub const UNTYPED: Self = Self(4);
+    pub const FLOAT: Self = Self(5);
+    pub const BYTES: Self = Self(6);
+    pub const FAILURE: Self = Self(7);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -119,6 +122,9 @@ impl Default for Types {
         let mut types = Self { interned: Interner::default(), mentions: Table::default() };
         for ty in [Type::Int, Type::Bool, Type::String, Type::Unit, Type::Untyped] {
             types.intern(ty);
+        }
+        for data in [DataId::FLOAT, DataId::BYTES, DataId::FAILURE] {
+            types.intern(Type::Data(data, [].into()));
         }
         types
     }
@@ -221,6 +227,17 @@ impl Types {
     /// Whether a type variable or name variable is free in `ty`.
     pub fn has_parameters(&self, ty: TypeId) -> bool {
         self.mentions[ty].parameter
+    }
+
+    /// Whether a name that `new` made occurs in `ty`.
+    pub fn has_fresh(&self, ty: TypeId) -> bool {
+        self.mentions[ty].fresh
+    }
+
+    /// `exists a. a`
+    pub fn raised(&mut self) -> TypeId {
+        let variable = self.intern(Type::Bound(0));
+        self.intern(Type::Exists(variable))
     }
 
     /// Whether a `Bound` in `ty` has its binder outside it.

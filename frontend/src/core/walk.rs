@@ -8,7 +8,7 @@ impl Term {
     /// Visits the terms directly inside, in source order.
     pub fn for_each_child(&self, mut visit: impl FnMut(TermId)) {
         match *self {
-            Self::Var(_) | Self::Library(_) | Self::Channel(_) | Self::Literal(_) => {}
+            Self::Var(_) | Self::Constant(_) | Self::Library(_) | Self::Channel(_) | Self::Literal(_) => {}
             Self::Error | Self::Update | Self::Link(..) => {}
             Self::Fun(_, only)
             | Self::TypeFun(_, only)
@@ -17,6 +17,7 @@ impl Term {
             | Self::ApplyName(only, _)
             | Self::Unary(_, only)
             | Self::Project(only, _)
+            | Self::Field(only, ..)
             | Self::Pack { part: only, .. }
             | Self::Code(_, only)
             | Self::Run(only)
@@ -26,15 +27,21 @@ impl Term {
             | Self::Unbind(_, only) => visit(only),
             Self::Apply(a, b)
             | Self::Try(a, b)
+            | Self::Catch(a, _, b)
             | Self::Binary(_, a, b)
             | Self::Supply(a, b)
             | Self::Override(a, b)
             | Self::Send(a, b)
             | Self::Recv(a, b) => [a, b].into_iter().for_each(visit),
-            Self::If(a, b, c) | Self::Typecase { subject: a, matched: b, otherwise: c, .. } => {
+            Self::If(a, b, c)
+            | Self::For { from: a, to: b, body: c, .. }
+            | Self::Typecase { subject: a, matched: b, otherwise: c, .. } => {
                 [a, b, c].into_iter().for_each(visit);
             }
-            Self::Tuple(ref parts) | Self::Construct(_, ref parts) | Self::List(ref parts) => {
+            Self::Tuple(ref parts)
+            | Self::Construct(_, ref parts)
+            | Self::List(ref parts)
+            | Self::Intrinsic(_, _, ref parts) => {
                 parts.iter().copied().for_each(visit);
             }
             Self::Block(ref decls, body) => {
@@ -54,7 +61,9 @@ impl Term {
     /// Visits the variables that this term itself binds.
     pub fn for_each_binder(&self, mut visit: impl FnMut(VarId)) {
         match *self {
-            Self::Fun(var, _) | Self::Typecase { binder: var, .. } => visit(var),
+            Self::Fun(var, _) | Self::Catch(_, var, _) | Self::For { var, .. } | Self::Typecase { binder: var, .. } => {
+                visit(var)
+            }
             Self::Block(ref decls, _) => decls.iter().for_each(|decl| decl.for_each_binder(&mut visit)),
             Self::Match(_, ref arms) => arms.iter().for_each(|arm| arm.pattern.for_each_variable(&mut visit)),
             Self::Code(ref unbinders, _) | Self::Rebinding(ref unbinders, _) => {
@@ -67,7 +76,8 @@ impl Term {
             | Self::If(..) | Self::Try(..) | Self::Unary(..) | Self::Binary(..) | Self::Tuple(_) | Self::Project(..)
             | Self::Construct(..) | Self::List(_) | Self::Pack { .. } | Self::Link(..) | Self::Supply(..)
             | Self::Override(..) | Self::Run(_) | Self::Rename { .. } | Self::Marshal(..) | Self::Unmarshal(..)
-            | Self::Send(..) | Self::Recv(..) | Self::Rebind { .. } => {}
+            | Self::Send(..) | Self::Recv(..) | Self::Rebind { .. }
+            | Self::Constant(_) | Self::Intrinsic(..) | Self::Field(..) => {}
         }
     }
 }
@@ -118,6 +128,23 @@ impl Pattern {
 }
 
 impl Store {
+    /// The predeclared values that `roots` reach, each with its definition.
+    pub fn constants_in(&self, roots: &[TermId]) -> Vec<(VarId, TermId)> {
+        let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        let mut pending = if self.constants.is_empty() { Vec::new() } else { roots.to_vec() };
+        while let Some(root) = pending.pop() {
+            self.for_each_subterm(root, |_, term| {
+                if let Term::Constant(var) = *term
+                    && seen.insert(var)
+                {
+                    found.push((var, self.constants[&var].definition));
+                    pending.push(self.constants[&var].definition);
+                }
+            });
+        }
+        found
+    }
+
     /// Visits `root` and every term inside it, each before its parts and in source order.
     pub fn for_each_subterm(&self, root: TermId, mut visit: impl FnMut(TermId, &Term)) {
         let mut pending = vec![root];

@@ -1,6 +1,6 @@
 //! Between the graph and the store's finished types.
 
-use super::{Graph, Head, Ty};
+use super::{Demand, Graph, Head, Ty};
 use crate::id::Table;
 use crate::{Name, NameContext, Type, TypeId, Types, stack};
 use std::rc::Rc;
@@ -85,7 +85,7 @@ impl Graph {
         }
     }
 
-    /// Finishes types, with `leftover` for each unknown that is still unsolved.
+    /// Finishes types, with `leftover` for each unknown that is still unsolved and is no operator's.
     pub fn exporter<'g>(&'g mut self, types: &'g mut Types, leftover: TypeId) -> Exporter<'g> {
         Exporter { graph: self, types, leftover, done: Table::default() }
     }
@@ -113,6 +113,7 @@ impl Exporter<'_> {
     fn build(&mut self, ty: Ty) -> Option<Type> {
         Some(match self.graph.head(ty) {
             Head::Int => Type::Int,
+            Head::Unknown if self.graph.demand(ty) != Demand::Nothing => Type::Int,
             Head::Bool => Type::Bool,
             Head::String => Type::String,
             Head::Unit => Type::Unit,

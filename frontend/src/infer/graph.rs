@@ -23,6 +23,7 @@ impl Ty {
     pub const UNIT: Self = Self(3);
     /// The one type of an untyped program. It fits every other.
     pub const ANY: Self = Self(4);
+    pub const FLOAT: Self = Self(5);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,9 +72,23 @@ impl Head {
     }
 }
 
+/// What an operator has asked of an unknown. Either makes it `int` if nothing else decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Demand {
+    Nothing,
+    Compared,
+    /// It is `int` or `float`, and is never generalised.
+    Numeric,
+}
+
+/// The age of the unknowns that arose before a binding.
+#[derive(Clone, Copy)]
+pub struct Age(u32);
+
 #[derive(Clone, Copy)]
 pub(super) struct Node {
     pub head: Head,
+    pub demand: Demand,
     first_part: u32,
     part_count: u32,
     /// At least the rank of every variable and unknown inside; 0 if there is none.
@@ -115,7 +130,7 @@ impl Default for Graph {
             representations,
             imported,
         };
-        for head in [Head::Int, Head::Bool, Head::String, Head::Unit, Head::Any] {
+        for head in [Head::Int, Head::Bool, Head::String, Head::Unit, Head::Any, Head::Data(DataId::FLOAT)] {
             graph.make(head, &[]);
         }
         graph
@@ -125,7 +140,7 @@ impl Default for Graph {
 impl Graph {
     pub fn make(&mut self, head: Head, parts: &[Ty]) -> Ty {
         let (first_part, part_count) = (self.parts.len() as u32, parts.len() as u32);
-        let mut node = Node { head, first_part, part_count, rank: 0, loose_depth: 0, walk: 0 };
+        let mut node = Node { head, demand: Demand::Nothing, first_part, part_count, rank: 0, loose_depth: 0, walk: 0 };
         if head.is_variable() || head == Head::Unknown {
             self.clock += 1;
             node.rank = self.clock;
@@ -149,6 +164,49 @@ impl Graph {
 
     pub fn unknown(&mut self) -> Ty {
         self.make(Head::Unknown, &[])
+    }
+
+    pub fn operand(&mut self, demand: Demand) -> Ty {
+        let unknown = self.unknown();
+        self.nodes[unknown].demand = demand;
+        unknown
+    }
+
+    /// `Nothing` for any type but an unknown.
+    pub fn demand(&mut self, ty: Ty) -> Demand {
+        let ty = self.resolve(ty);
+        if self.nodes[ty].head == Head::Unknown { self.nodes[ty].demand } else { Demand::Nothing }
+    }
+
+    /// Begins a binding that may be generalised. An unknown inside it grows no older unless it meets one from outside.
+    pub fn begin_binding(&mut self) -> Age {
+        self.clock += 1;
+        self.variable_ranks.push(self.clock);
+        Age(self.clock)
+    }
+
+    /// The unknowns and variables in `ty` that have stayed younger than `age`, from left to right.
+    pub fn younger_leaves(&mut self, ty: Ty, Age(age): Age) -> Vec<Ty> {
+        self.walk += 1;
+        let (mut found, mut pending) = (Vec::new(), vec![ty]);
+        while let Some(next) = pending.pop() {
+            let next = self.resolve(next);
+            if self.nodes[next].rank > age && std::mem::replace(&mut self.nodes[next].walk, self.walk) != self.walk {
+                found.extend((self.nodes[next].part_count == 0).then_some(next));
+                pending.extend(self.parts(next).iter().rev());
+            }
+        }
+        found
+    }
+
+    /// Makes an unknown into a variable. It keeps its rank, which the types round it have counted.
+    pub fn turn_into(&mut self, unknown: Ty, var: TypeVar) {
+        self.nodes[unknown].head = Head::TypeVar(var);
+        self.leaves.insert(Head::TypeVar(var), unknown);
+    }
+
+    pub fn has_unknowns(&mut self, ty: Ty) -> bool {
+        self.younger_leaves(ty, Age(0)).into_iter().any(|leaf| self.nodes[leaf].head == Head::Unknown)
     }
 
     /// The one node of a name, a variable or an index. A variable's scope begins when it is first asked for.

@@ -6,5 +6,5 @@ mod graph;
 mod relate;
 
 pub use bounds::Bound;
-pub use graph::{Context, Graph, Head, Ty};
+pub use graph::{Age, Context, Demand, Graph, Head, Ty};
 pub use relate::Mismatch;

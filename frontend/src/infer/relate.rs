@@ -1,6 +1,6 @@
 //! Equality and subtyping (AGZ Figure 5). Both solve the unknowns that they meet.
 
-use super::{Graph, Head, Ty};
+use super::{Demand, Graph, Head, Ty};
 use crate::stack;
 use rustc_hash::FxHashSet;
 
@@ -42,6 +42,13 @@ impl Graph {
     }
 
     fn solve(&mut self, unknown: Ty, solution: Ty) -> Fit {
+        let demand = self.nodes[unknown].demand;
+        match self.nodes[solution].head {
+            Head::Unknown => self.nodes[solution].demand = self.nodes[solution].demand.max(demand),
+            Head::Int | Head::Data(crate::DataId::FLOAT) | Head::Any => {}
+            _ if demand == Demand::Numeric => return Err(Mismatch::Shape),
+            _ => {}
+        }
         match self.confine(solution, unknown) {
             Some(found) if found == unknown => return Err(Mismatch::Infinite),
             Some(variable) => return Err(Mismatch::Escapes(variable)),

@@ -11,7 +11,7 @@
 
 use super::stack_types::{Shape, StackType, StackTypeId};
 use super::{Base, is_value};
-use crate::check::Checker;
+use crate::check::{Checker, Rules};
 use crate::id::Interner;
 use crate::scoped::Scoped;
 use crate::syntax::ast::{self, Arenas, Aside, DeclKind, Expr, ExprKind, Param, Spanned};
@@ -84,8 +84,8 @@ pub(super) fn translate<'a>(
     let body = translator.term(program, &mut Pending::new(), translator.types[derivation.ty].shape)?;
     let features = Features { open_code: translator.has_code, ..Features::default() };
     let core = Program::empty(strategy);
-    let mut checker = Checker::new(store, core.discipline);
-    let checked = checker.infer(body).and_then(|typed| Ok((typed.term, checker.finish(typed.ty)?.ty)));
+    let mut checker = Checker::new(store, Rules::of(core.discipline, &Default::default()));
+    let checked = checker.infer(body).map(|typed| (typed.term, checker.finish(typed.ty).ty));
     debug_assert!(checked.as_ref().err().is_none_or(|error| error.kind == ErrorKind::Size), "{checked:?}");
     let (body, ty) = checked.ok()?;
     Some(Program { threads: vec![Thread { name: None, body }], features, ty, ..core })

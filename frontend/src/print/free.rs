@@ -101,7 +101,7 @@ impl Collector<'_> {
                 self.bound.insert(Mention::Parameter(Parameter::Name(var)));
                 avoided.iter().for_each(|&name| self.name(name));
             }
-            Term::ApplyType(_, ty) | Term::Link(_, ty) => self.ty(ty),
+            Term::ApplyType(_, ty) | Term::Link(_, ty) | Term::Intrinsic(_, ty, _) => self.ty(ty),
             Term::ApplyName(_, name) => self.name(name),
             Term::Block(ref decls, _) => decls.iter().for_each(|decl| self.declaration(decl)),
             Term::Typecase { actual, binder, .. } => {
@@ -125,7 +125,8 @@ impl Collector<'_> {
             | Term::Match(..) | Term::Unary(..) | Term::Binary(..) | Term::Tuple(_) | Term::Project(..)
             | Term::Construct(..) | Term::List(_) | Term::Supply(..) | Term::Override(..) | Term::Run(_)
             | Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..) | Term::Unbind(..)
-            | Term::Rebind { .. } => {}
+            | Term::Rebind { .. }
+            | Term::Constant(_) | Term::Catch(..) | Term::For { .. } | Term::Field(..) => {}
         }
     }
 

@@ -4,13 +4,16 @@ use super::terms::Tightness;
 use super::types::{Abbreviation, Place, TypeWriter};
 use crate::{
     Argument, Channel, ChannelId, DataId, Diagnostic, Discipline, ErrorKind, MAX_SOURCE_BYTES, Parameter, Program,
-    Store, Term, TermId, Type, TypeId, VarId, decode, stack,
+    Store, Symbol, Term, TermId, Type, TypeId, VarId, decode, stack,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// Starts the names that the printer gives to the variables of sugar, which have none.
 pub(crate) const GENERATED_PREFIX: &str = "_'";
+
+/// Starts the qualifiers that the printer gives to data types whose names clash, as those of two modules may.
+pub(crate) const QUALIFIER_PREFIX: &str = "In'";
 
 /// A type with more parts than this gets an alias, so that sharing is not lost.
 const LARGEST_SPELLED_OUT: u32 = 32;
@@ -28,6 +31,10 @@ pub struct Printer<'s> {
     pub(super) generated: FxHashMap<VarId, Rc<str>>,
     declarations: String,
     declared_groups: FxHashSet<DataId>,
+    /// The names of the declared types, constructors and fields, each with the first character of its sort.
+    declared_names: FxHashSet<(char, Symbol)>,
+    /// Whether the text has something that the first version of the packet format lacks.
+    pub is_extended: bool,
     declared_channels: FxHashSet<ChannelId>,
     sizes: FxHashMap<TypeId, u32>,
     /// The group being declared, and the types that mention it, which cannot have an alias yet.
@@ -46,6 +53,8 @@ impl<'s> Printer<'s> {
             declarations: String::new(),
             declared_groups: FxHashSet::from_iter([DataId::LIST]),
             declared_channels: FxHashSet::default(),
+            declared_names: FxHashSet::default(),
+            is_extended: false,
             sizes: FxHashMap::default(),
             open_group: None,
             generated_count: 0,
@@ -67,9 +76,14 @@ impl<'s> Printer<'s> {
         self.take_text()
     }
 
+    /// A module's variables could clash under the names that imports give them.
+    fn own_name(&self, var: VarId) -> Option<Symbol> {
+        self.store.binders[var].name.filter(|_| !self.store.module_binders.contains(&var))
+    }
+
     /// What a variable is called in the terms printed so far.
     pub fn variable_name(&self, var: VarId) -> Rc<str> {
-        let own = self.store.binders[var].name.map(|name| self.store.text(name));
+        let own = self.own_name(var).map(|name| self.store.text(name));
         own.or(self.generated.get(&var)).cloned().unwrap_or_else(|| "_".into())
     }
 
@@ -81,6 +95,10 @@ impl<'s> Printer<'s> {
     /// The `type` and `channel` declarations that all the text so far needs, one a line.
     pub fn declarations(&self) -> &str {
         &self.declarations
+    }
+
+    pub fn qualifiers(&self) -> super::Qualifiers {
+        super::Qualifiers(self.out.qualifiers.clone())
     }
 
     fn take_text(&mut self) -> Result<String, Diagnostic> {
@@ -97,7 +115,9 @@ impl<'s> Printer<'s> {
             term.for_each_binder(&mut note);
             if let Term::Var(var) = *term {
                 note(var);
-                nameless.extend(store.binders[var].name.is_none().then_some(var));
+            }
+            if let Term::Var(var) | Term::Catch(_, var, _) = *term {
+                nameless.extend(self.own_name(var).is_none().then_some(var));
             }
         });
         for var in nameless {
@@ -192,7 +212,28 @@ impl<'s> Printer<'s> {
             return;
         }
         let store = self.store;
-        let members: Vec<_> = store.group_of(group).map(|data| &store.data_types[data]).collect();
+        if group.is_built_in() && group != DataId::FAILURE {
+            self.is_extended = true;
+            return drop(self.out.qualifiers.insert(group, crate::predeclared::PRIM.into()));
+        }
+        let ids: Vec<_> = store.group_of(group).collect();
+        let members: Vec<_> = ids.iter().map(|&data| &store.data_types[data]).collect();
+        let ctors = members.iter().flat_map(|data| data.ctors()).map(|ctor| &store.ctors[ctor]);
+        let mut names: Vec<_> = members.iter().map(|data| ('t', data.name)).collect();
+        for ctor in ctors {
+            names.extend(
+                ctor.labels.iter().map(|&label| ('f', label)).chain(ctor.labels.is_empty().then_some(('c', ctor.name))),
+            );
+        }
+        let clashes = names.iter().any(|name| self.declared_names.contains(name));
+        self.is_extended |=
+            clashes || names.iter().any(|&(sort, name)| sort == 'f' || store.split_path(name).0.is_some());
+        match clashes {
+            true => drop(
+                self.out.qualifiers.insert(group, format!("{QUALIFIER_PREFIX}{}.", self.declared_groups.len()).into()),
+            ),
+            false => self.declared_names.extend(names),
+        }
         let outer = self.open_group.replace((group, FxHashSet::default()));
         for &field in members.iter().flat_map(|data| data.ctors()).flat_map(|ctor| store.ctors[ctor].fields.iter()) {
             self.prepare(field);
@@ -200,11 +241,11 @@ impl<'s> Printer<'s> {
         self.open_group = outer;
         self.declare(|out| {
             out.put("type ");
-            out.separated(&members, " and ", |out, data| out.data_type(data));
+            out.separated(&ids, " and ", |out, &data| out.data_type(data));
         });
     }
 
-    pub(super) fn declare_channel(&mut self, channel: ChannelId) {
+    pub fn declare_channel(&mut self, channel: ChannelId) {
         if self.declared_channels.insert(channel) {
             let Channel { name, carries } = self.store.channels[channel];
             self.prepare(carries);

@@ -2,9 +2,10 @@
 
 use super::types::Place;
 use super::{Printer, string_literal};
+use crate::predeclared::PRIM;
 use crate::{
-    BinaryOp, CtorId, Decl, Literal, MAX_INT, MIN_INT, Name, Parameter, Pattern, Rebinder, RebindingEntry, Symbol,
-    Term, TermId, TypeId, TypeVar, UnaryOp, Unbinder, VarId, stack,
+    BinaryOp, CtorId, Decl, Intrinsic, Literal, MAX_INT, MIN_INT, Name, Parameter, Pattern, Rebinder, RebindingEntry,
+    Symbol, Term, TermId, TypeId, TypeVar, UnaryOp, Unbinder, VarId, stack,
 };
 use rustc_hash::FxHashMap;
 
@@ -38,6 +39,9 @@ fn infix(term: &Term) -> Option<(Infix, TermId, TermId)> {
         Term::Supply(left, right) => (("|>", [Override, Supply, Supply]), left, right),
         Term::Override(left, right) => (("<|", [Override, Override, Comparison]), left, right),
         Term::Construct(CtorId::CONS, ref parts) => (CONS, parts[0], parts[1]),
+        Term::Intrinsic(operation, _, ref operands) if !operation.is_generic() => {
+            return infix(&Term::Binary(operation.operator()?, operands[0], operands[1]));
+        }
         Term::Binary(operator, left, right) => {
             let infix = match operator {
                 BinaryOp::Add => ("+", sum),
@@ -64,7 +68,9 @@ impl Printer<'_> {
     fn tightness(&self, term: &Term) -> Tightness {
         match *term {
             Term::Block(..) => Sequence,
-            Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::If(..) | Term::Try(..) => Statement,
+            Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::If(..) | Term::Try(..) | Term::Catch(..) => {
+                Statement
+            }
             Term::Typecase { .. } | Term::Pack { .. } | Term::Link(..) | Term::Rebind { orelse: Some(_), .. } => {
                 Statement
             }
@@ -73,12 +79,15 @@ impl Printer<'_> {
             Term::Apply(..) | Term::ApplyType(..) | Term::ApplyName(..) | Term::Rename { .. } => Application,
             Term::Marshal(..) | Term::Unmarshal(..) | Term::Send(..) | Term::Recv(..) => Application,
             Term::Run(_) => Operand,
+            Term::Intrinsic(Intrinsic::ArrayOf, ..) => Atom,
+            Term::Intrinsic(..) => infix(term).map_or(Application, |((_, levels), ..)| levels[1]),
             Term::Var(var) if self.run.contains(&var) => Operand,
             #[rustfmt::skip]
             Term::Var(_) | Term::Library(_) | Term::Channel(_) | Term::Literal(_) | Term::Error | Term::Update
             | Term::Match(..) | Term::Binary(..) | Term::Tuple(_) | Term::Project(..) | Term::Construct(..)
             | Term::List(_) | Term::Code(..) | Term::Rebinding(..) | Term::Supply(..) | Term::Override(..)
-            | Term::Unbind(..) | Term::Rebind { .. } => infix(term).map_or(Atom, |((_, levels), ..)| levels[1]),
+            | Term::Unbind(..) | Term::Rebind { .. } | Term::Constant(_) | Term::For { .. } | Term::Field(..)
+            => infix(term).map_or(Atom, |((_, levels), ..)| levels[1]),
         }
     }
 
@@ -152,12 +161,42 @@ impl Printer<'_> {
     }
 
     fn form(&mut self, term: &Term) -> &mut Self {
+        self.is_extended |=
+            matches!(term, Term::Constant(_) | Term::Intrinsic(..) | Term::For { .. } | Term::Catch(..));
         if let Some(((sign, levels), left, right)) = infix(term) {
             return self.write_term(left, levels[0]).put(" ").put(sign).put(" ").write_term(right, levels[2]);
         }
         match *term {
             Term::Var(var) => self.put(if self.run.contains(&var) { "!" } else { "" }).variable(var),
             Term::Library(builtin) => self.put(builtin.name()),
+            Term::Constant(var) => {
+                let name = &**self.store.text(self.store.constants[&var].name);
+                self.put(PRIM).put(name.strip_prefix(PRIM).unwrap_or(name))
+            }
+            Term::Intrinsic(operation, ty, ref operands) => self.intrinsic(operation, ty, operands),
+            Term::For { var, from, to, is_downward, body } => {
+                self.put("for ").variable(var).put(" = (").expr(from).put(if is_downward {
+                    ") downto ("
+                } else {
+                    ") to ("
+                });
+                self.expr(to).put(") do ").expr(body).put(" end")
+            }
+            Term::Catch(body, var, handler) => self
+                .put("try ")
+                .expr(body)
+                .put(" with (")
+                .variable(var)
+                .put(" : Prim.raised) => ")
+                .expr(handler)
+                .put(" end"),
+            Term::Field(record, ctor, position) => {
+                let label = self.store.ctors[ctor].labels[position as usize];
+                self.put("(").expr(record).put(").").member(ctor, label)
+            }
+            Term::Construct(ctor, ref parts) if self.is_record(ctor) => {
+                self.record(ctor, parts, |it, &part| it.expr(part))
+            }
             Term::Channel(channel) => {
                 self.declare_channel(channel);
                 self.symbol(self.store.channels[channel].name)
@@ -197,6 +236,10 @@ impl Printer<'_> {
                 self.put(if operator == UnaryOp::Not { "not " } else { "-" }).write_term(operand, Application)
             }
             Term::Tuple(ref parts) => self.put("(").exprs(parts).put(")"),
+            // `1.2` is a float.
+            Term::Project(tuple, index) if let Term::Literal(_) = self.store.terms[tuple] => {
+                self.put("(").expr(tuple).put(&format!(").{}", u64::from(index) + 1))
+            }
             Term::Project(tuple, index) => self.write_term(tuple, Atom).put(&format!(".{}", u64::from(index) + 1)),
             Term::Construct(ctor, ref parts) if parts.is_empty() => self.constructor(ctor),
             Term::Construct(ctor, ref parts) => self.constructor(ctor).put("(").exprs(parts).put(")"),
@@ -242,17 +285,63 @@ impl Printer<'_> {
             Literal::Bool(value) => self.put(&value.to_string()),
             Literal::String(bytes) => self.put(&string_literal(bytes)),
             Literal::Unit => self.put("()"),
+            Literal::Float(value) => {
+                self.is_extended = true;
+                self.put(&value.to_source())
+            }
         }
     }
 
     fn constructor(&mut self, ctor: CtorId) -> &mut Self {
+        self.member(ctor, self.store.ctors[ctor].name)
+    }
+
+    /// A constructor, or one of its fields.
+    fn member(&mut self, ctor: CtorId, name: Symbol) -> &mut Self {
         self.declare_data(self.store.ctors[ctor].data);
-        self.symbol(self.store.ctors[ctor].name)
+        self.put(&self.out.qualified(self.store.ctors[ctor].data, name))
+    }
+
+    fn is_record(&self, ctor: CtorId) -> bool {
+        !self.store.ctors[ctor].labels.is_empty()
+    }
+
+    fn record<T>(
+        &mut self,
+        ctor: CtorId,
+        parts: &[T],
+        write: impl for<'p> Fn(&'p mut Self, &T) -> &'p mut Self,
+    ) -> &mut Self {
+        let fields: Vec<_> = self.store.ctors[ctor].labels.iter().copied().zip(parts).collect();
+        self.put("{")
+            .separated(&fields, ", ", |it, &(label, part)| write(it.member(ctor, label).put(" = "), part))
+            .put("}")
+    }
+
+    fn intrinsic(&mut self, operation: Intrinsic, ty: TypeId, operands: &[TermId]) -> &mut Self {
+        let is_typed = operation.is_generic() && ty != TypeId::UNTYPED;
+        if operation == Intrinsic::ArrayOf {
+            self.put("([|").exprs(operands).put(if is_typed { "|] : Prim.array " } else { "|]" });
+        } else {
+            self.put(PRIM).put(operation.name()).put(if is_typed { " @" } else { "" });
+        }
+        if is_typed {
+            self.write_type(ty, Place::Atom);
+        }
+        if operation == Intrinsic::ArrayOf {
+            self.put(")")
+        } else {
+            operands.iter().fold(self, |it, &operand| it.operand(operand))
+        }
     }
 
     fn declaration(&mut self, decl: &Decl) -> &mut Self {
         match *decl {
             Decl::Do(term) => return self.write_term(term, Supply).put(";"),
+            Decl::Let(var, term) if self.store.strict_binders.contains(&var) => {
+                self.is_extended = true;
+                self.put("let !").binding(&(var, term))
+            }
             Decl::Let(var, term) => self.put("let ").binding(&(var, term)),
             Decl::Lazy(var, term) => self.put("lazy ").binding(&(var, term)),
             Decl::Rec(ref group) => self.put("let rec ").separated(group, "\nand ", Self::binding),
@@ -285,6 +374,7 @@ impl Printer<'_> {
                 Pattern::Construct(CtorId::CONS, _) => self.put("(").pattern(&parts[0]).put(") :: ").pattern(&parts[1]),
                 _ => self.pattern(&parts[0]).put(" :: ").pattern(&parts[1]),
             },
+            Pattern::Construct(ctor, ref parts) if self.is_record(ctor) => self.record(ctor, parts, Self::pattern),
             Pattern::Construct(ctor, ref parts) if parts.is_empty() => self.constructor(ctor),
             Pattern::Construct(ctor, ref parts) => self.constructor(ctor).put("(").patterns(parts).put(")"),
         })

@@ -3,7 +3,7 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::syntax::Token;
-use crate::{Ctor, DataType, Name, NameContext, Parameter, Store, Symbol, Type, TypeId, stack};
+use crate::{Ctor, CtorId, DataId, Name, NameContext, Parameter, Store, Symbol, Type, TypeDefinition, TypeId, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -28,8 +28,65 @@ pub fn quote_type(store: &Store, ty: TypeId) -> String {
     format!("`{}`", shown_within(store, ty, 400))
 }
 
+/// The declaration of a data type. That of an abstract one stops before its `=`.
+pub(crate) fn show_data_type(store: &Store, data: DataId) -> String {
+    let mut writer = TypeWriter::new(store, 1 << 20);
+    writer.put("type ");
+    writer.data_type(data);
+    let is_abstract = crate::predeclared::is_abstract(store, data) || data == DataId::LIST;
+    writer.text.truncate(writer.text.find(" = ").filter(|_| is_abstract).unwrap_or(usize::MAX));
+    writer.text
+}
+
+pub(crate) fn show_definition(
+    store: &Store,
+    name: Symbol,
+    TypeDefinition { parameters, body }: TypeDefinition,
+) -> String {
+    let own =
+        |data| store.data_types.get(data).is_some_and(|it| store.split_path(it.name).1 == store.split_path(name).1);
+    if let Type::Data(data, _) = store.types[body]
+        && own(data)
+    {
+        return show_data_type(store, data);
+    }
+    let mut writer = TypeWriter::new(store, 1 << 20);
+    let head = format!("{}{}", store.text(name), writer.bind_parameters(parameters));
+    writer.ty(body, Place::Loose);
+    if writer.text == head { format!("type {head}") } else { format!("type {head} = {}", writer.text) }
+}
+
+pub(crate) fn show_field(store: &Store, ctor: CtorId, position: u32) -> String {
+    let mut writer = TypeWriter::new(store, 1 << 20);
+    writer.bind_parameters(store.data_types[store.ctors[ctor].data].parameters);
+    writer.ty(store.ctors[ctor].fields[position as usize], Place::Loose);
+    writer.text
+}
+
+/// How to spell data types in the scope of a [`Printer`](crate::Printer)'s declarations.
+pub struct Qualifiers(pub(super) FxHashMap<DataId, Rc<str>>);
+
+impl Qualifiers {
+    pub fn ty(&self, store: &Store, ty: TypeId) -> String {
+        written_by(TypeWriter { qualifiers: self.0.clone(), ..TypeWriter::new(store, 1 << 20) }, ty)
+    }
+
+    /// A constructor, or one of its fields.
+    pub fn member(&self, store: &Store, ctor: CtorId, name: Symbol) -> String {
+        format!(
+            "{}{}",
+            self.0.get(&store.data_types[store.ctors[ctor].data].group).map_or("", |it| it),
+            store.text(name)
+        )
+    }
+}
+
 fn shown_within(store: &Store, ty: TypeId, limit: usize) -> String {
-    let mut writer = TypeWriter::new(store, limit);
+    written_by(TypeWriter::new(store, limit), ty)
+}
+
+fn written_by(mut writer: TypeWriter, ty: TypeId) -> String {
+    let (store, limit) = (writer.store, writer.limit);
     for parameter in store.types.parameters(ty) {
         let name = writer.source_name(parameter).clone();
         writer.taken.insert(name.clone());
@@ -54,6 +111,8 @@ pub(super) struct TypeWriter<'s> {
     bound: Vec<Rc<str>>,
     /// Types that are written as something shorter.
     pub abbreviations: FxHashMap<TypeId, Abbreviation>,
+    /// What is written before the names of a group of data types, and of its constructors and fields.
+    pub qualifiers: FxHashMap<DataId, Rc<str>>,
     taken: FxHashSet<Rc<str>>,
     /// The names for bound variables, by depth.
     letters: Vec<Rc<str>>,
@@ -71,7 +130,18 @@ impl<'s> TypeWriter<'s> {
     pub fn new(store: &'s Store, limit: usize) -> Self {
         let (variables, abbreviations, taken) = Default::default();
         let (text, bound, letters) = Default::default();
-        Self { store, text, limit, variables, bound, abbreviations, taken, letters, suffix: 0 }
+        Self {
+            store,
+            text,
+            limit,
+            variables,
+            bound,
+            abbreviations,
+            qualifiers: FxHashMap::default(),
+            taken,
+            letters,
+            suffix: 0,
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -229,8 +299,8 @@ impl<'s> TypeWriter<'s> {
             }
             Type::Data(data, ref arguments) => {
                 // An error in a declaration may show a type of the group before it has its id.
-                let name = self.store.data_types.get(data).map_or("_", |data| self.store.text(data.name));
-                self.applied(name, arguments);
+                let name = self.store.data_types.get(data).map_or("_".into(), |it| self.qualified(data, it.name));
+                self.applied(&name, arguments);
             }
             Type::Marsh(inner) => self.applied("marsh", &[inner]),
             Type::Chan(inner) => self.applied("chan", &[inner]),
@@ -260,22 +330,41 @@ impl<'s> TypeWriter<'s> {
         }
     }
 
-    /// `tree a = Leaf | Node(…)`
-    pub fn data_type(&mut self, data: &DataType) {
-        self.put_symbol(data.name);
-        for _ in 0..data.parameters {
-            let parameter = self.bind();
-            self.put(&format!(" {parameter}"));
-        }
+    /// The name of a data type, or of one of its constructors or fields.
+    pub fn qualified(&self, data: DataId, name: Symbol) -> String {
+        let qualifier = self.qualifiers.get(&self.store.data_types[data].group);
+        format!("{}{}", qualifier.map_or("", |it| it), self.store.text(name))
+    }
+
+    /// Enters the scope of a declaration's parameters, and gives their names, each after a space.
+    fn bind_parameters(&mut self, count: u32) -> String {
+        let names = (0..count).map(|_| format!(" {}", self.bind())).collect();
         // The first parameter is index 0, as if it were bound last.
         self.bound.reverse();
-        self.put(" = ");
+        names
+    }
+
+    /// `tree a = Leaf | Node(…)`
+    pub fn data_type(&mut self, id: DataId) {
+        let data = &self.store.data_types[id];
+        let head = self.qualified(id, data.name) + &self.bind_parameters(data.parameters);
+        self.put(&head);
+        self.put(if data.ctor_count == 0 { "" } else { " = " });
         self.separated(&data.ctors().collect::<Vec<_>>(), " | ", |writer, &ctor| {
-            let Ctor { name, ref fields, .. } = writer.store.ctors[ctor];
-            writer.put_symbol(name);
-            writer.bracketed(!fields.is_empty(), |it| {
-                it.separated(fields, ", ", |it, &field| it.ty(field, Place::Loose))
+            let Ctor { name, ref fields, ref labels, .. } = writer.store.ctors[ctor];
+            if labels.is_empty() {
+                writer.put_symbol(name);
+                return writer.bracketed(!fields.is_empty(), |it| {
+                    it.separated(fields, ", ", |it, &field| it.ty(field, Place::Loose))
+                });
+            }
+            writer.put("{");
+            writer.separated(&labels.iter().zip(fields.iter()).collect::<Vec<_>>(), ", ", |it, &(&label, &field)| {
+                it.put_symbol(label);
+                it.put(" : ");
+                it.ty(field, Place::Loose);
             });
+            writer.put("}");
         });
         self.bound.clear();
     }

@@ -2,7 +2,7 @@
 //!
 //! `==` on expressions is the language's "same source term": it ignores places and annotations.
 
-use crate::{BinaryOp, Discipline, Span, Strategy, Symbol, UnaryOp, stack};
+use crate::{BinaryOp, Discipline, Float, Intrinsic, Span, Strategy, Symbol, UnaryOp, stack};
 use std::hash::{Hash, Hasher};
 use typed_arena::Arena;
 
@@ -50,9 +50,6 @@ pub type Decl<'a> = Spanned<DeclKind<'a>>;
 pub type Annotation<'a> = Aside<Option<&'a Type<'a>>>;
 pub type Expr<'a> = &'a ExprNode<'a>;
 
-/// Starts the symbols of the variables that sugar introduces, which no program can write.
-pub const HIDDEN_PREFIX: char = '%';
-
 pub struct ExprNode<'a> {
     pub kind: ExprKind<'a>,
     pub span: Span,
@@ -69,7 +66,11 @@ impl ExprNode<'_> {
 
     /// The body of a function, past the declarations that take its parameter apart.
     pub fn without_parameter_patterns(&self) -> &Self {
-        if let ExprKind::TakeApart(block) = self.kind { block.body } else { self }
+        let mut body = self;
+        while let ExprKind::TakeApart(block) = body.kind {
+            body = block.body;
+        }
+        body
     }
 
     pub fn is_function(&self) -> bool {
@@ -104,6 +105,7 @@ syntax! {
     pub enum ExprKind<'a> {
         Var(Symbol),
         Int(i64),
+        Float(Float),
         Bool(bool),
         String(&'a [u8]),
         Unit,
@@ -119,6 +121,16 @@ syntax! {
         TakeApart(&'a Block<'a>),
         If(&'a [Expr<'a>; 3]),
         Try(Expr<'a>, Expr<'a>),
+        /// The body, and the handler with its variable for what was raised.
+        Catch(Expr<'a>, &'a Ident, Expr<'a>),
+        /// What was raised, as a list of one value if it has the pattern's type, and else of none.
+        Caught(Expr<'a>, &'a Pattern<'a>),
+        For(&'a For<'a>),
+        /// A form that stands for one operation, as `a.(i)` does.
+        Intrinsic(Intrinsic, &'a [Expr<'a>]),
+        /// With the record that it copies, if it has `with`.
+        Record(Option<Expr<'a>>, &'a [(Ident, Expr<'a>)]),
+        Field(Expr<'a>, &'a Ident),
         Match(&'a Match<'a>),
         Unary(UnaryOp, Expr<'a>),
         Binary(Operator, Expr<'a>, Expr<'a>),
@@ -140,6 +152,14 @@ syntax! {
         Recv(Expr<'a>, Expr<'a>),
         Unbind(&'a Unbind<'a>),
         Rebind(&'a Rebind<'a>),
+    }
+
+    pub struct For<'a> {
+        pub var: Ident,
+        pub from: Expr<'a>,
+        pub to: Expr<'a>,
+        pub is_downward: bool,
+        pub body: Expr<'a>,
     }
 
     pub enum Operator {
@@ -182,6 +202,8 @@ syntax! {
 
     pub enum DeclKind<'a> {
         Let(Binding<'a>),
+        /// `let !x = e`
+        Strict(Binding<'a>),
         Rec(&'a [Binding<'a>]),
         /// The pattern has no sugar. It is `written` unless sugar made it.
         Destructure { pattern: &'a Pattern<'a>, value: Expr<'a>, written: bool },
@@ -192,7 +214,17 @@ syntax! {
         Mark(Symbol),
         Types(&'a [TypeDef<'a>]),
         Channel(Ident, &'a Type<'a>),
-        Import(Symbol),
+        Import(&'a Import<'a>),
+        /// An import, once its library has been read.
+        Imported(&'a Import<'a>, Aside<&'a Library<'a>>),
+        /// A declaration that does not parse, with the names that it seems to declare.
+        Broken(&'a [Ident]),
+    }
+
+    pub struct Import<'a> {
+        pub path: Symbol,
+        pub alias: Option<Ident>,
+        pub listed: Option<&'a [Ident]>,
     }
 
     pub struct TypeDef<'a> {
@@ -204,6 +236,8 @@ syntax! {
     pub enum TypeBody<'a> {
         Data(&'a [Variant<'a>]),
         Alias(&'a Type<'a>),
+        /// Each field is like a variant of one argument.
+        Record(&'a [Variant<'a>]),
     }
 
     pub struct Variant<'a> {
@@ -221,8 +255,12 @@ syntax! {
         Plain,
         /// Written with sugar, so that it means this translation.
         Sugared(Expr<'a>),
+        /// The same, for an arm of `try … with`.
+        SugaredHandling(Expr<'a>),
         /// Part of a translation.
         Generated,
+        /// Part of the translation of `try … with`.
+        Handling,
     }
 
     pub struct Arm<'a> {
@@ -235,15 +273,18 @@ syntax! {
         Wildcard,
         Var(Symbol),
         Int(i64),
+        Float(Float),
         Bool(bool),
         String(&'a [u8]),
         Unit,
         Tuple(&'a [Pattern<'a>]),
+        /// The fields, and a pattern for each.
+        Record(&'a [Ident], &'a [Pattern<'a>]),
         List(&'a [Pattern<'a>]),
         /// The head and the tail.
         Cons(&'a [Pattern<'a>]),
         Construct(Symbol, &'a [Pattern<'a>]),
-        /// Only in a parameter.
+
         Annotated(&'a Pattern<'a>, Aside<&'a Type<'a>>),
         Or(&'a [Pattern<'a>]),
         As(&'a Pattern<'a>, &'a Ident),
@@ -330,11 +371,37 @@ impl<'a> PatternKind<'a> {
             | Self::List(parts)
             | Self::Cons(parts)
             | Self::Construct(_, parts)
+            | Self::Record(_, parts)
             | Self::Or(parts) => parts,
             Self::Annotated(inner, _) | Self::As(inner, _) => std::slice::from_ref(inner),
-            Self::Wildcard | Self::Var(_) | Self::Int(_) | Self::Bool(_) | Self::String(_) | Self::Unit => &[],
+            Self::Wildcard
+            | Self::Var(_)
+            | Self::Int(_)
+            | Self::Float(_)
+            | Self::Bool(_)
+            | Self::String(_)
+            | Self::Unit => &[],
         }
     }
+}
+
+impl Import<'_> {
+    pub fn is_module(&self) -> bool {
+        self.alias.is_some() || self.listed.is_some()
+    }
+}
+
+/// An imported file. Its own imports have been read too.
+pub struct Library<'a> {
+    pub file: crate::FileId,
+    /// The same for every path to the file.
+    pub identity: std::path::PathBuf,
+    /// A hash of its text and that of its imports.
+    pub fingerprint: u64,
+    /// Whether it is "std/io", the only file that can reach the outside.
+    pub is_io: bool,
+    pub is_imported_again: std::cell::Cell<bool>,
+    pub decls: &'a [Decl<'a>],
 }
 
 /// An outermost chain of declarations, and the expression in their scope.
@@ -379,6 +446,10 @@ macro_rules! arenas {
 arenas! {
     bytes: u8,
     idents: Ident,
+    loops: For<'a>,
+    imports: Import<'a>,
+    libraries: Library<'a>,
+    fields: (Ident, Expr<'a>),
     names: Name,
     renamings: (Name, Name),
     nodes: ExprNode<'a>,
@@ -426,5 +497,53 @@ impl<'a> Arenas<'a> {
         let Some(first) = decls.first() else { return body };
         let span = first.span.to(body.span);
         self.expr(ExprKind::Block(self.one(Block { decls: self.many(decls), body })), span)
+    }
+}
+
+impl<'a> TypeBody<'a> {
+    /// Its constructors or fields.
+    pub fn members(self) -> &'a [Variant<'a>] {
+        match self {
+            Self::Data(members) | Self::Record(members) => members,
+            Self::Alias(_) => &[],
+        }
+    }
+}
+
+impl Pattern<'_> {
+    pub fn for_each_variable(&self, visit: &mut impl FnMut(Ident)) {
+        match self.value {
+            PatternKind::Var(value) => visit(Ident { value, span: self.span }),
+            PatternKind::As(_, &name) => visit(name),
+            _ => {}
+        }
+        self.value.parts().iter().for_each(|part| stack::guard(|| part.for_each_variable(visit)));
+    }
+}
+
+impl Decl<'_> {
+    /// The values, types, constructors, fields and modules that it declares.
+    pub fn names(&self) -> Vec<Ident> {
+        let mut names = Vec::new();
+        match self.value {
+            DeclKind::Let(it) | DeclKind::Strict(it) | DeclKind::Lazy(it) => names.push(it.binder.name),
+            DeclKind::Rec(group) => names.extend(group.iter().map(|it| it.binder.name)),
+            DeclKind::Destructure { pattern, .. } => pattern.for_each_variable(&mut |name| names.push(name)),
+            DeclKind::Unpack { hidden, part, .. } => names.extend([part, Ident { value: hidden, ..part }]),
+            DeclKind::New(value, ty) => names.push(Ident { value, span: ty.span }),
+            DeclKind::Types(group) => {
+                for def in group {
+                    names.push(def.name);
+                    names.extend(def.body.members().iter().map(|member| member.name));
+                }
+            }
+            DeclKind::Channel(name, _) => names.push(name),
+            DeclKind::Import(import) | DeclKind::Imported(import, _) => {
+                names.extend(import.alias.iter().chain(import.listed.unwrap_or_default()))
+            }
+            DeclKind::Broken(declared) => names.extend(declared),
+            DeclKind::Do(_) | DeclKind::Mark(_) => {}
+        }
+        names
     }
 }

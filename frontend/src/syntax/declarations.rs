@@ -2,7 +2,7 @@
 
 use super::Parser;
 use super::ast::{
-    Annotation, Aside, Binder, Binding, Block, Decl, DeclKind, Expr, ExprKind, Ident, NameKind, Param, Pattern,
+    Annotation, Aside, Binder, Binding, Block, Decl, DeclKind, Expr, ExprKind, Ident, Import, NameKind, Param, Pattern,
     PatternKind, Type, TypeBody, TypeDef, TypeKind, Variant,
 };
 use super::parser::syntax_error;
@@ -14,6 +14,8 @@ use crate::{Fallible, Span};
 pub(super) struct Parameter<'a> {
     param: Param<'a>,
     pattern: Option<Pattern<'a>>,
+    /// Whether it is `!x`, so that the body begins with `let !x = x`.
+    is_strict: bool,
     span: Span,
 }
 
@@ -25,24 +27,47 @@ impl<'a> Parser<'a, '_> {
 
     pub(super) fn declarations(&mut self, outermost: bool, decls: &mut Vec<Decl<'a>>) -> Fallible<()> {
         while self.at_declaration() {
-            let start = self.span;
-            let kind = match self.token {
-                Token::Let => {
-                    self.advance()?;
-                    match self.token {
-                        Token::LeftParen => {
-                            self.destructuring(start, decls)?;
-                            continue;
-                        }
-                        Token::Rec => self.recursive_group()?,
-                        _ => DeclKind::Let(self.binding()?),
-                    }
-                }
-                _ => self.other_declaration(outermost)?,
-            };
-            decls.push(self.spanned(kind, start));
+            let (start, nesting) = (self.span, self.nesting());
+            match self.declaration(outermost, decls) {
+                Err(error) if outermost => decls.push(self.skip_declaration(error, start, nesting)?),
+                parsed => parsed?,
+            }
         }
         Ok(())
+    }
+
+    fn declaration(&mut self, outermost: bool, decls: &mut Vec<Decl<'a>>) -> Fallible<()> {
+        let start = self.span;
+        let kind = match self.eat(Token::Let)?.then_some(self.token) {
+            Some(Token::LeftParen | Token::LeftBrace) => return self.destructuring(start, decls),
+            Some(Token::Rec) => self.recursive_group()?,
+            Some(Token::Bang) => {
+                self.advance_using(Form::Extension)?;
+                DeclKind::Strict(self.binding()?)
+            }
+            Some(_) => DeclKind::Let(self.binding()?),
+            None => self.other_declaration(outermost)?,
+        };
+        decls.push(self.spanned(kind, start));
+        Ok(())
+    }
+
+    fn import(&mut self) -> Fallible<DeclKind<'a>> {
+        let start = self.expect(Token::Import)?;
+        let path = self.path()?;
+        let alias = if self.eat(Token::As)? { Some(self.word(Token::Upper)?) } else { None };
+        let mut listed = None;
+        if self.token == Token::LeftParen {
+            let opening = self.advance()?;
+            let name =
+                |parser: &mut Self| if parser.token == Token::Upper { parser.word(Token::Upper) } else { parser.var() };
+            listed = Some(self.list(opening, Token::RightParen, name)?);
+        }
+        let import = self.arenas.one(Import { path, alias, listed });
+        if import.is_module() {
+            self.uses.record(Form::Extension, start);
+        }
+        Ok(DeclKind::Import(import))
     }
 
     #[inline(never)]
@@ -51,6 +76,7 @@ impl<'a> Parser<'a, '_> {
             Token::Lazy => {
                 self.advance_using(Form::Lazy)?;
                 if self.token == Token::Unpack {
+                    self.uses.record(Form::LazyUnpack, self.span);
                     return self.unpack(true);
                 }
                 let binder = self.binder()?;
@@ -83,10 +109,7 @@ impl<'a> Parser<'a, '_> {
                 self.expect(Token::Colon)?;
                 DeclKind::Channel(name, self.boxed_type()?)
             }
-            _ => {
-                self.expect(Token::Import)?;
-                DeclKind::Import(self.path()?)
-            }
+            _ => self.import()?,
         })
     }
 
@@ -102,7 +125,7 @@ impl<'a> Parser<'a, '_> {
     #[inline(never)]
     fn destructuring(&mut self, start: Span, decls: &mut Vec<Decl<'a>>) -> Fallible<()> {
         self.uses.record(Form::Data, self.span);
-        let pattern = self.bracketed_pattern(Self::pattern)?;
+        let pattern = self.enclosed_pattern()?;
         self.expect(Token::Equals)?;
         let value = self.expr()?;
         self.destructure(pattern, value, self.since(start), decls)
@@ -120,7 +143,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn binding(&mut self) -> Fallible<Binding<'a>> {
-        let name = self.var()?;
+        let name = self.qualified_var()?;
         let parameters = self.parameters()?;
         let annotation = self.annotation()?;
         self.expect(Token::Equals)?;
@@ -158,7 +181,17 @@ impl<'a> Parser<'a, '_> {
         if let Aside(Some(ty)) = result {
             body = self.arenas.expr(ExprKind::Ascribe(body, ty), body.span);
         }
-        for (index, Parameter { param, pattern, span }) in parameters.into_iter().rev().enumerate() {
+        let forced = parameters.iter().filter_map(|parameter| match parameter.param {
+            Param::Value(binder) if parameter.is_strict => {
+                let value = self.arenas.expr(ExprKind::Var(binder.name.value), parameter.span);
+                Some(Decl { value: DeclKind::Strict(Binding { binder, value }), span: parameter.span })
+            }
+            _ => None,
+        });
+        if let decls @ [_, ..] = self.arenas.many(forced.collect()) {
+            body = self.arenas.expr(ExprKind::TakeApart(self.arenas.one(Block { decls, body })), body.span);
+        }
+        for (index, Parameter { param, pattern, span, .. }) in parameters.into_iter().rev().enumerate() {
             if index > 0 {
                 self.wrap()?;
             }
@@ -177,8 +210,12 @@ impl<'a> Parser<'a, '_> {
     pub(super) fn parameters(&mut self) -> Fallible<Vec<Parameter<'a>>> {
         let mut parameters = Vec::new();
         loop {
-            let start = self.span;
+            let (start, is_strict) = (self.span, self.token == Token::Bang);
             let (param, pattern) = match self.token {
+                Token::Bang => {
+                    self.advance_using(Form::Extension)?;
+                    (Param::Value(Binder { name: self.var()?, ty: Aside(None) }), None)
+                }
                 Token::Var => (Param::Value(Binder { name: self.var()?, ty: Aside(None) }), None),
                 Token::At => {
                     self.advance_using(Form::TypeArgument)?;
@@ -188,15 +225,15 @@ impl<'a> Parser<'a, '_> {
                     self.uses.record(Form::OpenCode, start);
                     (self.name_parameter()?, None)
                 }
-                Token::LeftParen => self.bracketed_parameter()?,
+                Token::LeftParen | Token::LeftBrace => self.bracketed_parameter()?,
                 _ => return Ok(parameters),
             };
-            parameters.push(Parameter { param, pattern, span: self.since(start) });
+            parameters.push(Parameter { param, pattern, is_strict, span: self.since(start) });
         }
     }
 
     fn bracketed_parameter(&mut self) -> Fallible<(Param<'a>, Option<Pattern<'a>>)> {
-        let whole = self.bracketed_pattern(Self::annotated_pattern)?;
+        let whole = self.enclosed_pattern()?;
         let (pattern, ty) = match whole.value {
             PatternKind::Annotated(inner, Aside(ty)) => (*inner, Some(ty)),
             PatternKind::Var(_) | PatternKind::Wildcard => {
@@ -217,6 +254,16 @@ impl<'a> Parser<'a, '_> {
             }
         };
         Ok((Param::Value(Binder { name, ty: Aside(ty) }), pattern))
+    }
+
+    /// A pattern in round brackets, or that of a record.
+    fn enclosed_pattern(&mut self) -> Fallible<Pattern<'a>> {
+        if self.token == Token::LeftParen {
+            return self.bracketed_pattern(Self::annotated_pattern);
+        }
+        let start = self.span;
+        let record = self.record_pattern()?;
+        Ok(self.spanned(record, start))
     }
 
     /// The type that a parameter spells out, as `()` and `(a : int, b : bool)` do.
@@ -257,13 +304,15 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn type_definition(&mut self) -> Fallible<TypeDef<'a>> {
-        let (name, mut parameters) = (self.var()?, Vec::new());
+        let (name, mut parameters) = (self.qualified_var()?, Vec::new());
         while self.token == Token::Var {
             parameters.push(self.var()?);
         }
         self.expect(Token::Equals)?;
         let body = if self.eat(Token::Bar)? || self.token == Token::Upper {
             TypeBody::Data(self.arenas.many(self.separated(Token::Bar, Self::variant)?))
+        } else if self.token == Token::LeftBrace {
+            self.record_type()?
         } else {
             TypeBody::Alias(self.boxed_type()?)
         };

@@ -4,13 +4,13 @@
 
 use super::Parser;
 use super::ast::{
-    Arm, Aside, Binding, Code, Decl, DeclKind, Expr, ExprKind, Match, Name, Operator, Pack, Rebind, Rebinding,
-    RebindingEntry, Rename, Typecase, Unbind, Unbinder,
+    Arm, Aside, Binding, Code, Decl, DeclKind, Expr, ExprKind, Match, MatchOrigin, Name, Operator, Pack, Rebind,
+    Rebinding, RebindingEntry, Rename, Typecase, Unbind, Unbinder,
 };
 use super::parser::syntax_error;
 use super::token::Token;
 use crate::features::Form;
-use crate::{BinaryOp, Compared, Fallible, Span, UnaryOp};
+use crate::{BinaryOp, Compared, Fallible, Intrinsic, Span, UnaryOp};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Grouping {
@@ -73,7 +73,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
-    fn statement(&mut self) -> Fallible<Expr<'a>> {
+    pub(super) fn statement(&mut self) -> Fallible<Expr<'a>> {
         match self.token {
             _ if self.at_declaration() => self.sequence(),
             Token::Fun => self.function(),
@@ -81,7 +81,11 @@ impl<'a> Parser<'a, '_> {
             Token::Try | Token::Typecase | Token::Pack | Token::Link => self.other_statement(),
             _ => {
                 let left = self.binary(0)?;
-                if self.token == Token::Orelse { self.orelse(left) } else { Ok(left) }
+                match self.token {
+                    Token::Orelse => self.orelse(left),
+                    Token::Assign => self.assignment(left),
+                    _ => Ok(left),
+                }
             }
         }
     }
@@ -116,8 +120,12 @@ impl<'a> Parser<'a, '_> {
             Token::Try => {
                 self.advance_using(Form::Try)?;
                 let body = self.expr()?;
-                self.close(Token::Catch, start)?;
-                ExprKind::Try(body, self.nested(Self::statement)?)
+                if self.token == Token::With {
+                    self.handlers(body, start)?
+                } else {
+                    self.close(Token::Catch, start)?;
+                    ExprKind::Try(body, self.nested(Self::statement)?)
+                }
             }
             Token::Typecase => {
                 self.advance_using(Form::Typecase)?;
@@ -197,8 +205,10 @@ impl<'a> Parser<'a, '_> {
 
     fn at_operand(&self) -> bool {
         use Token::*;
-        matches!(self.token, Var | Upper | Integer | String | True | False | LeftParen | LeftBracket | Bang)
+        self.token == Var && !self.at_end_of_bound()
+            || matches!(self.token, Upper | Integer | String | True | False | LeftParen | LeftBracket | Bang)
             || matches!(self.token, Error | Update | Match | Unbind | Code | Rebinding)
+            || matches!(self.token, QualifiedVar | Float | Character | Interpolated | LeftBrace | LeftArray)
     }
 
     fn application(&mut self) -> Fallible<Expr<'a>> {
@@ -279,7 +289,18 @@ impl<'a> Parser<'a, '_> {
         self.wrap()?;
         let kind = if self.token == Token::Dot {
             self.advance_using(Form::Data)?;
-            ExprKind::Project(subject, self.integer()?)
+            match self.token {
+                Token::Var | Token::QualifiedVar => {
+                    self.uses.record(Form::Extension, self.span);
+                    ExprKind::Field(subject, self.arenas.one(self.qualified_var()?))
+                }
+                Token::LeftParen => {
+                    self.uses.record(Form::Extension, self.span);
+                    let index = self.nested(Self::parenthesised)?;
+                    self.intrinsic(Intrinsic::ArrayGet, &[subject, index])
+                }
+                _ => ExprKind::Project(subject, self.integer()?),
+            }
         } else {
             let opening = self.advance_using(Form::Unbind)?;
             let rebinders = self.list(opening, Token::RightBracket, Self::rebinder)?;
@@ -331,7 +352,16 @@ impl<'a> Parser<'a, '_> {
     fn atom(&mut self) -> Fallible<Expr<'a>> {
         let start = self.span;
         let kind = match self.token {
-            Token::Var => ExprKind::Var(self.var()?.value),
+            Token::Var if self.at_loop() => self.for_loop()?,
+            Token::Var | Token::QualifiedVar => ExprKind::Var(self.qualified_var()?.value),
+            Token::Float => ExprKind::Float(self.float()?),
+            Token::Character => ExprKind::Int(self.character()?),
+            Token::Interpolated => self.interpolation()?,
+            Token::LeftBrace => self.record()?,
+            Token::LeftArray => {
+                self.advance_using(Form::Extension)?;
+                ExprKind::Intrinsic(Intrinsic::ArrayOf, self.list(start, Token::RightArray, Self::expr)?)
+            }
             Token::Integer => ExprKind::Int(self.integer()?),
             Token::String => ExprKind::String(self.string()?),
             Token::True => self.advance().map(|_| ExprKind::Bool(true))?,
@@ -339,7 +369,7 @@ impl<'a> Parser<'a, '_> {
             Token::Error => self.advance_using(Form::Error).map(|_| ExprKind::Error)?,
             Token::Update => self.advance_using(Form::Update).map(|_| ExprKind::Update)?,
             Token::Bang => {
-                self.advance_using(Form::OpenCode)?;
+                self.advance_using(Form::Bang)?;
                 ExprKind::Run(self.argument()?)
             }
             Token::LeftBracket => {
@@ -361,12 +391,19 @@ impl<'a> Parser<'a, '_> {
     fn matching(&mut self) -> Fallible<ExprKind<'a>> {
         let start = self.advance_using(Form::Data)?;
         let subject = self.expr()?;
+        let arms = self.arms(start)?;
+        let translation = self.translate_match(subject, arms, self.since(start), MatchOrigin::Generated)?;
+        let origin = Aside(translation.map_or(MatchOrigin::Plain, MatchOrigin::Sugared));
+        Ok(ExprKind::Match(self.arenas.one(Match { subject, arms, origin })))
+    }
+
+    /// From `with` to `end`, for the form that began at `start`.
+    pub(super) fn arms(&mut self, start: Span) -> Fallible<&'a [Arm<'a>]> {
         self.close(Token::With, start)?;
         self.eat(Token::Bar)?;
         let arms = self.arenas.many(self.separated(Token::Bar, Self::arm)?);
         self.close(Token::End, start)?;
-        let origin = Aside(self.translate_match(subject, arms, self.since(start))?);
-        Ok(ExprKind::Match(self.arenas.one(Match { subject, arms, origin })))
+        Ok(arms)
     }
 
     fn arm(&mut self) -> Fallible<Arm<'a>> {

@@ -1,6 +1,6 @@
 //! The free variables of an expression that has not been checked yet.
 
-use super::ast::{Binder, Binding, DeclKind, Expr, ExprKind, Ident, Param, Pattern, PatternKind, Unbinder};
+use super::ast::{Binder, Binding, DeclKind, Expr, ExprKind, Ident, Param, Pattern, Unbinder};
 use crate::{Symbol, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -52,17 +52,28 @@ impl Walk {
             Var(name) if self.counts.get(&name).is_none_or(|&count| count == 0) && self.seen.insert(name) => {
                 self.free.push(name)
             }
-            Var(_) | Int(_) | Bool(_) | String(_) | Unit | Error | Update | Link(..) => {}
+            Var(_) | Int(_) | Float(_) | Bool(_) | String(_) | Unit | Error | Update | Link(..) => {}
             Fun(Param::Value(binder), body) => self.under([binder.name], [body]),
             Fun(_, only) | Ascribe(only, _) | ApplyType(only, _) | ApplyName(only, _) | Unary(_, only) => {
                 self.all([only])
             }
-            Project(only, _) | Run(only) | Marshal(_, only) | Unmarshal(_, only) => self.all([only]),
+            Project(only, _) | Field(only, _) | Caught(only, _) | Run(only) | Marshal(_, only) | Unmarshal(_, only) => {
+                self.all([only])
+            }
             Pack(pack) => self.all([pack.part]),
             Rename(rename) => self.all([rename.operand]),
             Apply(a, b) | Try(a, b) | Binary(_, a, b) | Send(a, b) | Recv(a, b) => self.all([a, b]),
             If(parts) => self.all(*parts),
-            Tuple(parts) | Construct(_, parts) | List(parts) => self.all(parts.iter().copied()),
+            Catch(body, &raised, handler) => {
+                self.all([body]);
+                self.under([raised], [handler]);
+            }
+            For(it) => {
+                self.all([it.from, it.to]);
+                self.under([it.var], [it.body]);
+            }
+            Record(base, fields) => self.all(base.into_iter().chain(fields.iter().map(|field| field.1))),
+            Tuple(parts) | Construct(_, parts) | Intrinsic(_, parts) | List(parts) => self.all(parts.iter().copied()),
             Block(block) | TakeApart(block) => self.scoped(|walk| {
                 block.decls.iter().for_each(|decl| walk.decl(&decl.value));
                 walk.expr(block.body);
@@ -93,6 +104,7 @@ impl Walk {
     fn decl(&mut self, decl: &DeclKind<'_>) {
         match *decl {
             DeclKind::Let(Binding { binder: Binder { name, .. }, value })
+            | DeclKind::Strict(Binding { binder: Binder { name, .. }, value })
             | DeclKind::Lazy(Binding { binder: Binder { name, .. }, value })
             | DeclKind::Unpack { part: name, package: value, .. } => {
                 self.expr(value);
@@ -111,14 +123,13 @@ impl Walk {
             | DeclKind::Mark(_)
             | DeclKind::Types(_)
             | DeclKind::Channel(..)
-            | DeclKind::Import(_) => {}
+            | DeclKind::Import(_)
+            | DeclKind::Imported(..)
+            | DeclKind::Broken(_) => {}
         }
     }
 
     fn pattern(&mut self, pattern: &Pattern<'_>) {
-        if let PatternKind::Var(name) | PatternKind::As(_, &Ident { value: name, .. }) = pattern.value {
-            self.bind(name);
-        }
-        pattern.value.parts().iter().for_each(|part| stack::guard(|| self.pattern(part)));
+        pattern.for_each_variable(&mut |name| self.bind(name.value));
     }
 }

@@ -21,6 +21,11 @@ pub struct Parser<'a, 's> {
     deepest: u32,
     /// Brackets are counted apart, so that `1 + (…)` is one level and not two.
     brackets: u32,
+    /// How many brackets of any sort are open, and that count where a bound of a `for` is being read.
+    pub(super) open: i32,
+    pub(super) bound_at: Option<i32>,
+    /// The errors that have been skipped, if the parser goes on after one.
+    pub(super) errors: Option<Vec<Diagnostic>>,
 }
 
 impl<'a> Parser<'a, '_> {
@@ -31,29 +36,75 @@ impl<'a> Parser<'a, '_> {
         file: FileId,
         unit: impl FnOnce(&mut Parser<'a, '_>) -> Fallible<T>,
     ) -> Fallible<(T, Uses)> {
-        let text = store.files[file].text.clone();
+        let whole = Span { file, start: 0, end: store.files[file].text.len() as u32 };
+        Self::parse_span(arenas, store, whole, None, unit)
+    }
+
+    /// The same, but declarations that do not parse are skipped, and add to `errors`.
+    pub fn parse_all<T>(
+        arenas: &'a Arenas<'a>,
+        store: &mut Store,
+        file: FileId,
+        errors: &mut Vec<Diagnostic>,
+        unit: impl FnOnce(&mut Parser<'a, '_>) -> Fallible<T>,
+    ) -> Fallible<(T, Uses)> {
+        let whole = Span { file, start: 0, end: store.files[file].text.len() as u32 };
+        Self::parse_span(arenas, store, whole, Some(errors), unit)
+    }
+
+    /// The same for a part of a file. With a list for `errors`, declarations that do not parse are skipped.
+    pub fn parse_span<T>(
+        arenas: &'a Arenas<'a>,
+        store: &mut Store,
+        span: Span,
+        mut errors: Option<&mut Vec<Diagnostic>>,
+        unit: impl FnOnce(&mut Parser<'a, '_>) -> Fallible<T>,
+    ) -> Fallible<(T, Uses)> {
+        let text = store.files[span.file].text.clone();
         let mut parser = Parser {
             arenas,
             store,
-            lexer: Lexer::new(&text, file),
+            lexer: Lexer::new(&text[..span.end as usize], span.file),
             token: Token::Eof,
-            span: Span { file, start: 0, end: 0 },
+            span: Span { end: span.start, ..span },
             previous_end: 0,
             uses: Uses::default(),
             depth: 0,
             deepest: 0,
             brackets: 0,
+            open: 0,
+            bound_at: None,
+            errors: errors.is_some().then(Vec::new),
         };
-        parser.advance()?;
-        let parsed = unit(&mut parser)?;
-        parser.expect(Token::Eof)?;
-        Ok((parsed, parser.uses))
+        if span.start > 0 {
+            parser.lexer.seek(span.start as usize);
+        }
+        let parsed =
+            parser.advance().and_then(|_| unit(&mut parser)).and_then(|parsed| parser.end_of_input().map(|()| parsed));
+        errors.iter_mut().for_each(|errors| errors.extend(parser.errors.take().unwrap_or_default()));
+        Ok((parsed?, parser.uses))
+    }
+
+    /// Where the parser stands in the tree, for [`return_to`](Self::return_to).
+    pub(super) fn nesting(&self) -> [u32; 3] {
+        [self.depth, self.deepest, self.brackets]
+    }
+
+    pub(super) fn return_to(&mut self, nesting: [u32; 3]) {
+        [self.depth, self.deepest, self.brackets] = nesting;
+        self.bound_at = None;
     }
 
     /// Moves to the next token, and gives the place of the one passed.
     pub(super) fn advance(&mut self) -> Fallible<Span> {
         let passed = self.span;
         self.previous_end = passed.end;
+        use Token::*;
+        self.open += match self.token {
+            LeftParen | LeftBracket | LeftBrace | LeftArray | DotBracket | Interpolated => 1,
+            RightParen | RightBracket | RightBrace | RightArray => -1,
+            _ => 0,
+        };
         (self.token, self.span) = self.lexer.next_token()?;
         Ok(passed)
     }
@@ -127,12 +178,23 @@ impl<'a> Parser<'a, '_> {
             ("an expression", Token::Slash) => "a comment starts with `--`",
             (_, Token::Equals) if touching && before.ends_with('/') => "inequality is written `!=`",
             (_, Token::Greater) if touching && before.ends_with('<') => "inequality is written `!=`",
+            ("an expression", Token::Dot) if touching && before.ends_with(['+', '-', '*', '/']) => {
+                "`+ - * /` work on floats too, with no dot"
+            }
+            ("an integer", _) if before.ends_with('.') => "a float has digits on both sides of its point, as in `2.0`",
+            ("`in`" | "the end of the input", Token::End | Token::Assign)
+                if before.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').any(|word| word == "while") =>
+            {
+                crate::suggest::NO_WHILE
+            }
+            ("`with`", Token::Equals) => "the fields of a record are separated by commas",
+            ("`}`", Token::Equals | Token::Semicolon) => "the fields of a record are separated by commas",
             (_, Token::Semicolon) if before.ends_with(';') => "declarations need no `;;` between them",
-            ("`end`", _) => "every `match` is closed by `end`",
+            ("`end`", _) => "every `match`, `try … with` and `for` is closed by `end`",
             ("`else`", _) => "the `else` branch cannot be left out; write `else ()` if there is nothing to do",
             ("`then`", Token::Equals) => "equality is written `==`",
             ("`with`", Token::Of) => "a match is written `match e with | pattern => result end`",
-            ("`catch`", Token::With) => "a handler is written `try e catch handler`",
+            ("`catch`", _) => "a handler is written `try e catch handler`, or `try e with | pattern => result end`",
             ("`in`", Token::Eof) => "declarations are followed by `in` and the expression that uses them",
             (_, Token::Arrow) => "a function is written `fun x => body`, and an arm `| pattern => result`",
             ("the end of the input", Token::Equals) => "a definition begins with `let` or `type`, and equality is `==`",
@@ -165,6 +227,34 @@ impl<'a> Parser<'a, '_> {
 
     pub(super) fn var(&mut self) -> Fallible<Ident> {
         self.word(Token::Var)
+    }
+
+    /// A variable or type, perhaps of a module.
+    pub(super) fn qualified_var(&mut self) -> Fallible<Ident> {
+        if self.token != Token::QualifiedVar {
+            return self.var();
+        }
+        self.uses.record(Form::Extension, self.span);
+        self.word(Token::QualifiedVar)
+    }
+
+    pub(super) fn at_var(&self) -> bool {
+        matches!(self.token, Token::Var | Token::QualifiedVar)
+    }
+
+    /// Whether the token is this word, which is not reserved.
+    pub(super) fn at_word(&self, word: &str) -> bool {
+        self.token == Token::Var && self.lexer.text(self.span) == word
+    }
+
+    pub(super) fn float(&mut self) -> Fallible<crate::Float> {
+        let span = self.advance_using(Form::Extension)?;
+        self.lexer.float_value(span)
+    }
+
+    pub(super) fn character(&mut self) -> Fallible<i64> {
+        let span = self.advance_using(Form::Extension)?;
+        Ok(self.lexer.string_value(span)?[0].into())
     }
 
     pub(super) fn name(&mut self) -> Fallible<Name> {

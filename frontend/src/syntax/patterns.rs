@@ -3,7 +3,7 @@
 use super::Parser;
 use super::ast::{Aside, Pattern, PatternKind};
 use super::token::Token;
-use crate::Fallible;
+use crate::{Fallible, Float};
 
 impl<'a> Parser<'a, '_> {
     pub(super) fn pattern(&mut self) -> Fallible<Pattern<'a>> {
@@ -56,14 +56,20 @@ impl<'a> Parser<'a, '_> {
             Token::Var if self.lexer.text(start) == "_" => self.advance().map(|_| PatternKind::Wildcard)?,
             Token::Var => PatternKind::Var(self.var()?.value),
             Token::Integer => PatternKind::Int(self.integer()?),
+            Token::Character => PatternKind::Int(self.character()?),
+            Token::Float => PatternKind::Float(self.float()?),
             Token::Minus => {
                 self.advance()?;
-                PatternKind::Int(-self.integer()?)
+                match self.token {
+                    Token::Float => PatternKind::Float(Float::new(-self.float()?.value())),
+                    _ => PatternKind::Int(-self.integer()?),
+                }
             }
+            Token::LeftBrace => self.record_pattern()?,
             Token::String => PatternKind::String(self.string()?),
             Token::True => self.advance().map(|_| PatternKind::Bool(true))?,
             Token::False => self.advance().map(|_| PatternKind::Bool(false))?,
-            Token::LeftParen => return self.bracketed_pattern(Self::pattern),
+            Token::LeftParen => return self.bracketed_pattern(Self::annotated_pattern),
             Token::LeftBracket => {
                 self.advance()?;
                 PatternKind::List(self.list(start, Token::RightBracket, Self::pattern)?)

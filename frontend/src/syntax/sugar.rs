@@ -10,10 +10,10 @@
 
 use super::Parser;
 use super::ast::{
-    Arenas, Arm, Aside, Binder, Binding, Decl, DeclKind, Expr, ExprKind, HIDDEN_PREFIX, Ident, Match, MatchOrigin,
-    Operator, Pattern, PatternKind,
+    Arenas, Arm, Aside, Binder, Binding, Decl, DeclKind, Expr, ExprKind, Ident, Match, MatchOrigin, Operator, Pattern,
+    PatternKind,
 };
-use crate::{Diagnostic, ErrorKind, Fallible, Span, Symbol, excerpt, stack};
+use crate::{Diagnostic, ErrorKind, Fallible, HIDDEN_PREFIX, Span, Symbol, excerpt, stack};
 use rustc_hash::FxHashSet;
 
 fn has_sugar(pattern: &Pattern) -> bool {
@@ -26,18 +26,20 @@ impl<'a> Parser<'a, '_> {
         self.store.symbol(&format!("{HIDDEN_PREFIX}{number}"))
     }
 
+    /// None if the arms have no sugar. The matches that it makes have the given origin.
     #[inline(never)]
     pub(super) fn translate_match(
         &mut self,
         subject: Expr<'a>,
         arms: &[Arm<'a>],
         span: Span,
-    ) -> Fallible<MatchOrigin<'a>> {
+        origin: MatchOrigin<'a>,
+    ) -> Fallible<Option<Expr<'a>>> {
         let is_plain = |arm: &Arm| arm.guard.is_none() && !has_sugar(&arm.pattern);
         if arms.iter().all(is_plain) {
-            return Ok(MatchOrigin::Plain);
+            return Ok(None);
         }
-        let mut sugar = Sugar::new(self, span);
+        let mut sugar = Sugar { origin, ..Sugar::new(self, span) };
         let (naming, subject) = sugar.name_subject(subject);
         let mut later = None;
         for run in arms.chunk_by(|a, b| is_plain(a) && is_plain(b)).rev() {
@@ -50,7 +52,7 @@ impl<'a> Parser<'a, '_> {
             });
         }
         let body = later.unwrap_or_else(|| sugar.failure());
-        Ok(MatchOrigin::Sugared(self.arenas.block(vec![naming], body)))
+        Ok(Some(self.arenas.block(vec![naming], body)))
     }
 
     /// Adds `let (pattern) = value`.
@@ -83,11 +85,12 @@ struct Sugar<'p, 'a, 's> {
     arenas: &'a Arenas<'a>,
     span: Span,
     hidden_count: u32,
+    origin: MatchOrigin<'a>,
 }
 
 impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
     fn new(parser: &'p mut Parser<'a, 's>, span: Span) -> Self {
-        Self { arenas: parser.arenas, parser, span, hidden_count: 0 }
+        Self { arenas: parser.arenas, parser, span, hidden_count: 0, origin: MatchOrigin::Generated }
     }
 
     fn arm(&mut self, arm: &Arm<'a>, subject: Expr<'a>, later: Expr<'a>) -> Fallible<Expr<'a>> {
@@ -211,6 +214,7 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
             PatternKind::Tuple(_) => PatternKind::Tuple(parts(self)),
             PatternKind::List(_) => PatternKind::List(parts(self)),
             PatternKind::Cons(_) => PatternKind::Cons(parts(self)),
+            PatternKind::Record(labels, _) => PatternKind::Record(labels, parts(self)),
             PatternKind::Construct(name, _) => PatternKind::Construct(name, parts(self)),
             PatternKind::Annotated(_, ty) => PatternKind::Annotated(&parts(self)[0], ty),
             PatternKind::Or(_) if keep_variables && self.variables(pattern).is_ok_and(|all| all.is_empty()) => {
@@ -223,7 +227,7 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
             }
             #[rustfmt::skip]
             leaf @ (PatternKind::Wildcard | PatternKind::Var(_) | PatternKind::Int(_) | PatternKind::Bool(_)
-            | PatternKind::String(_) | PatternKind::Unit) => leaf,
+            | PatternKind::String(_) | PatternKind::Float(_) | PatternKind::Unit) => leaf,
         };
         Pattern { value, span: pattern.span }
     }
@@ -262,7 +266,8 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
             #[rustfmt::skip]
             PatternKind::Wildcard | PatternKind::Int(_) | PatternKind::Bool(_) | PatternKind::String(_)
             | PatternKind::Unit | PatternKind::Tuple(_) | PatternKind::List(_) | PatternKind::Cons(_)
-            | PatternKind::Construct(..) | PatternKind::Annotated(..) | PatternKind::Or(_) | PatternKind::As(..) => {}
+            | PatternKind::Construct(..) | PatternKind::Annotated(..) | PatternKind::Or(_) | PatternKind::As(..) | PatternKind::Float(_)
+            | PatternKind::Record(..) => {}
         }
         Ok(())
     }
@@ -302,7 +307,7 @@ impl<'p, 'a, 's> Sugar<'p, 'a, 's> {
     }
 
     fn matching(&self, subject: Expr<'a>, arms: Vec<Arm<'a>>) -> Expr<'a> {
-        let matching = Match { subject, arms: self.arenas.many(arms), origin: Aside(MatchOrigin::Generated) };
+        let matching = Match { subject, arms: self.arenas.many(arms), origin: Aside(self.origin) };
         self.expr(ExprKind::Match(self.arenas.one(matching)))
     }
 

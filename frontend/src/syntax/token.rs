@@ -31,6 +31,11 @@ macro_rules! tokens {
 tokens! {
     classes {
         Var "a variable" Upper "a capitalised name" Name "a name such as `#X`" Integer "an integer" String "a string"
+        Float "a float"
+        Character "a character"
+        Interpolated "a string"
+        QualifiedVar "a name in a module"
+        Invalid "something that is no token"
         Eof "the end of the input"
     }
     keywords {
@@ -42,7 +47,7 @@ tokens! {
         Unmarshal "unmarshal" Unpack "unpack" Update "update" With "with"
     }
     signs {
-        LeftParen "(" RightParen ")" LeftBracket "[" RightBracket "]" LeftBrace "{" RightBrace "}"
+        LeftParen "(" RightParen ")" LeftBracket "[" RightBracket "]" LeftArray "[|" RightArray "|]" LeftBrace "{" RightBrace "}"
         Comma "," Semicolon ";" Colon ":" Assign ":=" Equals "=" FatArrow "=>" Arrow "->" Bar "|" At "@" Bang "!"
         Dot "." DotDot ".." DotBracket ".[" Caret "^" Ampersand "&"
         Supply "|>" Override "<|" OrOr "||" AndAnd "&&" EqualEqual "==" NotEqual "!=" Less "<" LessEqual "<="

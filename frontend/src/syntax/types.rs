@@ -77,11 +77,13 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn applied_type(&mut self) -> Fallible<Type<'a>> {
-        let named = self.token == Token::Var;
+        let named = self.at_var();
         let head = self.type_atom()?;
         let (true, TypeKind::Named(name, _)) = (named, head.value) else { return Ok(head) };
         let mut arguments = Vec::new();
-        while matches!(self.token, Token::Var | Token::LeftParen | Token::Code | Token::Rebinding) {
+        while self.at_var() && !self.at_end_of_bound()
+            || matches!(self.token, Token::LeftParen | Token::Code | Token::Rebinding)
+        {
             self.uses.record(Form::CoreType, head.span);
             arguments.push(self.nested(Self::type_atom)?);
         }
@@ -91,7 +93,7 @@ impl<'a> Parser<'a, '_> {
     pub(super) fn type_atom(&mut self) -> Fallible<Type<'a>> {
         let start = self.span;
         let kind = match self.token {
-            Token::Var => TypeKind::Named(self.var()?.value, &[]),
+            Token::Var | Token::QualifiedVar => TypeKind::Named(self.qualified_var()?.value, &[]),
             Token::LeftParen => {
                 self.advance()?;
                 let inner = self.bracketed(Self::any_type)?;

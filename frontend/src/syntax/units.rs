@@ -24,7 +24,9 @@ impl<'a> Parser<'a, '_> {
             threads.push((None, self.rest_of_outermost_chain(std::mem::take(&mut shared), start)?));
             return Ok(Program { strategy, discipline, is_sound, shared, threads });
         }
-        if let Some(decl) = shared.iter().find(|decl| !matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..)))
+        if let Some(decl) = shared
+            .iter()
+            .find(|decl| !matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..) | DeclKind::Broken(_)))
         {
             let error = syntax_error("only types and channels may be declared before threads", decl.span);
             return Err(error.hint("threads share nothing: declare this in each thread that needs it").into());
@@ -65,12 +67,15 @@ impl<'a> Parser<'a, '_> {
 
     /// Goes on after `decls`, which began at `start`.
     fn rest_of_outermost_chain(&mut self, mut decls: Vec<Decl<'a>>, mut start: Span) -> Fallible<Chain<'a>> {
-        while start != self.span {
-            self.close(Token::In, start)?;
-            start = self.span;
-            self.declarations(true, &mut decls)?;
-        }
-        let body = self.rest_of_sequence(&mut decls)?;
+        let mut rest = || {
+            while start != self.span {
+                self.close(Token::In, start)?;
+                start = self.span;
+                self.declarations(true, &mut decls)?;
+            }
+            self.rest_of_sequence(&mut decls)
+        };
+        let body = rest().or_else(|error| self.skip_rest(error))?;
         Ok(Chain { decls, body })
     }
 
@@ -84,7 +89,7 @@ impl<'a> Parser<'a, '_> {
             point = self.integer()?.unsigned_abs();
             self.expect(Token::Colon)?;
         }
-        let target = self.var()?;
+        let target = self.qualified_var()?;
         self.expect(Token::Assign)?;
         let body = self.expr()?;
         Ok(PatchSyntax { point, target, body, mentions: super::free::free_variables(body) })

@@ -32,8 +32,15 @@ fn every_case_is_accepted_or_refused_as_expected() {
             let strategy = Strategy::ALL.into_iter().find(|strategy| Some(strategy.name()) == named);
             let mut store = Store::default();
             let mut patches = command.split("--patch '").skip(1).map(|rest| rest.split('\'').next().unwrap());
-            let outcome = check_file(&mut store, &path, strategy)
-                .and_then(|_| patches.try_for_each(|patch| parse_numbered_patch(&mut store, patch).map(drop)));
+            let file = add_source(&mut store, "case.cleat", path.parent().unwrap(), text.clone().into());
+            let library =
+                file.ok().filter(|_| words[0] == "check").and_then(|file| check_library(&mut store, &Disk, file));
+            let checked_file = library.map_or_else(
+                || check_file(&mut store, &path, strategy).map(drop),
+                |it| it.map(drop).map_err(|mut errors| errors.remove(0)),
+            );
+            let outcome = checked_file
+                .and_then(|()| patches.try_for_each(|patch| parse_numbered_patch(&mut store, patch).map(drop)));
             let expected = kind.filter(|kind| ["syntax", "scope", "type", "feature", "io", "size"].contains(kind));
             checked += 1;
             if outcome.as_ref().err().map(|error| error.kind.name()) != expected {

@@ -26,7 +26,7 @@ macro_rules! snapshots {
     };
 }
 
-snapshots!(syntax scope types open_code levels warnings);
+snapshots!(syntax scope types open_code levels warnings extensions);
 
 #[test]
 fn colour_is_optional_and_source_cannot_add_any() {

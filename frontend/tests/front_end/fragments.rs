@@ -29,7 +29,7 @@ fn entries_see_earlier_ones() {
         ("f true", "bool * t"),
         ("new n = string unpack u, p = pack int, 1 as exists a. a", "declared"),
         ("fun (x : n) => (x, p)", "string -> string * u"),
-        ("type t = C", "scope"),
+        ("type v = C type v = D", "scope"),
         ("channel c : t let d = c", "declared"),
         ("let c = 1", "declared"),
         ("(c, d)", "int * chan t"),

@@ -6,6 +6,7 @@ mod diagnostics;
 mod fragments;
 mod fuzz;
 mod limits;
+mod predeclared;
 mod printing;
 mod sources;
 mod support;

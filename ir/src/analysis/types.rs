@@ -47,6 +47,7 @@ impl<'a> Types<'a> {
             Atom::Immediate(immediate) => Ty::of_immediate(immediate),
             Atom::Static(id) => match self.module.statics[id] {
                 Static::String(_) => Ty::STRING,
+                Static::Float(_) => Ty::FLOAT,
                 Static::Object(tag, _) => Ty::of(tag.kind),
             },
         }

@@ -35,12 +35,18 @@ impl Lowerer<'_> {
                 Operator { value, term: *rest.split_off_first().expect("a spine is not empty"), arity: None }
             }
             _ if self.mode.rebinds => return self.apply_under_rebinds(head, &spine),
+            (Term::Constant(var), _) => {
+                Operator { value: self.eval(head), term: head, arity: self.constants.get(var).map(|&(_, arity)| arity) }
+            }
             (Term::Var(var), _) => {
                 let arity = self.bindings[&Capturable::Var(*var)].arity;
                 Operator { value: self.eval(head), term: head, arity }
             }
             _ => Operator { value: self.eval(head), term: head, arity: None },
         };
+        if self.library_calls.must_stay(self.store, head, &spine) {
+            self.scope.code.trail = self.scope.code.trail.pinned();
+        }
         while let [first, ..] = *rest {
             let count = self.run_length(operator, rest);
             let (run, later) = rest.split_at(count);
@@ -155,6 +161,7 @@ impl Lowerer<'_> {
                 Access::Cell => self.mode.strategy == Strategy::Destruct,
                 Access::Entry => false,
             },
+            Term::Constant(var) => self.constants.contains_key(var),
             Term::Literal(_) | Term::Channel(_) | Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) => true,
             Term::Tuple(parts) | Term::Construct(_, parts) | Term::List(parts) => {
                 depth > 0 && parts.iter().all(|&part| self.is_inert(part, depth - 1))

@@ -28,6 +28,7 @@ impl Lowerer<'_> {
         match decl {
             Decl::Let(var, term) => match self.store.terms[*term] {
                 Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) if !self.stepping_operands.contains(term) => {
+                    self.library_calls.note(self.store, *var, *term);
                     let (closure, known) = self.as_argument(|this| this.abstraction(*term, Some(*var)));
                     self.bind_variable(*var, closure);
                     if !self.is_rebindable(*var) {
@@ -35,7 +36,9 @@ impl Lowerer<'_> {
                     }
                 }
                 _ => {
-                    let value = self.as_argument(|this| this.argument(*term));
+                    let is_strict = self.store.strict_binders.contains(var);
+                    let value =
+                        self.as_argument(|this| if is_strict { this.eval(*term) } else { this.argument(*term) });
                     self.bind_variable(*var, value);
                 }
             },

@@ -5,6 +5,7 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
+use super::Lowering;
 use crate::Thresholds;
 use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeId, TypeVar, VarId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -29,11 +30,11 @@ impl Erasure {
     pub fn analyse(
         store: &Store,
         roots: &[TermId],
-        observation: Observation,
+        run: &Lowering,
         thresholds: &Thresholds,
         exposed: impl Fn(VarId) -> bool,
     ) -> Self {
-        let mut erasure = Self::default();
+        let (mut erasure, observation) = (Self::default(), run.observation);
         let mut definitions = FxHashMap::default();
         // What must be at hand if a variable is kept; `None` stands for "in any case".
         let mut needs: FxHashMap<Option<TypeVar>, Vec<TypeId>> = FxHashMap::default();
@@ -69,6 +70,11 @@ impl Erasure {
                     Term::Typecase { actual, binder, .. } => {
                         [*actual, store.binders[*binder].ty].into_iter().for_each(|ty| need(None, ty));
                     }
+                    Term::Intrinsic(operation, ty, _)
+                        if operation.needs_type() || run.has_names && operation.sees_names() =>
+                    {
+                        need(None, *ty)
+                    }
                     Term::Pack { hidden: ty, .. } | Term::Link(_, ty) => need(None, *ty),
                     Term::Block(decls, _) => {
                         for decl in decls.iter() {
@@ -90,7 +96,12 @@ impl Erasure {
                             definitions.extend(fixed.copied());
                         }
                     }
-                    Term::Var(_)
+                    Term::Constant(_)
+                    | Term::Catch(..)
+                    | Term::For { .. }
+                    | Term::Intrinsic(..)
+                    | Term::Field(..)
+                    | Term::Var(_)
                     | Term::Library(_)
                     | Term::Channel(_)
                     | Term::Literal(_)
@@ -165,8 +176,8 @@ fn known_callee(
     let mut head = application;
     for earlier in 0..longest {
         let Term::ApplyType(function, _) = store.terms[head] else { return None };
-        if let Term::Var(var) = store.terms[function] {
-            let mut abstraction = *definitions.get(&var)?;
+        if let Term::Var(var) | Term::Constant(var) = store.terms[function] {
+            let mut abstraction = *definitions.get(&var).or_else(|| Some(&store.constants.get(&var)?.definition))?;
             for _ in 0..earlier {
                 let Term::TypeFun(_, body) = store.terms[abstraction] else { return None };
                 abstraction = body;

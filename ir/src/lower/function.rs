@@ -52,7 +52,8 @@ impl Lowerer<'_> {
         }
         let id =
             self.module.declare(role, Origin::Term(term, [].into()), parameters.len() + usize::from(self.mode.rebinds));
-        self.module.functions[id].name = name.and_then(|var| self.store.binders[var].name);
+        self.module.functions[id].name =
+            name.and_then(|var| self.store.binders[var].name.or_else(|| Some(self.store.constants.get(&var)?.name)));
         self.module.functions[id].reaches_update = self.is_active(body);
         let curried = Helper::Curried { arity: parameters.len() as u32, given: 0 };
         let curried = self.mode.rebinds.then(|| Tag::closure(self.module.helper(curried)));
@@ -76,7 +77,10 @@ impl Lowerer<'_> {
             this.tick(Counter::Idle, function.parameters.len() - betas);
             for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
                 match parameter {
-                    Capturable::Var(var) => this.bind_variable(var, argument),
+                    Capturable::Var(var) => {
+                        let argument = this.typed_parameter(argument, this.store.binders[var].ty);
+                        this.bind_variable(var, argument)
+                    }
                     _ => this.bind_parameter(parameter, argument),
                 }
             }
@@ -107,7 +111,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn known(&self, function: &Abstraction) -> Known {
+    pub(super) fn known(&self, function: &Abstraction) -> Known {
         let shape = Shape::Closure(function.id);
         match function.curried {
             Some(tag) => Known { shape: Shape::Object(tag, [shape].into()), arity: 1 },
@@ -121,6 +125,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn recursive_group(&mut self, group: &[(VarId, TermId)]) {
+        group.iter().for_each(|&(var, term)| self.library_calls.note(self.store, var, term));
         let functions: Vec<_> = group.iter().map(|&(var, term)| self.declare_abstraction(term, Some(var))).collect();
         let is_exposed = group.iter().any(|&(var, _)| self.is_exposed(var));
         if is_exposed {

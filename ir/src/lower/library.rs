@@ -3,8 +3,8 @@
 use super::Lowerer;
 use super::operator::Wanted;
 use super::scope::Access;
-use crate::{Atom, BlockId, Capturable, Case, Fault, Kind, Op, Origin, Prim, Role, Site, Tag, Test};
-use cleat_frontend::{Binder, Builtin, Calling, Span, Store, Strategy, TermId, VarId};
+use crate::{Atom, BlockId, Capturable, Case, Fault, Kind, Op, Origin, Prim, Role, Site, Tag};
+use cleat_frontend::{Binder, Builtin, Span, Store, Strategy, TermId, VarId};
 
 pub(super) fn declare_binders(store: &mut Store, span: Span) -> [VarId; Builtin::ALL.len()] {
     Builtin::ALL.map(|builtin| {
@@ -66,16 +66,14 @@ impl Lowerer<'_> {
                 self.refuse_argument(wrong, &parts[index..], site);
             }
         }
-        if builtin.calling() == Calling::LeafAtPosition {
-            // Checked here, so that scanning a string calls nothing.
-            let length = self.scope.code.prim(Prim::Library(Builtin::StringLength), &parts[..1]);
-            let outside = self.module.raise(Fault::Argument(builtin), site);
-            self.scope
-                .code
-                .leave_if(Test::Less, &[parts[1], Atom::Int(0)], true, |code| code.exit(outside.clone(), &[]));
-            self.scope.code.leave_if(Test::Less, &[parts[1], length], false, |code| code.exit(outside, &[]));
+        match builtin {
+            Builtin::StringLength => self.emit(Op::Length, &parts),
+            Builtin::StringByte => {
+                self.require_index(parts[0], parts[1], Fault::Argument(builtin), site);
+                self.emit(Op::LoadByte, &parts)
+            }
+            _ => self.emit(Op::Prim(Prim::Library(builtin), site), &parts),
         }
-        self.emit(Op::Prim(Prim::Library(builtin), site), &parts)
     }
 
     /// Fills the block for a wrong argument, which is evaluated in full before it is found stuck.

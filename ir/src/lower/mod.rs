@@ -5,16 +5,22 @@
 //! destructs it forces it first.
 
 mod application;
+mod comparison;
+mod constant;
 mod declaration;
 mod erasure;
+mod exception;
 mod exposure;
 mod function;
+mod intrinsic;
 mod library;
 mod open_code;
 mod operator;
 mod pattern;
+mod pinned;
 mod scope;
 mod session;
+mod state;
 mod steps;
 mod term;
 mod types;
@@ -25,15 +31,15 @@ pub use exposure::Cause;
 pub use session::{Definitions, LoweredEntry};
 pub use steps::RunAhead;
 
-use crate::{Body, Capturable, FuncId, Mode, Module, Origin, Prim, Role, Thresholds};
+use crate::{Atom, Body, Capturable, FuncId, Mode, Module, Origin, Prim, Role, Thresholds};
 use cleat_frontend::id::IdMap;
 use cleat_frontend::{
-    Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Patch, Program, Store, Term, TermId, Thread, Unbinder,
-    VarId,
+    Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Literal, Patch, Program, Slot, Store, Term, TermId,
+    Thread, Unbinder, VarId,
 };
 use erasure::{Erasure, Observation};
 use exposure::{Exposure, Observers};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use scope::{Access, Binding, Scope};
 
 #[derive(Clone, Copy, Debug)]
@@ -58,6 +64,8 @@ pub struct Lowering {
     open_world: bool,
     /// Whether a run-time type may be a thunk.
     lazy_types: bool,
+    /// Whether a value's type may be a name that `new` made, which comparison and `show` must not look behind.
+    has_names: bool,
     takes_patches: bool,
     rebind_rules: unbind::RebindRules,
     pub run_ahead: RunAhead,
@@ -85,14 +93,21 @@ impl Lowering {
         let live_patches = patchable && options.live_patches;
         let observers = Observers { marks, patches, live_patches, open_world: options.portable };
         let exposure = (marks || patchable).then(|| Exposure::analyse(store, &roots, &observers, options.thresholds));
+        let open_world = features.link || patchable || options.portable;
+        let sees_types = |term: &Term| matches!(term, Term::Intrinsic(operation, ..) if operation.needs_type() || features.abstract_types && operation.sees_names());
+        let sees_types =
+            (features.exceptions || features.abstract_types) && walk::any_reached(store, &roots, sees_types);
         let lowering = Self {
             options,
+            has_names: features.abstract_types || open_world,
             observation: match () {
                 () if options.portable => Observation::Everywhere,
-                () if features.typecase || features.link || exposure.is_some() => Observation::WhereWritten,
+                () if sees_types || features.typecase || features.link || exposure.is_some() => {
+                    Observation::WhereWritten
+                }
                 () => Observation::Never,
             },
-            open_world: features.link || patchable || options.portable,
+            open_world,
             lazy_types: features.lazy || features.link,
             takes_patches,
             rebind_rules: unbind::RebindRules::of(program),
@@ -109,7 +124,10 @@ impl Lowering {
                 cells: marks || !lowering.exposed(store).is_empty(),
                 patchable,
                 catches: features.try_catch || features.link,
-                retypes: program.discipline != Discipline::Core || features.typecase || lowering.open_world,
+                retypes: program.discipline != Discipline::Core
+                    || features.typecase
+                    || sees_types
+                    || lowering.open_world,
             },
             options.thresholds,
         );
@@ -193,6 +211,13 @@ impl Lowering {
     ) -> Lowerer<'a> {
         let exposure = if module.mode.cells { exposure } else { None };
         let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
+        let constants = store.constants_in(roots);
+        let roots =
+            &roots.iter().copied().chain(constants.iter().map(|&(_, definition)| definition)).collect::<Vec<_>>()[..];
+        let makes_float = |term: &Term| {
+            matches!(term, Term::Literal(Literal::Float(_)))
+                || matches!(term, Term::Intrinsic(operation, ..) if matches!(operation.result(), Slot::Float | Slot::MaybeFloat))
+        };
         let mut stepping_operands = FxHashSet::default();
         if self.run_ahead != RunAhead::Never {
             for &root in roots {
@@ -201,9 +226,18 @@ impl Lowering {
                 });
             }
         }
-        Lowerer {
+        let mut lowerer = Lowerer {
             stepping_operands,
-            erasure: Erasure::analyse(store, roots, self.observation, module.thresholds, exposed),
+            erasure: Erasure::analyse(store, roots, self, module.thresholds, exposed),
+            has_untyped_floats: module.mode.checks_kinds
+                && (self.open_world || walk::any_reached(store, roots, makes_float)),
+            constants: FxHashMap::default(),
+            library_calls: pinned::LibraryCalls::default(),
+            private_refs: if module.mode.has_indirections() {
+                FxHashSet::default()
+            } else {
+                state::private_refs(store, roots)
+            },
             mode: module.mode,
             run: self,
             store,
@@ -215,7 +249,9 @@ impl Lowering {
             parameters: Vec::new(),
             rebinds: None,
             temporaries: 0,
-        }
+        };
+        lowerer.define_constants(&constants);
+        lowerer
     }
 }
 
@@ -227,6 +263,12 @@ struct Lowerer<'a> {
     mode: Mode,
     exposure: Option<&'a Exposure>,
     erasure: Erasure,
+    has_untyped_floats: bool,
+    /// The closure and arity of each predeclared function.
+    constants: FxHashMap<VarId, (Atom, usize)>,
+    library_calls: pinned::LibraryCalls,
+    /// The references that only the function which makes them can reach.
+    private_refs: FxHashSet<VarId>,
     /// Filled only if threads run ahead.
     stepping_operands: FxHashSet<TermId>,
     /// The function being written, and those round it.

@@ -165,6 +165,18 @@ impl Lowerer<'_> {
     pub(super) fn run_code(&mut self, operand: TermId) -> Atom {
         let code = self.eval(operand);
         let code = self.destruct(code, operand);
+        if !self.mode.checks_kinds {
+            return self.run_value(code, operand);
+        }
+        self.choose(
+            Test::Is(Kind::Ref),
+            &[code],
+            |this| this.emit(Op::Load, &[code, Atom::Int(0)]),
+            |this| this.run_value(code, operand),
+        )
+    }
+
+    fn run_value(&mut self, code: Atom, operand: TermId) -> Atom {
         self.check_kind(code, CODE, operand);
         if self.mode.checks_kinds {
             let (nothing, needs) = (self.key_set(Vec::new()), self.scope.code.field(code, 1));

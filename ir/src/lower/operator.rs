@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use crate::{Arith, Atom, BlockId, Check, Fault, Kind, Op, Operands, Prim, Site, Test};
-use cleat_frontend::{BinaryOp, Compared, MIN_INT, TermId, TypeId, UnaryOp};
+use cleat_frontend::{BinaryOp, Compared, Intrinsic, MIN_INT, TermId, TypeId, UnaryOp};
 
 /// What an operand must be.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -10,14 +10,23 @@ pub(super) enum Wanted {
     Type(TypeId),
     /// An integer, boolean or string.
     Comparable,
+    Number,
     Object(Kind, &'static str),
+}
+
+impl Wanted {
+    pub const FLOAT: Self = Self::Object(Kind::Float, "a float");
 }
 
 impl Lowerer<'_> {
     /// Raises `stuck` unless the test holds.
     pub(super) fn require(&mut self, test: Test, operands: &[Atom], wanted: &'static str, site: impl Into<Site>) {
-        let stuck = self.module.raise(Fault::Stuck(wanted), site.into());
-        self.scope.code.leave_if(test, operands, false, |code| code.exit(stuck, &[]));
+        self.fail_unless(test, operands, Fault::Stuck(wanted), site);
+    }
+
+    pub(super) fn fail_unless(&mut self, test: Test, operands: &[Atom], fault: Fault, site: impl Into<Site>) {
+        let exit = self.module.raise(fault, site.into());
+        self.scope.code.leave_if(test, operands, false, |code| code.exit(exit, &[]));
     }
 
     /// Goes on if `value` is what is wanted, and gives the block for when it is not.
@@ -29,6 +38,7 @@ impl Lowerer<'_> {
             Wanted::Type(TypeId::STRING) => (&[(Test::Is(Kind::String), None)], "a string"),
             Wanted::Type(TypeId::UNIT) => (&[(Test::Same, Some(Atom::UNIT))], "`()`"),
             Wanted::Type(_) => (&[(Test::Same, Some(Atom::TRUE)), (Test::Same, Some(Atom::FALSE))], "a boolean"),
+            Wanted::Number => (&[(Test::IsInt, None), (Test::Is(Kind::Float), None)], "a number"),
             Wanted::Comparable => (
                 &[
                     (Test::IsInt, None),
@@ -100,6 +110,17 @@ impl Lowerer<'_> {
                 let value = self.operand(operand, TypeId::BOOL);
                 self.not(value)
             }
+            UnaryOp::Negate if self.has_untyped_floats => {
+                let value = self.eval(operand);
+                let value = self.ready(value);
+                self.check_kind(value, Wanted::Number, operand);
+                let of_int = |this: &mut Self| {
+                    this.emit(Op::Arith(Arith::Subtract, Check::Raises(term.into())), &[Atom::Int(0), value])
+                };
+                self.choose(Test::IsInt, &[value], of_int, |this| {
+                    this.operate(term, Intrinsic::FloatNegate, TypeId::UNIT, &[value])
+                })
+            }
             UnaryOp::Negate => match self.operand(operand, TypeId::INT) {
                 Atom::Int(n) if n != MIN_INT => Atom::Int(-n),
                 value => self.emit(Op::Arith(Arith::Subtract, Check::Raises(term.into())), &[Atom::Int(0), value]),
@@ -107,7 +128,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn not(&mut self, value: Atom) -> Atom {
+    pub(super) fn not(&mut self, value: Atom) -> Atom {
         self.emit(Op::Test(Test::Same), &[value, Atom::FALSE])
     }
 
@@ -116,15 +137,32 @@ impl Lowerer<'_> {
         let wanted = match op {
             Equal(_) | NotEqual(_) => Wanted::Comparable,
             Concat => Wanted::Type(TypeId::STRING),
+            Add | Subtract | Multiply | Divide if self.has_untyped_floats => Wanted::Number,
             _ => Wanted::Type(TypeId::INT),
         };
         let [a, b] = self.operands(left, wanted, right);
         let a = self.ready(a);
         self.check_forced_left(a, wanted, left);
         let b = self.ready(b);
+        if let (Wanted::Number, Some(operation)) = (wanted, Intrinsic::of_operator(op)) {
+            let of_ints = |this: &mut Self| {
+                this.check_kind(b, Wanted::Type(TypeId::INT), right);
+                this.on_values(term, op, [a, b], right)
+            };
+            let of_floats = |this: &mut Self| {
+                this.check_kind(b, Wanted::FLOAT, right);
+                this.operate(term, operation, TypeId::UNIT, &[a, b])
+            };
+            return self.choose(Test::IsInt, &[a], of_ints, of_floats);
+        }
         if wanted != Wanted::Comparable {
             self.check_kind(b, wanted, right);
         }
+        self.on_values(term, op, [a, b], right)
+    }
+
+    fn on_values(&mut self, term: TermId, op: BinaryOp, [a, b]: [Atom; 2], right: TermId) -> Atom {
+        use BinaryOp::*;
         let arith = |arith| (Op::Arith(arith, Check::Raises(term.into())), [a, b]);
         let (op, operands) = match op {
             Add => arith(Arith::Add),

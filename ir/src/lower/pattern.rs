@@ -7,7 +7,7 @@
 use super::Lowerer;
 use super::operator::Wanted;
 use crate::{Atom, BlockId, Case, Fault, Immediate, Op, Prim, Tag, Test, plant};
-use cleat_frontend::{Arm, CtorId, Literal, Pattern, Strategy, TermId, TypeId, VarId, stack};
+use cleat_frontend::{Arm, CtorId, Float, Literal, Pattern, Strategy, TermId, TypeId, VarId, stack};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -22,6 +22,8 @@ enum Pat<'a> {
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Form {
     Int(i64),
+    Float(Float),
+    Unit,
     Bool(bool),
     String(Rc<[u8]>),
     Tuple(usize),
@@ -35,14 +37,19 @@ enum View<'a> {
 }
 
 impl<'a> Pat<'a> {
-    fn view(self) -> View<'a> {
+    fn view(self, subject: Subject) -> View<'a> {
         let wholes = |parts: &'a [Pattern]| parts.iter().map(Pat::Whole).collect();
         match self {
             Self::Elements([]) => View::Tests(Form::Ctor(CtorId::NIL), Vec::new()),
             Self::Elements([head, rest @ ..]) => {
                 View::Tests(Form::Ctor(CtorId::CONS), vec![Self::Whole(head), Self::Elements(rest)])
             }
-            Self::Whole(Pattern::List(elements)) => Self::Elements(elements).view(),
+            Self::Whole(Pattern::List(elements)) => Self::Elements(elements).view(subject),
+            Self::Whole(Pattern::Literal(Literal::Unit)) if subject.is_lenient => View::Tests(Form::Unit, Vec::new()),
+            // The two zeroes are one form.
+            Self::Whole(Pattern::Literal(Literal::Float(x))) => {
+                View::Tests(Form::Float(Float::new(x.value() + 0.0)), Vec::new())
+            }
             Self::Whole(Pattern::Wildcard | Pattern::Literal(Literal::Unit)) => View::Anything,
             Self::Whole(Pattern::Var(var)) => View::Binds(*var),
             Self::Whole(Pattern::Literal(Literal::Int(n))) => View::Tests(Form::Int(*n), Vec::new()),
@@ -74,9 +81,9 @@ struct Testing<'a> {
 
 impl<'a> Row<'a> {
     /// Gives the row back if it has matched.
-    fn next_test(mut self) -> Result<Testing<'a>, Self> {
+    fn next_test(mut self, subject: Subject) -> Result<Testing<'a>, Self> {
         while let Some((position, pattern)) = self.pending.pop() {
-            match pattern.view() {
+            match pattern.view(subject) {
                 View::Anything => {}
                 View::Binds(var) => self.bindings.push((var, position)),
                 View::Tests(form, parts) => return Ok(Testing { row: self, position, form, parts }),
@@ -98,6 +105,8 @@ struct Chosen {
 struct Subject {
     site: TermId,
     is_observant: bool,
+    /// Whether a pattern for another kind of value just fails to match.
+    is_lenient: bool,
 }
 
 impl Lowerer<'_> {
@@ -123,9 +132,13 @@ impl Lowerer<'_> {
     }
 
     fn select<'p>(&mut self, site: TermId, term: TermId, patterns: impl Iterator<Item = &'p Pattern>) -> Vec<Chosen> {
-        let subject = Subject { site, is_observant: self.is_observant(term) };
+        let subject = Subject {
+            site,
+            is_observant: self.is_observant(term),
+            is_lenient: self.store.lenient_matches.contains(&site) && site != term,
+        };
         let mut patterns = patterns.map(Pat::Whole).peekable();
-        let is_forced = matches!(patterns.peek().map(|first| first.view()), Some(View::Tests(..)));
+        let is_forced = matches!(patterns.peek().map(|first| first.view(subject)), Some(View::Tests(..)));
         let mut value = if is_forced { self.eval(term) } else { self.argument(term) };
         let mut chosen = Vec::new();
         if self.mode.strategy == Strategy::Name {
@@ -147,7 +160,7 @@ impl Lowerer<'_> {
 
     /// Ends in the block where no row has matched.
     fn match_rows(&mut self, subject: Subject, rows: Vec<Row<'_>>, chosen: &mut Vec<Chosen>) {
-        let mut rows = rows.into_iter().map(Row::next_test).peekable();
+        let mut rows = rows.into_iter().map(|row| row.next_test(subject)).peekable();
         while let Some(first) = rows.next() {
             let first = match first {
                 Ok(testing) => testing,
@@ -214,7 +227,7 @@ impl Lowerer<'_> {
         fail: BlockId,
         bindings: &mut Vec<(VarId, Atom)>,
     ) -> Atom {
-        let (form, parts) = match pattern.view() {
+        let (form, parts) = match pattern.view(subject) {
             View::Anything => return position,
             View::Binds(var) => {
                 bindings.push((var, position));
@@ -263,18 +276,43 @@ impl Lowerer<'_> {
             Form::Tuple(length) => Case::Object(Tag::tuple(length)),
             Form::Ctor(ctor) if self.store.ctors[ctor].fields.is_empty() => Case::Immediate(Immediate::ctor(ctor)),
             Form::Ctor(ctor) => Case::Object(Tag::ctor(ctor)),
-            Form::String(_) => unreachable!("strings are compared one by one"),
+            Form::Unit => Case::Immediate(Immediate::UNIT),
+            Form::String(_) | Form::Float(_) => unreachable!("these are compared one by one"),
         }
     }
 
     /// Gives a block for each of `forms`, which are of one family, and ends in the block for the rest of it.
     fn dispatch(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {
-        let family: Option<Vec<_>> = match &forms[0] {
-            Form::String(_) => return self.dispatch_strings(subject, value, forms),
-            Form::Int(_) => {
-                self.check_kind(value, Wanted::Type(TypeId::INT), subject.site);
-                None
+        let wanted = match forms[0] {
+            Form::Int(_) => Wanted::Type(TypeId::INT),
+            Form::Float(_) => Wanted::FLOAT,
+            Form::String(_) => Wanted::Type(TypeId::STRING),
+            _ => return self.switch_on(subject, value, forms),
+        };
+        let other_kind = subject.is_lenient.then(|| self.when_kind(value, wanted).0);
+        if other_kind.is_none() {
+            self.check_kind(value, wanted, subject.site);
+        }
+        let blocks = if let Form::Int(_) = forms[0] {
+            self.switch_on(subject, value, forms)
+        } else {
+            self.compare_each(subject, value, forms)
+        };
+        if let Some(other_kind) = other_kind {
+            let rest = self.scope.code.block();
+            for block in [self.scope.code.current, other_kind] {
+                self.scope.code.current = block;
+                self.scope.code.jump(rest, &[]);
             }
+            self.scope.code.current = rest;
+        }
+        blocks
+    }
+
+    fn switch_on(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {
+        let family: Option<Vec<_>> = match &forms[0] {
+            _ if subject.is_lenient => None,
+            Form::Int(_) | Form::Float(_) | Form::String(_) | Form::Unit => None,
             Form::Bool(_) => Some(vec![Form::Bool(false), Form::Bool(true)]),
             Form::Tuple(_) if !self.mode.checks_kinds => {
                 let unreachable = self.scope.code.block();
@@ -305,12 +343,20 @@ impl Lowerer<'_> {
         targets
     }
 
-    fn dispatch_strings(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {
-        self.check_kind(value, Wanted::Type(TypeId::STRING), subject.site);
+    fn compare_each(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {
         let compare = |form: &Form| {
-            let Form::String(bytes) = form else { unreachable!("the forms are of one family") };
-            let literal = self.literal(&Literal::String(bytes.clone()));
-            let equal = self.prim(Prim::StringEqual, subject.site, &[value, literal]);
+            let equal = match form {
+                Form::String(bytes) => {
+                    let literal = self.literal(&Literal::String(bytes.clone()));
+                    self.prim(Prim::StringEqual, subject.site, &[value, literal])
+                }
+                Form::Float(x) => {
+                    let raw =
+                        [value, self.literal(&Literal::Float(*x))].map(|float| self.emit(Op::UnboxFloat, &[float]));
+                    self.emit(Op::Test(Test::FloatEqual), &raw)
+                }
+                _ => unreachable!("the forms are of one family"),
+            };
             let differs = self.scope.code.when(Test::Same, &[equal, Atom::TRUE]);
             std::mem::replace(&mut self.scope.code.current, differs)
         };

@@ -130,8 +130,7 @@ impl Lowerer<'_> {
         }
         let (position, result) = (self.scope.capture(key), self.scope.code.body.new_var());
         let read = if self.scope.is_postponed { Op::Postponed } else { Op::Field };
-        let operands = [Atom::Var(self.scope.closure)][..].into();
-        self.scope.loads.push(Inst { result, op: read(position as u32), operands });
+        self.scope.loads.push(Inst::new(result, read(position as u32), &[Atom::Var(self.scope.closure)]));
         self.scope.loaded.insert(key, Atom::Var(result));
         Atom::Var(result)
     }

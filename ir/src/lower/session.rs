@@ -30,6 +30,7 @@ impl Lowering {
             exposure: None,
             observation: Observation::WhereWritten,
             open_world: true,
+            has_names: true,
             lazy_types: !cells,
             takes_patches: false,
             rebind_rules: super::unbind::RebindRules::PUBLISHED,

@@ -18,14 +18,18 @@ pub enum RunAhead {
 
 /// Whether the value of `term` may be that of a term which `is_wanted` picks.
 #[deny(clippy::wildcard_enum_match_arm)]
-fn ends_in(store: &Store, term: TermId, is_wanted: impl Fn(&Term) -> bool) -> bool {
+pub(super) fn ends_in(store: &Store, term: TermId, is_wanted: impl Fn(&Term) -> bool) -> bool {
     let mut pending = vec![term];
     while let Some(term) = pending.pop() {
         match &store.terms[term] {
-            Term::Block(_, last) | Term::Try(_, last) => pending.push(*last),
+            Term::Block(_, last) | Term::Try(_, last) | Term::Catch(_, _, last) => pending.push(*last),
             Term::If(_, a, b) | Term::Typecase { matched: a, otherwise: b, .. } => pending.extend([a, b]),
             Term::Match(_, arms) => pending.extend(arms.iter().map(|arm| arm.body)),
             last @ (Term::Var(_)
+            | Term::Constant(_)
+            | Term::For { .. }
+            | Term::Intrinsic(..)
+            | Term::Field(..)
             | Term::Library(_)
             | Term::Channel(_)
             | Term::Literal(_)
@@ -115,6 +119,8 @@ pub(super) fn add_stepping_operands(store: &Store, term: &Term, operands: &mut i
             operands.extend([last])
         }
         Supply(_, last) | Override(_, last) | Run(last) | Rename { operand: last, .. } => operands.extend([last]),
+        Catch(last, ..) | Field(last, ..) | For { to: last, .. } => operands.extend([last]),
+        Intrinsic(_, _, ref parts) => operands.extend(parts.last().copied()),
         Marshal(_, last) | Unmarshal(_, last) | Send(_, last) => operands.extend([last]),
         Recv(channel, last) if needs_instantiating(store, channel) || needs_instantiating(store, last) => {
             operands.extend([last])
@@ -124,7 +130,8 @@ pub(super) fn add_stepping_operands(store: &Store, term: &Term, operands: &mut i
             Decl::Do(term) | Decl::Destructure(_, term) | Decl::Unpack { package: term, .. } => Some(term),
             Decl::Let(..) | Decl::Rec(_) | Decl::Lazy(..) | Decl::New(..) | Decl::Mark(_) => None,
         })),
-        Var(_)
+        Constant(_)
+        | Var(_)
         | Library(_)
         | Channel(_)
         | Literal(_)

@@ -3,9 +3,10 @@
 use super::Lowerer;
 use super::scope::Access;
 use crate::{
-    Atom, Callee, Capturable, Counter, Fault, Helper, Immediate, Kind, Op, Origin, Prim, Role, Site, Static, Tag, Test,
+    Atom, Callee, Capturable, Case, Counter, Fault, Helper, Immediate, Kind, Op, Origin, Prim, Role, Site, Static, Tag,
+    Test, Trail,
 };
-use cleat_frontend::{Literal, Strategy, Term, TermId, TypeId, stack};
+use cleat_frontend::{CtorId, Literal, Strategy, Term, TermId, TypeId, stack};
 
 impl Lowerer<'_> {
     /// Evaluates an operand. Frames that it adds leave the context with its value.
@@ -15,9 +16,13 @@ impl Lowerer<'_> {
         let adds_frames = self.adds_frames(term)
             && match &self.store.terms[term] {
                 Var(var) => self.bindings[&Capturable::Var(*var)].access == Access::Entry,
-                Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
+                Catch(..) | Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
                 Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
-                Library(_)
+                Constant(_)
+                | For { .. }
+                | Intrinsic(..)
+                | Field(..)
+                | Library(_)
                 | Channel(_)
                 | Literal(_)
                 | Error
@@ -71,10 +76,15 @@ impl Lowerer<'_> {
         let is_long = (span.end.saturating_sub(span.start) as usize) * 8 > self.module.thresholds.piece_size;
         let is_closure = matches!(self.store.terms[term], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..));
         if self.is_full() && is_long && !is_closure {
-            return self.continue_in_piece(Atom::UNIT, |this, _| this.form(term));
+            return self.continue_in_piece(Atom::UNIT, |this, _| {
+                this.scope.code.trail = Trail::of(term);
+                this.form(term)
+            });
         }
         self.scope.nesting += 1;
+        let outer = std::mem::replace(&mut self.scope.code.trail, Trail::of(term));
         let value = stack::guard(|| self.form(term));
+        self.scope.code.trail = outer;
         self.scope.nesting -= 1;
         value
     }
@@ -85,7 +95,7 @@ impl Lowerer<'_> {
             Term::Var(var) => {
                 self.mode.strategy == Strategy::Redex || self.bindings[&Capturable::Var(var)].access == Access::Entry
             }
-            ref other => matches!(other, Term::Error | Term::Update),
+            ref other => matches!(other, Term::Error | Term::Update | Term::Constant(_)),
         };
         if is_redex {
             self.step();
@@ -93,6 +103,11 @@ impl Lowerer<'_> {
         match &store.terms[term] {
             Term::Var(var) => self.variable(Capturable::Var(*var)),
             Term::Library(builtin) => self.library_name(*builtin, term),
+            Term::Constant(var) => self.constant(*var),
+            Term::Catch(body, var, handler) => self.try_catch(*body, Some(*var), *handler),
+            &Term::For { var, from, to, is_downward, body } => self.for_loop(var, [from, to], is_downward, body),
+            Term::Intrinsic(operation, ty, operands) => self.intrinsic(term, *operation, *ty, operands),
+            Term::Field(record, ctor, index) => self.project(term, *record, Some(*ctor), *index as usize),
             Term::Channel(channel) => Atom::Immediate(Immediate::channel(*channel)),
             Term::Literal(literal) => self.literal(literal),
             Term::Error => self.raise(Fault::Error, term),
@@ -104,12 +119,12 @@ impl Lowerer<'_> {
                 let value = self.operand(*condition, TypeId::BOOL);
                 self.choose(Test::Same, &[value, Atom::TRUE], |this| this.term(*yes), |this| this.term(*no))
             }
-            Term::Try(body, handler) => self.try_catch(*body, *handler),
+            Term::Try(body, handler) => self.try_catch(*body, None, *handler),
             Term::Match(subject, arms) => self.match_arms(term, *subject, arms),
             Term::Unary(op, operand) => self.unary(term, *op, *operand),
             Term::Binary(op, left, right) => self.binary(term, *op, *left, *right),
             Term::Tuple(parts) => self.data(Tag::tuple(parts.len()), parts),
-            Term::Project(tuple, index) => self.project(term, *tuple, *index as usize),
+            Term::Project(tuple, index) => self.project(term, *tuple, None, *index as usize),
             Term::Construct(ctor, parts) if parts.is_empty() => Atom::Immediate(Immediate::ctor(*ctor)),
             Term::Construct(ctor, parts) => self.data(Tag::ctor(*ctor), parts),
             Term::List(elements) => self.list(elements),
@@ -184,6 +199,7 @@ impl Lowerer<'_> {
             Literal::Bool(value) => Atom::bool(*value),
             Literal::String(bytes) => Atom::Static(self.module.statics.intern(Static::String(bytes.clone()))),
             Literal::Unit => Atom::UNIT,
+            Literal::Float(x) => Atom::Static(self.module.statics.intern(Static::Float(*x))),
         }
     }
 
@@ -202,6 +218,7 @@ impl Lowerer<'_> {
                 let code = self.unbind(term, unbinders, *body);
                 self.defer_rebinds(code)
             }
+            Constant(var) if self.constants.contains_key(var) => self.eval(term),
             Library(_) | Literal(_) | Fun(..) | TypeFun(..) | NameFun(..) | Code(..) => self.eval(term),
             Tuple(_) | Construct(..) | List(_) | Pack { .. } => self.eval(term),
             Rebinding(..) if !self.mode.checks_kinds => self.eval(term),
@@ -276,33 +293,23 @@ impl Lowerer<'_> {
         Atom::UNIT
     }
 
-    fn try_catch(&mut self, body: TermId, handler: TermId) -> Atom {
-        let id = self.module.declare(Role::Attempt, Origin::Piece, 1);
-        self.module.functions[id].reaches_update = self.is_active(body);
-        let captures = self.write_function(id, |this, _| this.eval(body));
-        let closure = self.close(Kind::Closure, id, &captures);
-        let depth = self.adds_frames(body).then(|| self.prim(Prim::Depth, body, &[]));
-        let result = self.emit(Op::Try, &[closure]);
-        let handle = |this: &mut Self| {
-            if let Some(depth) = depth {
-                this.prim(Prim::Unwind, body, &[depth]);
-            }
-            this.term(handler)
-        };
-        self.choose(Test::Same, &[result, Atom::NOTHING], handle, |_| result)
-    }
-
     fn data(&mut self, tag: Tag, parts: &[TermId]) -> Atom {
         self.alloc_with(tag, parts.len(), |this, index| this.argument(parts[index]))
     }
 
-    fn project(&mut self, term: TermId, tuple: TermId, index: usize) -> Atom {
+    /// `record` is the constructor, unless it is a tuple.
+    fn project(&mut self, term: TermId, tuple: TermId, record: Option<CtorId>, index: usize) -> Atom {
         let value = self.eval(tuple);
         if self.is_observant(tuple) {
             return self.prim(Prim::Part, term, &[value, Atom::Int(index as i64)]);
         }
         let value = self.ready(value);
-        if self.mode.checks_kinds {
+        if let (true, Some(ctor)) = (self.mode.checks_kinds, record) {
+            let targets = self.scope.code.switch(value, vec![(Case::Object(Tag::ctor(ctor)), 0)], Some(1), 2);
+            self.scope.code.current = targets[1];
+            self.raise(Fault::Stuck("a record with this field"), term);
+            self.scope.code.current = targets[0];
+        } else if self.mode.checks_kinds {
             self.require(Test::Is(Kind::Tuple), &[value], "a tuple", term);
             let size = self.prim(Prim::Size, term, &[value]);
             self.require(Test::Less, &[Atom::Int(index as i64), size], "a longer tuple", term);

@@ -5,12 +5,14 @@ use crate::{Atom, Body, Builder, Callee, Exit, FuncId, Op, Test};
 /// `usual` has an entry for each application of a closure, in the order of the code.
 pub(super) fn insert(body: &mut Body, usual: &[Option<FuncId>]) {
     let mut usual = usual.iter().copied();
-    let mut code = Builder { body: std::mem::take(body), current: Body::ENTRY };
+    let mut code = Builder::reopen(body);
     for id in code.body.blocks.ids() {
         let block = &mut code.body.blocks[id];
         let (insts, exit, operands) = (std::mem::take(&mut block.insts), block.exit.clone(), block.operands.clone());
+        let exit_trail = block.trail;
         code.current = id;
         for inst in insts {
+            code.trail = inst.trail;
             match (inst.op == Op::Call(Callee::Closure)).then(|| usual.next().flatten()).flatten() {
                 None => code.body.blocks[code.current].insts.push(inst),
                 Some(function) => {
@@ -24,6 +26,7 @@ pub(super) fn insert(body: &mut Body, usual: &[Option<FuncId>]) {
                 }
             }
         }
+        code.trail = exit_trail;
         match (exit == Exit::TailCall(Callee::Closure)).then(|| usual.next().flatten()).flatten() {
             None => code.exit(exit, &operands),
             Some(function) => either_way(&mut code, function, &operands, |code| code.exit(exit.clone(), &operands)),

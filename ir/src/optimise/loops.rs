@@ -11,7 +11,7 @@ pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     let params: Vec<_> = old_entry.params.iter().map(|_| body.new_var()).collect();
     let header = body.blocks.push(old_entry);
     let operands = params.iter().map(|&param| Atom::Var(param)).collect();
-    body.blocks[Body::ENTRY] = Block { params, insts: Vec::new(), exit: Exit::Jump(header), operands };
+    body.blocks[Body::ENTRY] = Block { params, exit: Exit::Jump(header), operands, ..Block::default() };
     body.blocks.values_mut().filter(|block| block.exit == recursion).for_each(|block| block.exit = Exit::Jump(header));
     body.reorder();
 }

@@ -5,10 +5,12 @@
 
 mod clock;
 mod dead_code;
+mod floats;
 mod guards;
 mod loops;
 mod modulo_cons;
 mod ranges;
+mod references;
 mod returned_thunks;
 mod simplify;
 mod sink;
@@ -21,7 +23,7 @@ mod variants;
 
 pub(crate) use tail_calls::mark_tail_calls;
 
-use crate::{Body, Callee, Fault, FuncId, Helper, Module, Origin, Role, Site, verify};
+use crate::{Body, Callee, Fault, FuncId, Helper, Module, Origin, Repr, Role, Site, verify};
 use rustc_hash::FxHashMap;
 use simplify::{Extra, Source};
 use std::rc::Rc;
@@ -53,6 +55,8 @@ pub struct Optimiser {
     pub verifies: bool,
     pub counts_thunks: bool,
     pub watches_clock: bool,
+    /// Whether code stops to be sampled for a profile, when the machine asks.
+    pub samples: bool,
 }
 
 /// One function on its way through the passes.
@@ -69,7 +73,8 @@ impl Optimiser {
         let function = &module.functions[id];
         let (lowered, base, is_thunk) = (function.body.clone(), function.base, function.role == Role::Thunk);
         let level = if lowered.size() > module.thresholds.largest_optimised { Level::None } else { level };
-        let needs_finishing = is_thunk || module.mode.returns_thunks() || self.counts_thunks || self.watches_clock;
+        let needs_finishing =
+            is_thunk || module.mode.returns_thunks() || self.counts_thunks || self.watches_clock || self.samples;
         if level == Level::None && !needs_finishing && !self.verifies {
             return Prepared { body: lowered, relies_on_cells: false };
         }
@@ -141,6 +146,11 @@ impl Job<'_> {
             self.pass("modulo cons", |body| modulo_cons::make_loop(body, id));
             self.pass("loops", |body| loops::make_loop(body, id));
             self.pass("dead code", dead_code::remove);
+            if self.body.reprs.values().any(|&repr| repr == Repr::RawFloat) {
+                floats::keep_raw(&mut self.body, self.module);
+                self.pass("floats", |_| ());
+                self.pass("dead code", dead_code::remove);
+            }
         }
         if level > Level::None {
             let most_bounds = self.module.thresholds.most_bounds;
@@ -161,6 +171,10 @@ impl Job<'_> {
             let function = &self.module.functions[id];
             let is_forced = function.arity == 0 && !matches!(function.origin, Origin::Helper(Helper::Forwarded));
             self.pass("counting", |body| thunks::count(body, is_forced));
+        }
+        // The optimiser may start again from this level, and would then keep these beside the later ones.
+        if self.optimiser.samples && level != Level::Calls {
+            self.pass("samples", clock::sample);
         }
         if self.optimiser.watches_clock {
             let out_of_time = self.module.raise(Fault::Time, Site::NONE);
@@ -194,7 +208,8 @@ impl Job<'_> {
         let mut may_improve = self.simplify(Extra::Nothing);
         for _ in 0..self.module.thresholds.rounds {
             let has_unshared = self.module.mode.thunks && self.pass("unshare", unshare::unshare);
-            if !(may_improve || has_unshared) {
+            let has_promoted = self.pass("references", references::promote);
+            if !(may_improve || has_unshared || has_promoted) {
                 return;
             }
             may_improve = self.simplify(Extra::Nothing);

@@ -19,11 +19,7 @@ pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     for (index, id) in body.blocks.ids().enumerate() {
         let mut block = std::mem::take(&mut body.blocks[id]);
         let (is_later, spare) = (id >= header, body.new_var());
-        let fill = |value| Inst {
-            result: spare,
-            op: Op::SetField(field as u32),
-            operands: [Atom::Var(pending), value][..].into(),
-        };
+        let fill = |value| Inst::new(spare, Op::SetField(field as u32), &[Atom::Var(pending), value]);
         if holes[index % holes.len()].is_some() {
             let (mut alloc, call) = (block.insts.pop().expect("the allocation"), block.insts.pop().expect("the call"));
             let cell = Atom::Var(alloc.result);

@@ -1,8 +1,8 @@
 //! Bounds on integers, which show that an operation cannot raise.
 
-use crate::{Arith, Atom, Body, Check, Exit, Op, Prim, Test, Var, plant};
+use crate::{Arith, Atom, BlockId, Body, Check, Exit, Op, Test, Var, plant};
 use cleat_frontend::id::Table;
-use cleat_frontend::{Builtin, MAX_INT, MIN_INT};
+use cleat_frontend::{Intrinsic, MAX_INT, MIN_INT};
 use std::rc::Rc;
 
 /// Inclusive. It is wider than an integer, so that results can be compared with what fits.
@@ -52,12 +52,21 @@ impl Bounds {
 struct Analysis {
     most_bounds: usize,
     ranges: Table<Var, Option<Range>>,
+    /// The tests of an index that always hold, each with where it then goes.
+    needless: Vec<(BlockId, BlockId)>,
 }
 
 pub(super) fn remove_checks(body: &mut Body, most_bounds: usize) {
-    let mut analysis = Analysis { most_bounds, ranges: body.per_var(None) };
+    let mut analysis = Analysis { most_bounds, ranges: body.per_var(None), needless: Vec::new() };
     while analysis.pass(body, false) {}
     analysis.pass(body, true);
+    for &(id, inside) in &analysis.needless {
+        body.blocks[id].exit = Exit::Jump(inside);
+        body.blocks[id].operands.clear();
+    }
+    if !analysis.needless.is_empty() {
+        body.reorder();
+    }
 }
 
 impl Analysis {
@@ -90,10 +99,19 @@ impl Analysis {
                         }
                         Some(result.meet(ANY))
                     }
-                    Op::Prim(Prim::Library(Builtin::StringByte), _) => Some(Range(0, 255)),
-                    Op::Prim(Prim::Library(Builtin::StringLength), _) => Some(Range(0, u32::MAX.into())),
+                    Op::LoadByte => Some(Range(0, 255)),
+                    Op::Length => Some(Range(0, u32::MAX.into())),
+                    Op::Bits(operation) => {
+                        on_bits(operation, self.range(&bounds, inst.operands[0]), self.range(&bounds, inst.operands[1]))
+                    }
                     _ => None,
                 };
+            }
+            if let (Exit::Branch(Test::Below, [inside, _]), &[index, length], true) =
+                (&body.blocks[id].exit, &body.blocks[id].operands[..], rewrites)
+            {
+                let (inside, index, length) = (*inside, self.range(&bounds, index), self.range(&bounds, length));
+                self.needless.extend((index.0 >= 0 && index.1 < length.0).then_some((id, inside)));
             }
             let block = &body.blocks[id];
             match block.exit {
@@ -124,6 +142,9 @@ impl Analysis {
 
     fn refine(&self, bounds: &Bounds, test: Test, operands: &[Atom], holds: bool) -> Bounds {
         let (low, high, gap) = match (test, operands, holds) {
+            (Test::Below, &[index, length], true) => {
+                return bounds.with(index, Range(0, (self.range(bounds, length).1 - 1).max(0)));
+            }
             (Test::Less, &[a, b], true) => (a, b, 1),
             (Test::LessEqual, &[a, b], true) => (a, b, 0),
             (Test::Less, &[a, b], false) => (b, a, 0),
@@ -169,4 +190,14 @@ fn apply(arith: Arith, a: Range, b: Range) -> (Range, Option<Check>) {
     let divides = matches!(arith, Arith::Divide | Arith::Remainder);
     let is_safe = ANY.holds(result) && !(divides && b.holds(Range(0, 0)));
     (result, is_safe.then_some(if divides && is_natural { Check::Natural } else { Check::Safe }))
+}
+
+fn on_bits(operation: Intrinsic, a: Range, b: Range) -> Option<Range> {
+    match operation {
+        Intrinsic::And => {
+            [a, b].into_iter().filter(|mask| mask.0 >= 0).map(|mask| mask.1).min().map(|most| Range(0, most))
+        }
+        Intrinsic::ShiftRight if b.0 == b.1 => Some(Range(a.0 >> (b.0 & 63), a.1 >> (b.0 & 63))),
+        _ => None,
+    }
 }

@@ -40,7 +40,8 @@ pub(super) fn rewrite(body: &mut Body, ending: Ending, itself: Option<Callee>) {
             if may_give_thunk {
                 let (result, returned) = (inst.result, body.new_var());
                 inst.result = returned;
-                let force = Inst { result, op: Op::Call(Callee::Force), operands: [Atom::Var(returned)][..].into() };
+                let force =
+                    Inst { trail: inst.trail, ..Inst::new(result, Op::Call(Callee::Force), &[Atom::Var(returned)]) };
                 block.insts.extend([inst, force]);
             } else {
                 block.insts.push(inst);

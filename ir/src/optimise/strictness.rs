@@ -27,6 +27,8 @@ pub(super) fn forced_first(body: &Body) -> Vec<usize> {
                 Op::Tick(..) => {}
                 // This could tell a forced thunk from an unforced one.
                 Op::Peek | Op::Test(Test::IsReady) => forced.clear(),
+                // Forcing may change what these read.
+                Op::Load | Op::LoadByte => forced.clear(),
                 op if op.is_pure() => {}
                 _ => {
                     plant!(StrictPastEffect, continue);

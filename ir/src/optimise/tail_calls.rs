@@ -13,10 +13,11 @@ pub(crate) fn mark_tail_calls(body: &mut Body) {
             continue;
         };
         only_returns[id] = block.insts.is_empty() && block.params == [result];
-        if let Some(Inst { op: Op::Call(callee), operands, .. }) =
-            block.insts.pop_if(|last| last.result == result && matches!(last.op, Op::Call(_)))
+        if let Some(Inst { op: Op::Call(callee), operands, trail, .. }) = block
+            .insts
+            .pop_if(|last| last.result == result && matches!(last.op, Op::Call(_)) && !last.trail.is_pinned())
         {
-            (block.exit, block.operands) = (Exit::TailCall(callee), operands);
+            (block.exit, block.operands, block.trail) = (Exit::TailCall(callee), operands, trail);
         }
     }
     if has_skipped {

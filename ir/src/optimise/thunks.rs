@@ -6,7 +6,7 @@ use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Inst, Kind, Mode,
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
     let operands = std::mem::take(&mut block.operands);
     let Exit::TailCall(callee) = std::mem::replace(&mut block.exit, Exit::Return) else { return operands[0] };
-    let call = body.new_inst(Op::Call(callee), &operands);
+    let call = Inst { trail: block.trail, ..body.new_inst(Op::Call(callee), &operands) };
     let result = Atom::Var(call.result);
     block.insts.push(call);
     result
@@ -16,9 +16,10 @@ pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
 /// the start of the entry block.
 pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
     let thunk = Atom::Var(body.params()[0]);
-    let mut code = Builder { body: std::mem::take(body), current: Body::ENTRY };
+    let mut code = Builder::reopen(body);
     for id in code.body.blocks.ids() {
-        let Block { exit, operands, .. } = &code.body.blocks[id];
+        let Block { exit, operands, trail, .. } = &code.body.blocks[id];
+        code.trail = *trail;
         let (exit, operands) = (exit.clone(), operands.clone());
         code.current = id;
         let value = match exit {

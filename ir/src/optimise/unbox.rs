@@ -58,11 +58,11 @@ pub(super) fn spread_parameters(body: &mut Body, spread: &[u32]) {
         let count = spread.get(index).map_or(0, |&count| count as usize);
         let parts: Vec<_> = (0..count).map(|_| body.new_var()).collect();
         if count > 0 {
-            let rebuild = Inst {
-                result: param,
-                op: Op::Alloc(Tag::tuple(count)),
-                operands: parts.iter().copied().map(Atom::Var).collect(),
-            };
+            let rebuild = Inst::new(
+                param,
+                Op::Alloc(Tag::tuple(count)),
+                &parts.iter().copied().map(Atom::Var).collect::<Operands>(),
+            );
             body.blocks[Body::ENTRY].insts.insert(0, rebuild);
         }
         params.extend(if count > 0 { parts } else { vec![param] });
@@ -72,7 +72,7 @@ pub(super) fn spread_parameters(body: &mut Body, spread: &[u32]) {
 
 impl Job<'_> {
     pub(super) fn unbox(&mut self) {
-        let mut code = Builder { body: std::mem::take(&mut self.body), current: Body::ENTRY };
+        let mut code = Builder::reopen(&mut self.body);
         let (tuples, parts_read) = (tuples(&code.body, self.module.thresholds.widest_spread), parts_read(&code.body));
         let own = &self.module.functions[self.id];
         let (own_base, own_parts) = (own.base, own.convention.result_parts);

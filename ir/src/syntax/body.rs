@@ -1,8 +1,8 @@
 //! A function's code: basic blocks with parameters.
 
-use crate::{Atom, FuncId, Immediate, Kind, Prim, Repr, Tag, Var};
+use crate::{Atom, FuncId, Immediate, Kind, Prim, Repr, Tag, Trail, Var};
 use cleat_frontend::id::Table;
-use cleat_frontend::{Builtin, MAX_INT, MIN_INT, TermId, VarId, define_id};
+use cleat_frontend::{Builtin, Intrinsic, MAX_INT, MIN_INT, TermId, VarId, define_id};
 use smallvec::SmallVec;
 
 define_id!(pub BlockId);
@@ -41,11 +41,22 @@ pub enum Fault {
     Error,
     Match,
     Argument(Builtin),
+    Operand(Intrinsic),
+    Overflow,
+    /// A value is raised. The exit's operand is a package of its type, itself and the [`Site`] of the `raise`.
+    Thrown,
+
     /// The rebind does not supply this unbinder.
     Rebind(VarId),
     /// Says what was wanted.
     Stuck(&'static str),
     Time,
+}
+
+impl Fault {
+    pub fn is_catchable(self) -> bool {
+        !matches!(self, Self::Stuck(_) | Self::Time)
+    }
 }
 
 /// Block 0 is the entry, and its parameters are the function's. See [`verify`](crate::verify()) for the rest.
@@ -63,6 +74,8 @@ pub struct Block {
     pub exit: Exit,
     /// Those of the exit.
     pub operands: Operands,
+    /// That of a tail call or raise.
+    pub trail: Trail,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -70,11 +83,32 @@ pub struct Inst {
     pub result: Var,
     pub op: Op,
     pub operands: Operands,
+    pub trail: Trail,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Arith(Arith, Check),
+    /// An intrinsic on two integers that cannot fail.
+    Bits(Intrinsic),
+    /// An intrinsic on one or two raw floats.
+    Float(Intrinsic),
+    /// Makes a value of a raw float. One that no word can hold is allocated.
+    BoxFloat,
+    UnboxFloat,
+    FloatOfInt,
+    /// The float is known to fit.
+    IntOfFloat,
+    /// That of a string, array or buffer's bytes.
+    Length,
+    /// Reads an array, or a reference at the index 0. The index is in range, as it is for the next three.
+    Load,
+    Store(Stored),
+    LoadByte,
+    StoreByte,
+    /// The package of the value that a `Try` has just caught, or `NOTHING` if it caught an error.
+    Raised,
+
     /// Gives a bool.
     Test(Test),
     Alloc(Tag),
@@ -109,6 +143,14 @@ pub enum Op {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Stored {
+    /// It needs no write barrier.
+    NoPointer,
+    /// The barrier may collect garbage, once the value is stored.
+    Any,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Callee {
     /// The operands are the arguments, then the closure if the function takes one.
     Direct(FuncId),
@@ -127,6 +169,25 @@ pub enum Arith {
     Multiply,
     Divide,
     Remainder,
+}
+
+/// The result of an [`Op::Bits`].
+#[inline]
+pub fn bits(operation: Intrinsic, left: i64, right: i64) -> i64 {
+    #[expect(clippy::wildcard_enum_match_arm, reason = "lowering chooses the operations")]
+    let wide = match operation {
+        Intrinsic::WrappingAdd => left + right,
+        Intrinsic::WrappingSubtract => left - right,
+        Intrinsic::WrappingMultiply => left.wrapping_mul(right),
+        Intrinsic::And => left & right,
+        Intrinsic::Or => left | right,
+        Intrinsic::Xor => left ^ right,
+        Intrinsic::ShiftLeft => left << (right & 63),
+        Intrinsic::ShiftRight => left >> (right & 63),
+        Intrinsic::ShiftRightLogical => (left & i64::MAX) >> (right & 63),
+        _ => unreachable!("{operation:?} is not on bits"),
+    };
+    wide << 1 >> 1
 }
 
 impl Arith {
@@ -159,6 +220,11 @@ pub enum Test {
     Same,
     Less,
     LessEqual,
+    /// Whether the first integer is at least 0, and less than the second, which is not negative.
+    Below,
+    FloatEqual,
+    FloatLess,
+    FloatLessEqual,
     IsInt,
     /// Whether a value is no indirection.
     IsReady,
@@ -182,11 +248,23 @@ pub enum Counter {
     UpdatePoints,
     /// Work done since the last look at the clock.
     Work,
+    /// Those of `for` loops.
+    Turns,
+    /// How many samples a profile is waiting for.
+    Samples,
 }
 
 impl Counter {
-    pub const ALL: [Self; 6] =
-        [Self::Beta, Self::Idle, Self::ThunksMade, Self::ThunksForced, Self::UpdatePoints, Self::Work];
+    pub const ALL: [Self; 8] = [
+        Self::Beta,
+        Self::Idle,
+        Self::ThunksMade,
+        Self::ThunksForced,
+        Self::UpdatePoints,
+        Self::Work,
+        Self::Turns,
+        Self::Samples,
+    ];
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -223,6 +301,16 @@ impl Op {
         match self {
             Self::Arith(_, check) => !matches!(check, Check::Raises(_)),
             Self::Test(_) | Self::Alloc(_) | Self::Field(_) | Self::Postponed(_) | Self::Contents | Self::Peek => true,
+            Self::Bits(_)
+            | Self::Float(_)
+            | Self::BoxFloat
+            | Self::UnboxFloat
+            | Self::FloatOfInt
+            | Self::IntOfFloat
+            | Self::Length
+            | Self::Load
+            | Self::LoadByte => true,
+            Self::Store(_) | Self::StoreByte | Self::Raised => false,
             Self::Prim(prim, _) => prim.is_pure(),
             Self::SetField(_)
             | Self::Call(_)
@@ -237,12 +325,44 @@ impl Op {
         }
     }
 
+    /// Whether it takes room in the nursery on some path, and so may have to collect first.
+    pub fn may_allocate(self) -> bool {
+        matches!(self, Self::Alloc(_) | Self::BoxFloat | Self::Store(Stored::Any))
+    }
+
+    /// Whether its operands alone decide its result.
+    pub fn is_function(self) -> bool {
+        matches!(
+            self,
+            Self::Arith(..)
+                | Self::Bits(_)
+                | Self::Float(_)
+                | Self::UnboxFloat
+                | Self::FloatOfInt
+                | Self::IntOfFloat
+                | Self::Length
+                | Self::Field(_)
+        )
+    }
+
     /// Whether other code always runs, so that garbage may be collected before the result is there.
     pub fn is_call(self) -> bool {
         match self {
             Self::Call(callee) => callee != Callee::Force,
             Self::Try => true,
             Self::Prim(prim, _) => !prim.is_leaf(),
+            Self::Bits(_)
+            | Self::Float(_)
+            | Self::BoxFloat
+            | Self::UnboxFloat
+            | Self::FloatOfInt
+            | Self::IntOfFloat
+            | Self::Length
+            | Self::Load
+            | Self::LoadByte
+            | Self::Store(_)
+            | Self::StoreByte
+            | Self::Raised => false,
             Self::Arith(..)
             | Self::Test(_)
             | Self::Alloc(_)
@@ -291,6 +411,13 @@ impl Exit {
     }
 }
 
+impl Inst {
+    /// One that is not in the source.
+    pub fn new(result: Var, op: Op, operands: &[Atom]) -> Self {
+        Self { result, op, operands: operands.into(), trail: Trail::NONE }
+    }
+}
+
 impl Block {
     /// The operands of every instruction and of the exit.
     pub fn uses(&self) -> impl Iterator<Item = Var> {
@@ -320,7 +447,7 @@ impl Body {
 
     /// An instruction, with a new variable for its result.
     pub fn new_inst(&mut self, op: Op, operands: &[Atom]) -> Inst {
-        Inst { result: self.reprs.push(op.signature().result.repr), op, operands: operands.into() }
+        Inst::new(self.reprs.push(op.signature().result.repr), op, operands)
     }
 
     pub fn repr(&self, atom: Atom) -> Repr {
@@ -390,6 +517,12 @@ impl Body {
 
 impl Default for Block {
     fn default() -> Self {
-        Self { params: Vec::new(), insts: Vec::new(), exit: Exit::Return, operands: Operands::new() }
+        Self {
+            params: Vec::new(),
+            insts: Vec::new(),
+            exit: Exit::Return,
+            operands: Operands::new(),
+            trail: Trail::NONE,
+        }
     }
 }

@@ -1,11 +1,13 @@
 //! Writes a function's code, one block at a time.
 
-use crate::{Atom, Block, BlockId, Body, Case, Exit, Op, Prim, Repr, Site, Switch, Test};
+use crate::{Atom, Block, BlockId, Body, Case, Exit, Inst, Op, Prim, Repr, Site, Switch, Test, Trail};
 
 pub struct Builder {
     pub body: Body,
     /// The block that instructions go to.
     pub current: BlockId,
+    /// What new instructions get.
+    pub trail: Trail,
 }
 
 impl Default for Builder {
@@ -18,7 +20,12 @@ impl Builder {
     pub fn new() -> Self {
         let mut body = Body::default();
         let current = body.blocks.push(Block::default());
-        Self { body, current }
+        Self { body, current, trail: Trail::NONE }
+    }
+
+    /// For adding to code that has been written.
+    pub fn reopen(body: &mut Body) -> Self {
+        Self { body: std::mem::take(body), current: Body::ENTRY, trail: Trail::NONE }
     }
 
     pub fn block(&mut self) -> BlockId {
@@ -43,7 +50,7 @@ impl Builder {
     }
 
     pub fn emit(&mut self, op: Op, operands: &[Atom]) -> Atom {
-        let inst = self.body.new_inst(op, operands);
+        let inst = Inst { trail: self.trail, ..self.body.new_inst(op, operands) };
         let result = inst.result;
         self.body.blocks[self.current].insts.push(inst);
         Atom::Var(result)
@@ -59,6 +66,7 @@ impl Builder {
 
     pub fn exit(&mut self, exit: Exit, operands: &[Atom]) {
         let block = &mut self.body.blocks[self.current];
+        block.trail = if matches!(exit, Exit::TailCall(_) | Exit::Raise(_)) { self.trail } else { Trail::NONE };
         (block.exit, block.operands) = (exit, operands.into());
     }
 

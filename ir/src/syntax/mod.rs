@@ -7,6 +7,7 @@ mod builder;
 mod prim;
 mod shape;
 mod signature;
+mod trail;
 mod ty;
 mod value;
 
@@ -15,5 +16,6 @@ pub use builder::Builder;
 pub use prim::*;
 pub use shape::*;
 pub use signature::*;
+pub use trail::*;
 pub use ty::*;
 pub use value::*;

@@ -3,7 +3,7 @@
 //! The library's functions have their rows beside [`Builtin`], since the checker needs them too.
 
 use crate::{Signature, Ty};
-use cleat_frontend::{Builtin, Calling, Purity};
+use cleat_frontend::{Builtin, Calling, Intrinsic, Purity};
 
 macro_rules! prims {
     ($($(#[$doc:meta])* $name:ident($($operand:ident),*) -> $result:ident, $purity:ident, $calling:ident;)*) => {
@@ -11,6 +11,8 @@ macro_rules! prims {
         pub enum Prim {
             /// With the parts of a tuple as separate operands.
             Library(Builtin),
+            /// One of those that lowering has no other code for.
+            Intrinsic(Intrinsic),
             $($(#[$doc])* $name,)*
         }
 
@@ -20,6 +22,7 @@ macro_rules! prims {
             pub fn signature(self) -> Signature {
                 match self {
                     Self::Library(builtin) => Signature::of_source(builtin.signature()),
+                    Self::Intrinsic(operation) => Signature::of_intrinsic(operation),
                     $(Self::$name => Signature::new(&[$(Ty::$operand),*], Ty::$result),)*
                 }
             }
@@ -27,6 +30,8 @@ macro_rules! prims {
             fn columns(self) -> (Purity, Calling) {
                 match self {
                     Self::Library(builtin) => (builtin.purity(), builtin.calling()),
+                    Self::Intrinsic(Intrinsic::Seed | Intrinsic::SetSeed | Intrinsic::BytesWrite) => (Purity::Effect, Calling::Leaf),
+                    Self::Intrinsic(_) => (Purity::Effect, Calling::Safepoint),
                     $(Self::$name => (Purity::$purity, Calling::$calling),)*
                 }
             }
@@ -37,6 +42,21 @@ macro_rules! prims {
 prims! {
     Concat(STRING, STRING) -> STRING, Pure, Safepoint;
     StringEqual(STRING, STRING) -> BOOL, Pure, Leaf;
+    /// -1, 0 or 1.
+    StringOrder(STRING, STRING) -> INT, Pure, Leaf;
+    /// The intrinsic, with the operands' run-time type or `()`.
+    Compare(EVALUATED, EVALUATED, EVALUATED) -> INT, Effect, Safepoint;
+    Order(EVALUATED, EVALUATED, EVALUATED) -> INT, Effect, Safepoint;
+    Hash(INT, EVALUATED, EVALUATED) -> INT, Effect, Safepoint;
+    /// The same for small, evaluated data without a `nan`. Gives `NOTHING` for any other.
+    QuickOrder(EVALUATED, EVALUATED) -> EVALUATED, Effect, Leaf;
+    QuickHash(INT, EVALUATED) -> EVALUATED, Effect, Leaf;
+    /// A value, its run-time type or `()`, and whether a string stays as it is.
+    Show(EVALUATED, EVALUATED, BOOL) -> STRING, Effect, Safepoint;
+    /// The error that a `Try` has just caught, as if a `Failure` of this run-time type had been raised.
+    Failure(INT) -> PACKAGE, Effect, Safepoint;
+    /// A value without the frames round it. A variable stays one.
+    Bare(ANY) -> ANY, Pure, Leaf;
 
     /// What the console's `port` answers.
     Port(INT, INT) -> INT, Effect, Safepoint;
@@ -47,6 +67,8 @@ prims! {
     Exhaust(ANY) -> UNIT, Effect, Safepoint;
     /// The thunk or value at the end of a chain of forwarded thunks, which then all lead straight there.
     Shorten(POSTPONED) -> ANY, Effect, Leaf;
+    /// Adds the pending calls to the profile.
+    Sample() -> UNIT, Effect, Safepoint;
     /// Looks at the clock.
     TimeIsUp() -> BOOL, Effect, Leaf;
 
@@ -107,12 +129,13 @@ prims! {
 }
 
 impl Prim {
-    pub const ALL: [Self; Builtin::ALL.len() + Self::OWN.len()] = {
+    pub const ALL: [Self; Self::OWN.len() + Builtin::ALL.len() + Intrinsic::ALL.len()] = {
         let (mut all, mut at) = ([Self::Concat; _], 0);
         while at < all.len() {
-            all[at] = match at.checked_sub(Builtin::ALL.len()) {
-                None => Self::Library(Builtin::ALL[at]),
-                Some(own) => Self::OWN[own],
+            all[at] = match at.checked_sub(Self::OWN.len()) {
+                None => Self::OWN[at],
+                Some(builtin) if builtin < Builtin::ALL.len() => Self::Library(Builtin::ALL[builtin]),
+                Some(later) => Self::Intrinsic(Intrinsic::ALL[later - Builtin::ALL.len()]),
             };
             at += 1;
         }

@@ -1,7 +1,7 @@
 //! What each operation takes and gives.
 
 use crate::{Callee, Kind, Op, Test, Ty};
-use cleat_frontend::TypeId;
+use cleat_frontend::{Intrinsic, Slot, TypeId};
 use smallvec::SmallVec;
 
 pub struct Signature {
@@ -19,6 +19,25 @@ impl Signature {
 
     fn variadic(last: &[Ty], result: Ty) -> Self {
         Self { is_variadic: true, ..Self::new(last, result) }
+    }
+
+    pub(crate) fn of_intrinsic(operation: Intrinsic) -> Self {
+        let ty = |slot| match slot {
+            Slot::Int => Ty::INT,
+            Slot::Bool => Ty::BOOL,
+            Slot::Text => Ty::STRING,
+            Slot::Unit => Ty::UNIT,
+            Slot::Float => Ty::FLOAT,
+            Slot::Bytes => Ty::BYTES,
+            Slot::ArrayA => Ty::ARRAY,
+            Slot::Stored | Slot::A => Ty::ANY,
+            Slot::Raised | Slot::MaybeFloat | Slot::RefA | Slot::ListA | Slot::Never => Ty::EVALUATED,
+        };
+        Self {
+            is_variadic: false,
+            operands: operation.operands().iter().copied().map(ty).collect(),
+            result: ty(operation.result()),
+        }
     }
 
     /// That of a library function, whose tuple comes in parts.
@@ -39,7 +58,18 @@ impl Op {
     #[inline]
     pub fn signature(self) -> Signature {
         match self {
-            Self::Arith(..) => Signature::new(&[Ty::INT, Ty::INT], Ty::INT),
+            Self::Arith(..) | Self::Bits(_) => Signature::new(&[Ty::INT, Ty::INT], Ty::INT),
+            Self::Float(operation) => Signature::new(&[Ty::RAW_FLOAT; 2][..operation.operands().len()], Ty::RAW_FLOAT),
+            Self::BoxFloat => Signature::new(&[Ty::RAW_FLOAT], Ty::FLOAT),
+            Self::UnboxFloat => Signature::new(&[Ty::FLOAT], Ty::RAW_FLOAT),
+            Self::FloatOfInt => Signature::new(&[Ty::INT], Ty::RAW_FLOAT),
+            Self::IntOfFloat => Signature::new(&[Ty::RAW_FLOAT], Ty::INT),
+            Self::Length => Signature::new(&[const { Ty::TEXT.or(Ty::ARRAY) }], Ty::INT),
+            Self::Load => Signature::new(&[Ty::STORE, Ty::INT], Ty::ANY),
+            Self::Store(_) => Signature::new(&[Ty::STORE, Ty::INT, Ty::ANY], Ty::UNIT),
+            Self::LoadByte => Signature::new(&[Ty::TEXT, Ty::INT], Ty::INT),
+            Self::StoreByte => Signature::new(&[Ty::BYTES, Ty::INT, Ty::INT], Ty::UNIT),
+            Self::Raised => Signature::new(&[], Ty::PACKAGE.or(Ty::NOTHING)),
             Self::Test(test) => Signature::new(test.operands(), Ty::BOOL),
             // The collector may replace a thunk that has been evaluated by its value.
             Self::Alloc(tag) if tag.kind == Kind::Thunk => Signature::variadic(&[], Ty::ANY),
@@ -70,7 +100,8 @@ impl Test {
     fn operands(self) -> &'static [Ty] {
         match self {
             Self::Same => &[Ty::ANY, Ty::ANY],
-            Self::Less | Self::LessEqual | Self::Fits(_) => &[Ty::INT, Ty::INT],
+            Self::FloatEqual | Self::FloatLess | Self::FloatLessEqual => &[Ty::RAW_FLOAT, Ty::RAW_FLOAT],
+            Self::Below | Self::Less | Self::LessEqual | Self::Fits(_) => &[Ty::INT, Ty::INT],
             Self::IsInt | Self::IsReady | Self::Is(_) => &[Ty::ANY],
             Self::Takes(_) | Self::Runs(_) => &[Ty::CLOSURE],
         }

@@ -9,6 +9,7 @@ pub enum Repr {
     Tagged,
     /// Any 64 bits.
     RawInt,
+    RawFloat,
 }
 
 /// A representation, and for a tagged value a set of sorts: one for each [`Kind`], and a few for what is no object.
@@ -23,6 +24,7 @@ impl Ty {
 
     pub const RAW_INT: Self = Self { repr: Repr::RawInt, sorts: Self::INT.sorts };
 
+    pub const RAW_FLOAT: Self = Self { repr: Repr::RawFloat, sorts: Self::INT.sorts };
     /// Also a run-time type or name.
     pub const INT: Self = Self::tagged(1 << Self::KINDS);
     pub const BOOL: Self = Self::tagged(2 << Self::KINDS);
@@ -34,6 +36,13 @@ impl Ty {
     pub const ANY: Self = Self::tagged((64 << Self::KINDS) - 1);
 
     pub const STRING: Self = Self::of(Kind::String);
+    pub const FLOAT: Self = Self::of(Kind::Float);
+    pub const BYTES: Self = Self::of(Kind::Bytes);
+    pub const ARRAY: Self = Self::of(Kind::Array);
+    pub const PACKAGE: Self = Self::of(Kind::Package);
+    /// A reference or array.
+    pub const STORE: Self = Self::ARRAY.or(Self::of(Kind::Ref));
+    pub const TEXT: Self = Self::STRING.or(Self::BYTES);
     pub const TUPLE: Self = Self::of(Kind::Tuple);
     pub const CLOSURE: Self = Self::of(Kind::Closure);
     pub const RECORD: Self = Self::of(Kind::Record);
@@ -79,6 +88,7 @@ impl Ty {
         match repr {
             Repr::Tagged => Self::ANY,
             Repr::RawInt => Self::RAW_INT,
+            Repr::RawFloat => Self::RAW_FLOAT,
         }
     }
 

@@ -1,6 +1,6 @@
 //! Operands, and the kinds of value that the machine has.
 
-use cleat_frontend::{ChannelId, CtorId, define_id};
+use cleat_frontend::{ChannelId, CtorId, Float, define_id};
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
@@ -98,7 +98,7 @@ pub enum Kind {
     Ctor,
     /// A `FuncId`; the captured values.
     Closure,
-    /// The run-time type and the part.
+    /// The run-time type and the part. A raised one also has the [`Site`](crate::Site) where that happened.
     Package,
     /// Open code: a closure that takes a chain of rebindings, then, if untyped, a record of the names it needs.
     Code,
@@ -114,8 +114,16 @@ pub enum Kind {
     Segment,
     /// A `Symbol`; what the machine keeps of a mark.
     Mark,
+    /// The value that it holds.
+    Ref,
+    /// Its length; the elements.
+    Array,
     /// Its length in bytes; no fields.
     String,
+    /// Like a string, but it can change.
+    Bytes,
+    /// Like a string of eight bytes. Most floats are no object, but pass [`Test::Is`](crate::Test::Is) all the same.
+    Float,
 
     // The rest are indirections, which `Callee::Force` resolves.
     /// A `FuncId`; the captured values. Evaluated at most once.
@@ -138,7 +146,7 @@ pub enum Kind {
 
 impl Kind {
     /// In the order declared.
-    pub const ALL: [Self; 20] = {
+    pub const ALL: [Self; 24] = {
         use Kind::*;
         [
             Tuple,
@@ -152,7 +160,11 @@ impl Kind {
             Packet,
             Segment,
             Mark,
+            Ref,
+            Array,
             String,
+            Bytes,
+            Float,
             Thunk,
             Delay,
             Running,
@@ -167,13 +179,14 @@ impl Kind {
     /// How many fields an object of this kind may have.
     pub fn field_counts(self) -> RangeInclusive<usize> {
         match self {
-            Self::String => 0..=0,
-            Self::Running | Self::Forwarded | Self::Evaluated | Self::LibraryName => 1..=1,
+            Self::String | Self::Bytes | Self::Float => 0..=0,
+            Self::Package => 2..=3,
+            Self::Ref | Self::Running | Self::Forwarded | Self::Evaluated | Self::LibraryName => 1..=1,
             Self::Code => 1..=2,
-            Self::Package | Self::Chain | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
+            Self::Chain | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
             Self::Mark => 3..=3,
             Self::Cell => 4..=4,
-            Self::Closure | Self::Delay | Self::Record => 0..=usize::MAX,
+            Self::Closure | Self::Delay | Self::Record | Self::Array => 0..=usize::MAX,
             Self::Tuple | Self::Ctor | Self::Thunk => 1..=usize::MAX,
             Self::Segment => 3..=usize::MAX,
         }
@@ -181,6 +194,15 @@ impl Kind {
 
     pub const fn is_indirection(self) -> bool {
         self as u8 >= Self::Thunk as u8
+    }
+
+    pub fn is_mutable(self) -> bool {
+        matches!(self, Self::Ref | Self::Array | Self::Bytes)
+    }
+
+    /// Whether the tag's index is the object's size.
+    pub const fn is_sized_by_index(self) -> bool {
+        matches!(self, Self::Array | Self::String | Self::Bytes | Self::Float)
     }
 
     /// Whether the tag's index is a `FuncId`.
@@ -231,5 +253,6 @@ impl Tag {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Static {
     String(Rc<[u8]>),
+    Float(Float),
     Object(Tag, Rc<[Atom]>),
 }

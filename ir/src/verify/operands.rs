@@ -3,8 +3,8 @@
 use super::{Verdict, require};
 use crate::analysis::Types;
 use crate::{
-    Atom, Block, BlockId, Body, Callee, Exit, FuncId, Kind, MAX_ARITY, Module, Op, Origin, Repr, Signature, Static,
-    Tag, Test, Ty, Var,
+    Atom, Block, BlockId, Body, Callee, Exit, Fault, FuncId, Kind, MAX_ARITY, Module, Op, Origin, Repr, Signature,
+    Static, Tag, Test, Ty, Var,
 };
 use cleat_frontend::id::Table;
 use rustc_hash::FxHashSet;
@@ -54,6 +54,7 @@ pub(super) fn check(module: &Module, function: FuncId, body: &Body) -> Verdict {
             Exit::Return => vec![Ty::ANY],
             Exit::Switch(_) => vec![Ty::EVALUATED],
             Exit::Jump(target) => body.blocks[*target].params.iter().map(|&param| Ty::any(body.reprs[param])).collect(),
+            Exit::Raise(fault) if module.faults[*fault].0 == Fault::Thrown => vec![Ty::PACKAGE],
             Exit::Raise(_) => Vec::new(),
         };
         checker.signature(id, &Signature::new(&taken, Ty::UNIT), &block.operands)?;
@@ -108,7 +109,19 @@ impl Checker<'_> {
                 let exists = self.field_count(operands[0]).is_none_or(|count| (index as usize) < count);
                 require(exists || self.is_guarded(block, operands[0]), block, "no such field")
             }
-            Op::Arith(..)
+            Op::Bits(_)
+            | Op::Float(_)
+            | Op::BoxFloat
+            | Op::UnboxFloat
+            | Op::FloatOfInt
+            | Op::IntOfFloat
+            | Op::Length
+            | Op::Load
+            | Op::LoadByte
+            | Op::Store(_)
+            | Op::StoreByte
+            | Op::Raised
+            | Op::Arith(..)
             | Op::Test(_)
             | Op::Contents
             | Op::Peek
@@ -125,7 +138,7 @@ impl Checker<'_> {
 
     fn has_fields(&self, tag: Tag, count: usize) -> bool {
         let module = self.module;
-        tag.kind != Kind::String
+        !tag.kind.is_sized_by_index()
             && tag.kind.field_counts().contains(&count)
             && (tag.kind != Kind::Tuple || tag.index as usize == count)
             && tag.layout().is_none_or(|layout| module.layouts[layout].len() == count)

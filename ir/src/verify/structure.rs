@@ -74,7 +74,19 @@ fn function_of(op: Op) -> Option<FuncId> {
         | Op::Test(Test::Runs(function))
         | Op::ForwardThunk(function) => Some(function),
         Op::Alloc(tag) => tag.function(),
-        Op::Arith(..)
+        Op::Bits(_)
+        | Op::Float(_)
+        | Op::BoxFloat
+        | Op::UnboxFloat
+        | Op::FloatOfInt
+        | Op::IntOfFloat
+        | Op::Length
+        | Op::Load
+        | Op::LoadByte
+        | Op::Store(_)
+        | Op::StoreByte
+        | Op::Raised
+        | Op::Arith(..)
         | Op::Test(_)
         | Op::Field(_)
         | Op::Postponed(_)

@@ -4,11 +4,12 @@ use super::{Bytecode, Ins, JumpTable, LiveList, OPERANDS, Opcode, Register, enco
 use crate::abi::encode_prim;
 use crate::heap::Statics;
 use crate::layout::{Header, Word};
+use cleat_frontend::Intrinsic;
 use cleat_frontend::id::{Id, Table};
 use cleat_ir::analysis::{LiveSet, Liveness, Slots, use_counts};
 use cleat_ir::{
-    Arith, Atom, BlockId, Body, Callee, Case, Check, Exit, Inst, Kind, Op, Repr, Site, Switch, Tag, Test, Thresholds,
-    Var, plant,
+    Arith, Atom, BlockId, Body, Callee, Case, Check, Exit, Inst, Kind, Op, Repr, Site, Stored, Switch, Tag, Test,
+    Thresholds, Trail, Var, plant,
 };
 
 /// The registers after those of the variables, for constant operands and for breaking a cycle of moves.
@@ -33,6 +34,7 @@ pub(crate) fn compile(body: &Body, statics: &Statics, thresholds: &Thresholds) -
         instructions: Vec::new(),
         starts: body.per_block(0),
         jumps: Vec::new(),
+        trails: Vec::new(),
         live_lists: Vec::new(),
         tables: Vec::new(),
         temporaries_used: 0,
@@ -57,6 +59,7 @@ struct Compiler<'a> {
     instructions: Vec<Ins>,
     starts: Table<BlockId, usize>,
     jumps: Vec<(usize, Label)>,
+    trails: Vec<(u32, Trail)>,
     #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     live_lists: Vec<Box<LiveList>>,
     /// Their targets are blocks until the end.
@@ -84,7 +87,7 @@ impl Compiler<'_> {
                 .chain([default])
                 .for_each(|target| *target = address(Label::Block(BlockId::new(*target))));
         }
-        Bytecode { instructions, _live_lists: self.live_lists, _tables: self.tables }
+        Bytecode { instructions, trails: self.trails.into(), _live_lists: self.live_lists, _tables: self.tables }
     }
 
     fn emit(&mut self, opcode: Opcode, registers: &[Register], constant: u64, pointer: usize) {
@@ -137,7 +140,8 @@ impl Compiler<'_> {
     fn block(&mut self, id: BlockId) {
         self.starts[id] = self.instructions.len();
         let block = &self.body.blocks[id];
-        let is_safepoint = |inst: &Inst| matches!(inst.op, Op::Alloc(_) | Op::Call(_) | Op::Try | Op::Prim(..));
+        let is_safepoint =
+            |inst: &Inst| inst.op.may_allocate() || matches!(inst.op, Op::Call(_) | Op::Try | Op::Prim(..));
         let mut live = self.liveness.across(block, is_safepoint);
         let mut insts = &block.insts[..];
         // A test whose result only decides the exit is the exit.
@@ -159,6 +163,7 @@ impl Compiler<'_> {
             }
             index += fused.max(1);
         }
+        self.follow(block.trail);
         match (&block.exit, branch) {
             (_, Some((test, operands, [yes, no]))) => {
                 self.branch(test, operands, Label::Block(no));
@@ -171,8 +176,20 @@ impl Compiler<'_> {
                 self.go_to(*target, id);
             }
             (Exit::Switch(switch), _) => self.switch(switch, block.operands[0], id),
-            (Exit::Raise(fault), _) => self.emit(Opcode::Raise, &[], fault.0.into(), 0),
+            (Exit::Raise(fault), _) => self.emit_with(
+                if block.operands.is_empty() { Opcode::Raise } else { Opcode::Throw },
+                &[],
+                &block.operands,
+                fault.0.into(),
+                0,
+            ),
             (Exit::Branch(..), None) => unreachable!("handled above"),
+        }
+    }
+
+    fn follow(&mut self, trail: Trail) {
+        if trail != Trail::NONE {
+            self.trails.push((self.instructions.len() as u32, trail));
         }
     }
 
@@ -203,7 +220,45 @@ impl Compiler<'_> {
 
     fn inst(&mut self, inst: &Inst, live: &mut LiveSet) {
         let (result, operands) = (self.register(inst.result), &inst.operands[..]);
+        if !inst.op.is_pure() {
+            self.follow(inst.trail);
+        }
         match inst.op {
+            Op::Bits(operation) => self.emit_with(Opcode::Bits, &[result], operands, operation as u64, 0),
+            Op::Float(operation) => {
+                let opcode = match operation {
+                    Intrinsic::FloatAdd => Opcode::FloatAdd,
+                    Intrinsic::FloatSubtract => Opcode::FloatSubtract,
+                    Intrinsic::FloatMultiply => Opcode::FloatMultiply,
+                    Intrinsic::FloatDivide => Opcode::FloatDivide,
+                    _ => Opcode::FloatFunction,
+                };
+                self.emit_with(opcode, &[result], &[operands[0], operands[operands.len() - 1]], operation as u64, 0);
+            }
+            Op::UnboxFloat => self.emit_with(Opcode::UnboxFloat, &[result], operands, 0, 0),
+            Op::FloatOfInt => self.emit_with(Opcode::FloatOfInt, &[result], operands, 0, 0),
+            Op::IntOfFloat => self.emit_with(Opcode::IntOfFloat, &[result], operands, 0, 0),
+            Op::Length => self.emit_with(Opcode::Length, &[result], operands, 0, 0),
+            Op::Load if let Atom::Int(index) = operands[1] => {
+                self.emit_with(Opcode::Field, &[result], &operands[..1], index as u64, 0)
+            }
+            Op::Load => self.emit_with(Opcode::Load, &[result], operands, 0, 0),
+            Op::LoadByte => self.emit_with(Opcode::LoadByte, &[result], operands, 0, 0),
+            Op::Store(Stored::NoPointer) => self.emit_with(Opcode::StorePlain, &[], operands, 0, 0),
+            Op::StoreByte => self.emit_with(Opcode::StoreByte, &[], operands, 0, 0),
+            Op::Raised => self.emit(Opcode::Raised, &[result], 0, 0),
+            Op::BoxFloat | Op::Store(Stored::Any) => {
+                // A collection comes before the operands are read.
+                live.add_operands(operands);
+                let (size, live) = self.safepoint(live);
+                self.emit_with(
+                    if inst.op == Op::BoxFloat { Opcode::BoxFloat } else { Opcode::Store },
+                    &[result, size],
+                    operands,
+                    0,
+                    live,
+                );
+            }
             Op::Arith(arith, check) => self.arith(arith, check, result, operands),
             Op::Test(test) => {
                 let patched = self.jumps.len();
@@ -317,6 +372,10 @@ impl Compiler<'_> {
             (Test::LessEqual, &[a, Atom::Int(n)]) => (Opcode::IfLessConstant, &[a][..], Word::int(n).0 + 1),
             (Test::Runs(function), _) => (Opcode::IfRuns, operands, function.0.into()),
             (Test::Same, _) => (Opcode::IfSame, operands, 0),
+            (Test::Below, _) => (Opcode::IfBelow, operands, 0),
+            (Test::FloatEqual, _) => (Opcode::IfFloatEqual, operands, 0),
+            (Test::FloatLess, _) => (Opcode::IfFloatLess, operands, 0),
+            (Test::FloatLessEqual, _) => (Opcode::IfFloatLessEqual, operands, 0),
             (Test::Less, _) => (Opcode::IfLess, operands, 0),
             (Test::LessEqual, _) => (Opcode::IfLessEqual, operands, 0),
             _ => (Opcode::IfTest, operands, encode_test(test)),

@@ -5,7 +5,7 @@ mod compile;
 pub(crate) use compile::compile;
 
 use crate::layout::{Header, KIND_MASK, Word};
-use cleat_ir::{Arith, Case, FuncId, Kind, Test};
+use cleat_ir::{Arith, Case, FuncId, Kind, Test, Trail};
 use std::fmt::Write;
 
 /// A slot of the current frame.
@@ -36,11 +36,36 @@ pub(crate) enum Opcode {
     DivideConstant,
     RemainderConstant,
 
+    /// `a = b op c`, for the intrinsic `k`.
+    Bits,
+    // The same on raw floats. `FloatFunction` has any other intrinsic `k`.
+    FloatAdd,
+    FloatSubtract,
+    FloatMultiply,
+    FloatDivide,
+    FloatFunction,
+    // `a` is made from `b`.
+    UnboxFloat,
+    FloatOfInt,
+    IntOfFloat,
+    Length,
+    // `a` = element `c` of `b`.
+    Load,
+    LoadByte,
+    // Element `b` of `a` = `c`.
+    StorePlain,
+    StoreByte,
+    /// `a` = what was raised.
+    Raised,
     // Each goes to the pointer unless its test of `a`, and of `b` or `k`, holds.
     Jump,
     IfSame,
     IfLess,
     IfLessEqual,
+    IfBelow,
+    IfFloatEqual,
+    IfFloatLess,
+    IfFloatLessEqual,
     IfSameConstant,
     IfDiffersConstant,
     IfLessConstant,
@@ -85,6 +110,10 @@ pub(crate) enum Opcode {
     Alloc5,
     /// The object is to be filled by `Init`s, and holds holes until then.
     AllocWide,
+    /// Boxes `c`.
+    BoxFloat,
+    /// Element `d` of `c` = `e`.
+    Store,
     /// Field `k` of the new object `a` = `b`.
     Init,
     /// `k` is the function, and the arguments are `c`….
@@ -126,6 +155,10 @@ pub(crate) enum Opcode {
     Return,
     /// `k` is the fault.
     Raise,
+    /// The same, for the package in `a`.
+    Throw,
+    /// Never runs: it is the call that a run of the interpreter returns to.
+    Boundary,
     /// Leaves the interpreter with `a`.
     Halt,
 }
@@ -154,6 +187,8 @@ pub(crate) struct JumpTable {
 /// A function's instructions, and what their pointers point to.
 pub(crate) struct Bytecode {
     instructions: Box<[Ins]>,
+    /// The position at which each trail takes over.
+    trails: Box<[(u32, Trail)]>,
     #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
     _live_lists: Vec<Box<LiveList>>,
     #[expect(clippy::vec_box, reason = "instructions hold their addresses")]
@@ -201,7 +236,14 @@ fn encode_test(test: Test) -> u64 {
         Test::Is(kind) => 2 | (kind as u64) << 8,
         Test::Takes(count) => 3 | u64::from(count) << 8,
         Test::Fits(arith) => 4 | (arith as u64) << 8,
-        Test::Runs(_) | Test::Same | Test::Less | Test::LessEqual => {
+        Test::Runs(_)
+        | Test::Same
+        | Test::Less
+        | Test::LessEqual
+        | Test::Below
+        | Test::FloatEqual
+        | Test::FloatLess
+        | Test::FloatLessEqual => {
             unreachable!("comparisons have opcodes of their own")
         }
     }
@@ -223,6 +265,19 @@ impl Bytecode {
     /// The interpreter writes votes through this.
     pub fn start(&mut self) -> usize {
         self.instructions.as_mut_ptr() as usize
+    }
+
+    /// None if the instruction is not here.
+    pub fn trail_at(&self, address: usize) -> Option<Trail> {
+        let position = address
+            .checked_sub(self.instructions.as_ptr() as usize)
+            .map(|bytes| bytes / size_of::<Ins>())
+            .filter(|&at| at < self.instructions.len())?;
+        Some(
+            self.trails[..self.trails.partition_point(|&(start, _)| start as usize <= position)]
+                .last()
+                .map_or(Trail::NONE, |last| last.1),
+        )
     }
 
     /// For each application of a closure, the function that leads its vote by at least `lead`.

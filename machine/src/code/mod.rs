@@ -15,11 +15,11 @@ pub(crate) use tiers::{Call, Runnable};
 use crate::bytecode::Bytecode;
 use crate::failure::Fallible;
 use crate::heap::Statics;
-use crate::stacks::Safepoints;
+use crate::stacks::{Place, Safepoints};
 use cleat_frontend::Diagnostic;
 use cleat_frontend::id::Table;
 use cleat_ir::optimise::Optimiser;
-use cleat_ir::{FuncId, Helper, MAX_APPLY, MAX_ARITY, Module};
+use cleat_ir::{FuncId, Helper, MAX_APPLY, MAX_ARITY, Module, Trail};
 use dispatch::DispatchTable;
 use std::time::Duration;
 use tiers::Progress;
@@ -43,6 +43,8 @@ pub(crate) struct Code {
     /// None until some function is to be compiled.
     native: Option<native::Native>,
     pub safepoints: Safepoints,
+    /// The return address of each call in native code, in order.
+    native_trails: Vec<(usize, Trail)>,
     /// The functions that must be prepared again when a cell changes.
     relying_on_cells: Vec<FuncId>,
     pub compiled_functions: u64,
@@ -65,6 +67,7 @@ impl Code {
             anchors: Anchors::default(),
             native: None,
             safepoints: Safepoints::default(),
+            native_trails: Vec::new(),
             relying_on_cells: Vec::new(),
             compiled_functions: 0,
             compile_time: Duration::ZERO,
@@ -85,6 +88,17 @@ impl Code {
             self.close_gates(id);
         }
         self.statics.cover(self.module.statics.items())
+    }
+
+    pub fn trail_at(&self, place: Place) -> Trail {
+        match place {
+            Place::Trap(trail) => Some(trail),
+            Place::Native(address) => {
+                self.native_trails.binary_search_by_key(&address, |&(at, _)| at).ok().map(|at| self.native_trails[at].1)
+            }
+            Place::Bytecode(address) => self.bytecode.iter().find_map(|code| code.trail_at(address)),
+        }
+        .unwrap_or(Trail::NONE)
     }
 
     /// What to call in order to apply a closure of `function` to `count` arguments.

@@ -7,8 +7,8 @@ use super::worker::Worker;
 use crate::abi::{Backend, Compiled, Possible, Target, Unit};
 use crate::heap::Heap;
 use crate::platform::{self, CodeMemory, GRANULE, Stubs};
-use cleat_frontend::{Diagnostic, ErrorKind, Store};
-use cleat_ir::{Atom, Body, FuncId};
+use cleat_frontend::{Diagnostic, ErrorKind, Intrinsic, Store};
+use cleat_ir::{Atom, Body, Exit, FuncId, Prim};
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -16,11 +16,21 @@ use std::ops::Range;
 const CODE_SPACE: usize = (2 << 30) - GRANULE;
 
 /// The addresses in the machine that native code needs.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Anchors {
     pub registers: usize,
     pub meters: usize,
-    pub leaf_prim: usize,
+    pub leaf_prim: fn(Prim) -> usize,
+}
+
+impl Default for Anchors {
+    fn default() -> Self {
+        Self { registers: 0, meters: 0, leaf_prim: |_| 0 }
+    }
+}
+
+extern "C" fn float_function(operation: u64, x: f64, y: f64) -> f64 {
+    cleat_host::primitives::float_function(Intrinsic::ALL[operation as usize], x, y).unwrap_or(f64::NAN)
 }
 
 pub(super) struct Native {
@@ -51,6 +61,8 @@ impl Code {
             prim: stubs.prim,
             leaf_prim,
             trap: stubs.trap,
+            throw: stubs.throw,
+            float_function: float_function as *const () as usize,
             attempt: stubs.attempt,
         }
     }
@@ -80,6 +92,12 @@ impl Code {
             id: function,
             name: self.module.function_name(store, function),
             statics: atoms.filter_map(word_of_static).collect(),
+            fatal_faults: body
+                .blocks
+                .values()
+                .filter_map(|block| if let Exit::Raise(fault) = block.exit { Some(fault) } else { None })
+                .filter(|&fault| !self.module.faults[fault].0.is_catchable())
+                .collect(),
             is_permanent: !self.progress[function].relies_on_cells,
             runs_once: self.module.functions[function].runs_once,
             body,
@@ -97,11 +115,13 @@ impl Code {
         while let Some(native) = &mut self.native
             && let Some(answer) = native.worker.answer(awaited.is_some() && native.requested.contains(&awaited))
         {
-            let (function, Compiled { entry, bytes, safepoints }) = (native.requested.pop_front().flatten(), answer?);
+            let (function, Compiled { entry, bytes, safepoints, trails }) =
+                (native.requested.pop_front().flatten(), answer?);
             // Code that went out of date while it was compiled is called by no other.
             let Some(function) = function else { continue };
             native.memory.write(entry, &bytes).map_err(|cause| cannot_compile(&cause))?;
             self.safepoints.extend(safepoints);
+            self.native_trails.extend(trails);
             self.compiled_functions += 1;
             self.progress[function].stage = Stage::Native;
             let row = self.dispatch.row(function);

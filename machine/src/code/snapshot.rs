@@ -145,6 +145,9 @@ impl<'h> Snapshot<'_, 'h> {
     fn shape(&mut self, value: Live<'h>) -> Shape {
         self.nodes += 1;
         let start = self.nodes;
+        if value.word().as_float().is_some() {
+            return Shape::Ready;
+        }
         let Some(object) = value.as_object() else {
             return Shape::constant(value.word().as_immediate().map_or(Atom::Int(value.as_int()), Atom::Immediate));
         };

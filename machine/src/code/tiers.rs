@@ -216,7 +216,8 @@ impl Code {
         if most_words > MOST_FIELDS {
             return Err(too_large().into());
         }
-        heap.allow_claim(8 * most_words)?;
+        // A float takes two words.
+        heap.allow_claim(8 * most_words.max(2))?;
         if relies_on_cells && !std::mem::replace(&mut self.progress[function].relies_on_cells, true) {
             self.relying_on_cells.push(function);
         }

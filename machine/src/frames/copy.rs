@@ -11,7 +11,9 @@ use crate::failure::Fallible;
 use crate::heap::{Live, Object};
 use crate::layout::Header;
 use cleat_ir::{Kind, plant};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::collections::hash_map::Entry;
 
 /// What a copy has in place of a cell or a library name.
 pub(super) enum Fate<'h> {
@@ -43,6 +45,9 @@ type Finished<'h> = (Live<'h>, bool);
 struct Copier<'a, 'h, Decide> {
     frames: &'a Frames<'h>,
     met: Vec<Met<'h>>,
+    /// The copy of each store that has been met, and those that still hold the original's values.
+    stores: FxHashMap<Object<'h>, Object<'h>>,
+    unfilled: Vec<Object<'h>>,
     /// The position of the object whose fields are being copied.
     innermost: Option<u32>,
     /// The fields of copies that still hold the original's segment id.
@@ -70,8 +75,17 @@ impl<'h> Frames<'h> {
         /// A longer list is freed after use.
         const MOST_SPARE: usize = 1024;
         let met = std::mem::take(&mut self.tables.spare_met);
-        let mut copier = Copier { frames: self, met, innermost: None, to_rename: SmallVec::new(), decide, opening };
-        let result = copier.run(value);
+        let mut copier = Copier {
+            frames: self,
+            met,
+            stores: FxHashMap::default(),
+            unfilled: Vec::new(),
+            innermost: None,
+            to_rename: SmallVec::new(),
+            decide,
+            opening,
+        };
+        let result = copier.run(value).and_then(|copy| copier.fill_stores().map(|()| copy));
         for met in &copier.met {
             met.original.relabel(met.header.flagged(result.is_ok() && !met.reaches_cell && met.copy == met.original));
         }
@@ -145,6 +159,9 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
     fn begin(&mut self, value: Live<'h>) -> Fallible<Option<Finished<'h>>> {
         let Some(original) = value.as_object() else { return Ok(Some((value, false))) };
         let header = original.header();
+        if header.kind().is_mutable() {
+            return Ok(Some((self.store(original)?, true)));
+        }
         if header.is_flagged() || header.field_count() == 0 || header.is(Kind::Packet) || header.is(Kind::Mark) {
             return Ok(Some((value, false)));
         }
@@ -184,6 +201,27 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
             _ => {}
         }
         Ok(None)
+    }
+
+    /// Opening shares a store, and a packet has its own. Either way, what holds one must be looked at each time.
+    #[cold]
+    fn store(&mut self, original: Object<'h>) -> Fallible<Live<'h>> {
+        if self.opening.is_some() {
+            return Ok(original.live());
+        }
+        Ok(match self.stores.entry(original) {
+            Entry::Occupied(known) => known.get().live(),
+            Entry::Vacant(new) => self.unfilled.push_mut(*new.insert(self.frames.heap.copy_store(original)?)).live(),
+        })
+    }
+
+    fn fill_stores(&mut self) -> Fallible<()> {
+        while let Some(store) = self.unfilled.pop() {
+            for (index, value) in store.fields().enumerate().filter(|(_, value)| value.word().is_pointer()) {
+                self.frames.heap.store(store, index, self.run(value)?);
+            }
+        }
+        Ok(())
     }
 
     fn rename_segment(&mut self, position: usize, field: usize, id: i64) -> Fallible<()> {

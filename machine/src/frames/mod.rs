@@ -83,7 +83,7 @@ impl<'h> Frames<'h> {
 
     pub fn leave_wrapped(&mut self, value: Live<'h>) -> Fallible<Live<'h>> {
         let context::Segment { id, start, level, .. } = self.context.segment;
-        let may_hold_closure = value.as_object().is_some_and(|object| !object.header().is(Kind::String));
+        let may_hold_closure = value.as_object().is_some_and(|object| !object.header().holds_bytes());
         let wrapped = if may_hold_closure { self.wrap(value, id, start, level)? } else { value };
         self.context.leave();
         Ok(wrapped)

@@ -19,18 +19,34 @@ impl Heap {
     /// Makes the whole nursery available.
     pub(super) fn reset_nursery(&self) {
         self.bump.pointer.set(self.nursery);
-        self.bump.limit.set(if self.stress.is_some() { 0 } else { self.nursery + self.nursery_size });
+        // A short run must be looked at too.
+        let size = if self.measures_peak {
+            self.nursery_size.min(1024 << self.collections.min(32))
+        } else {
+            self.nursery_size
+        };
+        self.bump.limit.set(if self.stress.is_some() { 0 } else { self.nursery + size });
     }
 
     fn old_bytes(&self) -> usize {
         self.old_top - self.old[0].start()
     }
 
+    pub fn allocated_so_far(&self) -> u64 {
+        self.allocated_bytes + (self.bump.pointer.get() - self.nursery) as u64
+    }
+
     /// Adds what the nursery holds now to the statistics.
+    /// Collects everything whenever the live data may have grown by a quarter.
+    pub fn measure_peak(&mut self) {
+        self.measures_peak = true;
+        self.reset_nursery();
+    }
+
     pub fn account_for_nursery(&mut self) -> usize {
         let used = self.bump.pointer.get() - self.nursery;
         self.allocated_bytes += used as u64;
-        self.peak_bytes = self.peak_bytes.max((used + self.survivor_bytes + self.old_bytes()) as u64);
+
         used
     }
 
@@ -46,7 +62,10 @@ impl Heap {
         let is_major = self.old_bytes() + used.saturating_sub(2 * self.nursery_size) > budget
             || self.live_bytes > room
             || self.is_major_cheaper()
-            || self.stress == Some(0);
+            || self.stress == Some(0)
+            || self.measures_peak
+                && (self.old_bytes() + self.survivor_bytes >= self.peak_bytes as usize / 4 * 5
+                    || used < self.nursery_size);
         self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
         self.collections += 1;
 
@@ -75,6 +94,7 @@ impl Heap {
         self.clear_nursery(used);
         if is_major {
             self.swap_old_spaces(collection.frames);
+            self.peak_bytes = self.peak_bytes.max((self.old_bytes() + self.survivor_bytes) as u64);
         } else {
             self.minor_cost = self.survivor_bytes + collection.old_top - old_before;
             if !self.is_major_cheaper() {
@@ -100,7 +120,9 @@ impl Heap {
         destination.commit(destination.start() + bytes + OVERREAD)?;
         let remembered =
             self.bump.remembered_top.get() - self.remembered.start() + 8 * self.also_remembered.borrow().len();
-        Ok(self.remembered.commit(self.remembered.start() + remembered + remembered_bytes(bytes))?)
+        Ok(self
+            .remembered
+            .commit(self.remembered.start() + remembered + remembered_bytes(bytes) + self.room_for_notes())?)
     }
 
     fn spaces(&self, is_major: bool) -> Spaces {

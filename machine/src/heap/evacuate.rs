@@ -131,13 +131,26 @@ impl Collection {
             unsafe {
                 let original = object.address() as *const u64;
                 std::ptr::copy_nonoverlapping(original, copy, 4);
-                for index in 4..words {
-                    copy.add(index).write_volatile(*original.add(index));
+                if words > 4 {
+                    Self::copy_rest(original, copy, words);
                 }
                 let moved = Word(copy as u64 | word.0 & TAG_MASK);
                 object.set_header(Header(moved.0));
                 return moved;
             }
+        }
+    }
+
+    /// # Safety
+    /// Both have so many words, which are more than 4.
+    #[inline(always)]
+    unsafe fn copy_rest(original: *const u64, copy: *mut u64, words: usize) {
+        // SAFETY: as promised.
+        unsafe {
+            if words > 32 {
+                return std::ptr::copy_nonoverlapping(original, copy, words);
+            }
+            (4..words).for_each(|index| copy.add(index).write_volatile(*original.add(index)));
         }
     }
 
@@ -187,7 +200,7 @@ impl Collection {
                 return 2;
             }
         );
-        header.field_count() - usize::from(header.is(Kind::Running))
+        header.slots() - usize::from(header.is(Kind::Running))
     }
 
     fn scan_old(&mut self) {

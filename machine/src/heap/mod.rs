@@ -26,6 +26,7 @@ mod evacuate;
 mod object;
 mod roots;
 mod statics;
+mod stores;
 
 pub(crate) use evacuate::Collection;
 pub(crate) use object::{Live, Object};
@@ -79,6 +80,8 @@ pub(crate) struct Heap {
     /// Under stress, how many minor collections remain before a major one.
     stress: Option<usize>,
     pub allocated_bytes: u64,
+    measures_peak: bool,
+    /// The most that a major collection has found live.
     pub peak_bytes: u64,
     pub collections: u64,
 }
@@ -110,7 +113,9 @@ impl Heap {
             old,
             live_bytes: 0,
             old_budget: 16 * nursery_size,
-            remembered: Region::reserve(collect::remembered_bytes(old_space))?,
+            remembered: Region::reserve(
+                collect::remembered_bytes(old_space) + 4 * LARGEST_NURSERY.min(max_bytes) + HUGE_PAGE,
+            )?,
             also_remembered: RefCell::default(),
             max_bytes,
             stress: collects_always.then_some(4),
@@ -118,10 +123,12 @@ impl Heap {
             minor_cost: 0,
             major_cost: 0,
             peak_bytes: 0,
+            measures_peak: false,
             collections: 0,
         };
         heap.bump.remembered_top.set(heap.remembered.start());
         heap.young.commit(heap.nursery + nursery_size + OVERREAD)?;
+        heap.remembered.commit(heap.remembered.start() + heap.room_for_notes())?;
         heap.reset_nursery();
         Ok(heap)
     }
@@ -197,7 +204,7 @@ impl Heap {
     /// An object whose field `index` is `field(index)`.
     #[inline(always)]
     pub fn make_with<'h>(&'h self, tag: Tag, count: usize, field: impl Fn(usize) -> Live<'h>) -> Fallible<Object<'h>> {
-        assert!(tag.kind != Kind::String && count >= *tag.kind.field_counts().start());
+        assert!(!tag.kind.is_sized_by_index() && count >= *tag.kind.field_counts().start());
         if count > MOST_FIELDS {
             return Err(too_large().into());
         }
@@ -214,11 +221,11 @@ impl Heap {
         self.make_with(tag, fields.len(), |index| fields[index]).map(Object::live)
     }
 
-    /// It is no string.
+    /// It has fields.
     #[inline(always)]
     pub fn duplicate<'h>(&'h self, object: Object<'h>) -> Fallible<Object<'h>> {
         let header = object.header();
-        assert!(!header.is(Kind::String));
+        assert!(header.words() == 1 + header.field_count());
         // SAFETY: the copy is new, and has the same fields.
         unsafe {
             let copy = self.allocate(header)?;
@@ -230,22 +237,40 @@ impl Heap {
 
     #[inline]
     pub fn string(&self, parts: &[&[u8]]) -> Fallible<Live<'_>> {
-        let length: usize = parts.iter().map(|part| part.len()).sum();
-        let (Ok(index), true) = (u32::try_from(length), length <= self.max_bytes) else {
-            return Err(Failure::OutOfHeap);
-        };
-        // SAFETY: the string is new, and as long as its parts.
+        self.bytes(Kind::String, parts, 0)
+    }
+
+    /// An object of bytes: `parts`, and then so many zeroes.
+    #[inline]
+    pub fn bytes(&self, kind: Kind, parts: &[&[u8]], zeroes: usize) -> Fallible<Live<'_>> {
+        let given: usize = parts.iter().map(|part| part.len()).sum();
+        let header = Header::new(Tag { kind, index: self.size_index(given + zeroes, 1)? }, 0);
+        assert!(header.holds_bytes());
+        // SAFETY: the object is new, and as long as what is written.
         unsafe {
-            let string = self.allocate(Header::new(Tag { kind: Kind::String, index }, 0))?;
-            string.write_bytes(parts);
-            Ok(string.live())
+            let object = self.allocate(header)?;
+            object.write_bytes(parts);
+            if zeroes > 0 {
+                object.slot(0).cast::<u8>().add(given).write_bytes(0, zeroes);
+            }
+            Ok(object.live())
         }
+    }
+
+    #[inline]
+    fn size_index(&self, count: usize, bytes_each: usize) -> Fallible<u32> {
+        u32::try_from(count).ok().filter(|_| count * bytes_each <= self.max_bytes).ok_or(Failure::OutOfHeap)
+    }
+
+    #[inline]
+    pub fn float(&self, value: f64) -> Fallible<Live<'_>> {
+        Live::small_float(value).map_or_else(|| self.bytes(Kind::Float, &[&value.to_ne_bytes()], 0), Ok)
     }
 
     /// Changes a field of an object that is no static.
     #[inline]
     pub fn store<'h>(&'h self, object: Object<'h>, index: usize, value: Live<'h>) {
-        assert!(index < object.header().field_count());
+        assert!(index < object.header().slots());
         // SAFETY: the object has this field, and the barrier follows.
         unsafe { object.init(index, value.word()) };
         plant!(BarrierSkipped, return);

@@ -37,6 +37,17 @@ impl<'h> Live<'h> {
         Self(Word::bool(value), PhantomData)
     }
 
+    /// None if it must be an object.
+    #[inline]
+    pub(super) fn small_float(value: f64) -> Option<Self> {
+        Word::float(value).map(|word| Self(word, PhantomData))
+    }
+
+    #[inline]
+    pub fn as_float(self) -> Option<f64> {
+        self.0.as_float().or_else(|| Some(f64::from_ne_bytes(*self.of_kind(Kind::Float)?.bytes().first_chunk()?)))
+    }
+
     pub fn immediate(immediate: Immediate) -> Self {
         Self(Word::immediate(immediate), PhantomData)
     }
@@ -148,7 +159,7 @@ impl<'h> Object<'h> {
         unsafe { self.0.write(header.0) }
     }
 
-    /// Changes the index or flags of an object that is no string.
+    /// Changes the flags of an object, or an index that is not its size.
     #[inline]
     pub fn relabel(self, header: Header) {
         assert!(header.has_shape_of(self.header()));
@@ -182,7 +193,7 @@ impl<'h> Object<'h> {
     /// How many fields hold values.
     #[inline(always)]
     pub fn len(self) -> usize {
-        self.header().field_count() - usize::from(self.header().is(Kind::Running))
+        self.header().slots() - usize::from(self.header().is(Kind::Running))
     }
 
     #[inline(always)]
@@ -196,7 +207,7 @@ impl<'h> Object<'h> {
     /// The object has this field.
     #[inline(always)]
     pub unsafe fn field_unchecked(self, index: usize) -> Live<'h> {
-        debug_assert!(index < self.header().field_count());
+        debug_assert!(index < self.header().slots());
         // SAFETY: the fields of a live object are live.
         unsafe { Live::trust(*self.slot(index)) }
     }
@@ -210,7 +221,7 @@ impl<'h> Object<'h> {
     /// Changes a field to an integer, which needs no barrier.
     #[inline]
     pub fn set_int(self, index: usize, n: i64) {
-        assert!(index < self.header().field_count());
+        assert!(index < self.header().slots());
         // SAFETY: it has this field.
         unsafe { self.init(index, Word::int(n)) }
     }
@@ -219,17 +230,39 @@ impl<'h> Object<'h> {
     /// The object has this field, `value` is live, and the object is new or the value needs no barrier.
     #[inline(always)]
     pub unsafe fn init(self, index: usize, value: Word) {
-        debug_assert!(index < self.header().field_count());
+        debug_assert!(index < self.header().slots());
         // SAFETY: as promised.
         unsafe { *self.slot(index) = value }
     }
 
-    /// Those of a string.
+    /// Those of a string, float or buffer. A buffer must not be written while they are in use.
     #[inline]
     pub fn bytes(self) -> &'h [u8] {
-        assert!(self.header().is(Kind::String));
-        // SAFETY: a string's bytes follow its header, and never change.
+        assert!(self.header().holds_bytes());
+        // SAFETY: the bytes follow the header.
         unsafe { std::slice::from_raw_parts(self.slot(0).cast(), self.header().index() as usize) }
+    }
+
+    /// Where a byte of a string or buffer is.
+    #[inline(always)]
+    pub fn byte(self, index: usize) -> *mut u8 {
+        self.slot(0).cast::<u8>().wrapping_add(index)
+    }
+
+    /// # Safety
+    /// It is a float.
+    #[inline(always)]
+    pub unsafe fn raw_float(self) -> u64 {
+        // SAFETY: its bits follow the header.
+        unsafe { (*self.slot(0)).0 }
+    }
+
+    /// Overwrites some of a buffer's bytes.
+    #[inline]
+    pub fn write_at(self, start: usize, bytes: &[u8]) {
+        assert!(self.header().is(Kind::Bytes) && start + bytes.len() <= self.header().index() as usize);
+        // SAFETY: the buffer has these bytes.
+        unsafe { std::ptr::copy(bytes.as_ptr(), self.slot(0).cast::<u8>().add(start), bytes.len()) }
     }
 
     /// # Safety

@@ -46,6 +46,8 @@ impl Statics {
 
     fn place(&mut self, constant: &Static) -> Result<Word, Diagnostic> {
         let header = match constant {
+            Static::Float(x) if let Some(word) = Word::float(x.value()) => return Ok(word),
+            Static::Float(_) => Header::FLOAT,
             Static::String(bytes) if let Ok(index) = bytes.len().try_into() => {
                 Header::new(Tag { kind: Kind::String, index }, 0)
             }
@@ -59,6 +61,7 @@ impl Statics {
             self.top += 8 * header.words();
             match constant {
                 Static::String(bytes) => object.write_bytes(&[bytes]),
+                Static::Float(x) => object.write_bytes(&[&x.0.to_ne_bytes()]),
                 Static::Object(_, fields) => {
                     fields.iter().enumerate().for_each(|(at, &atom)| object.init(at, self.word(atom)))
                 }

@@ -4,9 +4,11 @@ use crate::frames::{Carried, Cell, Mark, Parcel, RecordId, Records};
 use crate::heap::{Live, Object};
 use crate::layout::Word;
 use cleat_frontend::id::{Interner, Table};
-use cleat_frontend::{Argument, Builtin, CtorId, Literal, Name, Parameter, Store, Symbol, Term, TypeId, define_id};
+use cleat_frontend::{
+    Argument, Builtin, CtorId, Float, Literal, Name, Parameter, Store, Symbol, Term, TypeId, define_id,
+};
 use cleat_ir::{Capturable, Helper, Kind, LayoutId, Module, Origin};
-use cleat_packet::{self as packet, Binding, Capture, Codes, Inspect, Parts};
+use cleat_packet::{self as packet, Binding, Capture, Codes, Inspect, Parts, Shape};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::hash_map::Entry;
 
@@ -90,6 +92,7 @@ impl<'h> Inspect for Exporter<'h> {
 
 fn constant(word: Word) -> packet::Kind {
     match word.as_immediate() {
+        None if let Some(float) = word.as_float() => packet::Kind::Literal(Literal::Float(Float::new(float))),
         None => packet::Kind::Literal(Literal::Int(word.as_int())),
         Some(it) if let Some(ctor) = it.as_ctor() => packet::Kind::Construct(ctor),
         Some(it) if let Some(channel) = it.as_channel() => packet::Kind::Channel(channel),
@@ -118,6 +121,13 @@ impl<'h> Exporter<'h> {
         let index = object.header().index();
         match object.header().kind() {
             Kind::String => (packet::Kind::Literal(Literal::String(object.bytes().into())), Parts::new()),
+            Kind::Float => (
+                packet::Kind::Literal(Literal::Float(Float::new(object.live().as_float().unwrap_or_default()))),
+                Parts::new(),
+            ),
+            Kind::Ref => (packet::Kind::mutable(Shape::Ref, 1, &[]), self.values(object.fields())),
+            Kind::Array => (packet::Kind::mutable(Shape::Array, object.len(), &[]), self.values(object.fields())),
+            Kind::Bytes => (packet::Kind::mutable(Shape::Bytes, 0, object.bytes()), Parts::new()),
             Kind::Tuple => (packet::Kind::Tuple, self.values(object.fields())),
             Kind::Ctor => (packet::Kind::Construct(CtorId(index)), self.values(object.fields())),
             Kind::Package => (packet::Kind::Package(type_of(object.field(0).as_int())), self.values([object.field(1)])),

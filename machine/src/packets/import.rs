@@ -4,13 +4,12 @@ use super::export::key_of;
 use crate::failure::{Failure, Fallible};
 use crate::frames::{Carried, Cell, FrameTables, Mark};
 use crate::heap::{Heap, Live};
-use cleat_frontend::{
-    Argument, Binder, Diagnostic, FileId, Literal, Name, Parameter, Span, Strategy, Symbol, TypeId, VarId,
-};
+use crate::prims::intrinsics::value_of;
+use cleat_frontend::{Argument, Binder, Diagnostic, FileId, Name, Parameter, Span, Strategy, Symbol, TypeId, VarId};
 use cleat_host::Host;
 use cleat_ir::lower::Lowering;
 use cleat_ir::{Capturable, FuncId, GroupMember, Helper, Immediate, Kind, Module, Tag};
-use cleat_packet::{self as packet, Assemble, Binding, CodeId, Parts, Received};
+use cleat_packet::{self as packet, Assemble, Binding, CodeId, Parts, Received, Shape};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -44,6 +43,13 @@ impl<'h> Assemble for Importer<'h, '_> {
         self.level(kind, parts).map_err(|failure: Failure| failure.describe(self.host, self.module))
     }
 
+    fn fill(&mut self, store: &Live<'h>, values: &[Live<'h>]) {
+        // If there is no room for a cell, the next part of the packet fails too.
+        for (index, &value) in values.iter().enumerate() {
+            self.heap.store(store.object(), index, self.evaluated(value).unwrap_or(value));
+        }
+    }
+
     fn tie(&mut self, group: &Live<'h>, closures: &[Live<'h>]) {
         for (cell, &closure) in group.object().fields().zip(closures) {
             self.heap.store(cell.object(), Cell::VALUE, closure);
@@ -55,7 +61,7 @@ impl<'h> Importer<'h, '_> {
     fn level(&mut self, kind: &packet::Kind, parts: &[Live<'h>]) -> Fallible<Live<'h>> {
         use packet::Kind::*;
         match kind {
-            Literal(literal) => self.literal(literal),
+            Literal(literal) => value_of(self.heap, literal),
             Construct(ctor) if parts.is_empty() => Ok(Live::immediate(Immediate::ctor(*ctor))),
             Construct(ctor) => self.data(Tag::ctor(*ctor), parts),
             Tuple => self.data(Tag::tuple(parts.len()), parts),
@@ -75,16 +81,12 @@ impl<'h> Importer<'h, '_> {
             Mark(name) => self::Mark::make(self.heap, *name, 0),
             Under => self.under(parts),
             Marshalled => self.marshalled(parts),
-            Sibling(_) => unreachable!("a sibling is made as a variable"),
-        }
-    }
-
-    fn literal(&self, literal: &Literal) -> Fallible<Live<'h>> {
-        match literal {
-            Literal::Int(number) => Ok(Live::int(*number)),
-            Literal::Bool(truth) => Ok(Live::bool(*truth)),
-            Literal::Unit => Ok(Live::UNIT),
-            Literal::String(bytes) => self.heap.string(&[bytes]),
+            Mutable(store) => match store.shape {
+                Shape::Ref => self.heap.make(Tag::plain(Kind::Ref), &[Live::UNIT]),
+                Shape::Array => Ok(self.heap.array(store.length as usize, Live::UNIT)?.live()),
+                Shape::Bytes => self.heap.bytes(Kind::Bytes, &[&store.bytes], 0),
+            },
+            Sibling(_) | Contents | Stores => unreachable!("engines do not make these"),
         }
     }
 

@@ -29,9 +29,9 @@ pub(crate) fn gate(request: Option<u32>, registers: usize, stub: usize) -> [u8; 
 }
 
 pub(super) fn stubs() -> Option<Stubs> {
-    let [collect, prim, trap, attempt, gate, barrier] =
-        [collect, prim, trap, attempt, pass_gate, barrier].map(|stub| stub as usize);
-    Some(Stubs { collect, prim, trap, attempt, gate, barrier })
+    let [collect, prim, trap, throw, attempt, gate, barrier] =
+        [collect, prim, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
+    Some(Stubs { collect, prim, trap, throw, attempt, gate, barrier })
 }
 
 /// `x10` has the registers.
@@ -200,9 +200,17 @@ stub! {
         "stp x12, x13, [sp, #-16]!",
         "stp x14, x15, [sp, #-16]!",
         "stp x16, x17, [sp, #-16]!",
+        "sub sp, sp, #256",
+        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
+        "str d\\n, [sp, #(8 * \\n)]",
+        ".endr",
         call_out!("collect"),
         "cmp x0, #{failed}",
         "b.eq 2f",
+        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
+        "ldr d\\n, [sp, #(8 * \\n)]",
+        ".endr",
+        "add sp, sp, #256",
         "ldp x16, x17, [sp], #16",
         "ldp x14, x15, [sp], #16",
         "ldp x12, x13, [sp], #16",
@@ -234,6 +242,26 @@ stub! {
 
 stub! {
     fn trap() {
+        open_frame!(),
+        call_out!("trap"),
+        unwind!(),
+    }
+}
+
+stub! {
+    /// Goes straight to the handler, if there is one.
+    fn throw() {
+        "str x2, [x0, #{raised}]",
+        "ldr x9, [x0, #{handlers}]",
+        "ldr x10, [x0, #{idle_handlers}]",
+        "cmp x9, x10",
+        "b.eq 2f",
+        "str x1, [x0, #{pending_trap}]",
+        "mov w9, #1",
+        "strb w9, [x0, #{is_catchable}]",
+        "mov x10, x0",
+        unwind!(),
+        "2:",
         open_frame!(),
         call_out!("trap"),
         unwind!(),

@@ -15,12 +15,15 @@ macro_rules! stub {
             std::arch::naked_asm!(
                 $($line,)*
                 "/* {heap_pointer} {exit_frame} {landing} {handlers} {is_catchable} {entry_return} {arguments} */",
-                "/* {collect} {prim} {trap} {gate} {barrier} {failed} {nothing} {unit} */",
+                "/* {collect} {prim} {trap} {gate} {barrier} {raised} {pending_trap} {idle_handlers} {failed} {nothing} {unit} */",
                 heap_pointer = const $crate::abi::HEAP_POINTER,
                 exit_frame = const std::mem::offset_of!($crate::abi::Registers, thread.exit_frame),
                 landing = const std::mem::offset_of!($crate::abi::Registers, thread.landing),
                 handlers = const std::mem::offset_of!($crate::abi::Registers, thread.handlers),
                 is_catchable = const std::mem::offset_of!($crate::abi::Registers, is_catchable),
+                raised = const std::mem::offset_of!($crate::abi::Registers, raised),
+                pending_trap = const std::mem::offset_of!($crate::abi::Registers, trap),
+                idle_handlers = const std::mem::offset_of!($crate::abi::Registers, idle_handlers),
                 entry_return = const std::mem::offset_of!($crate::abi::Registers, entry_return),
                 arguments = const std::mem::offset_of!($crate::abi::Registers, arguments),
                 collect = const std::mem::offset_of!($crate::abi::Registers, callbacks.collect),
@@ -55,6 +58,7 @@ pub(crate) struct Stubs {
     pub collect: usize,
     pub prim: usize,
     pub trap: usize,
+    pub throw: usize,
     pub attempt: usize,
     /// Reached from the code that `processor::gate` gives, with the request that it was made for.
     pub gate: usize,

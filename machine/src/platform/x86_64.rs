@@ -18,9 +18,9 @@ pub(crate) fn gate(request: Option<u32>, registers: usize, stub: usize) -> [u8; 
 }
 
 pub(super) fn stubs() -> Option<Stubs> {
-    let [collect, prim, trap, attempt, gate, barrier] =
-        [collect, prim, trap, attempt, pass_gate, barrier].map(|stub| stub as usize);
-    Some(Stubs { collect, prim, trap, attempt, gate, barrier })
+    let [collect, prim, trap, throw, attempt, gate, barrier] =
+        [collect, prim, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
+    Some(Stubs { collect, prim, trap, throw, attempt, gate, barrier })
 }
 
 /// `r10` has the registers.
@@ -156,11 +156,17 @@ stub! {
         "push r9",
         "push r10",
         "push r11",
-        "push r11",
+        "sub rsp, 136",
+        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15",
+        "movsd [rsp + 8 * \\n], xmm\\n",
+        ".endr",
         call_out!("collect"),
         "cmp rax, {failed}",
         "je 2f",
-        "pop r11",
+        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15",
+        "movsd xmm\\n, [rsp + 8 * \\n]",
+        ".endr",
+        "add rsp, 136",
         "pop r11",
         "pop r10",
         "pop r9",
@@ -194,6 +200,24 @@ stub! {
 stub! {
     fn trap() {
         "push rbp",
+        "mov rbp, rsp",
+        call_out!("trap"),
+        unwind!(),
+    }
+}
+
+stub! {
+    /// Goes straight to the handler, if there is one.
+    fn throw() {
+        "mov [rdi + {raised}], rdx",
+        "mov rax, [rdi + {handlers}]",
+        "cmp rax, [rdi + {idle_handlers}]",
+        "je 2f",
+        "mov [rdi + {pending_trap}], rsi",
+        "mov byte ptr [rdi + {is_catchable}], 1",
+        "mov r10, rdi",
+        unwind!(),
+        "2: push rbp",
         "mov rbp, rsp",
         call_out!("trap"),
         unwind!(),

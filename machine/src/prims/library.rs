@@ -20,12 +20,11 @@ pub(crate) fn call<'h>(
     let result = match function {
         Builtin::Print => Some(Ok(host.console.print(text()).map(|()| Live::UNIT)?)),
         Builtin::ReadLine => Some(string(&host.console.read_line()?)),
-        Builtin::ShowInt => Some(string(a.as_int().to_string().as_bytes())),
+        Builtin::ShowInt => Some(string(itoa::Buffer::new().format(a.as_int()).as_bytes())),
         Builtin::ParseInt => parse_int(text(), site),
         Builtin::Arg => index(a).and_then(|index| host.arguments.get(index)).map(|argument| string(argument)),
         Builtin::ArgCount => Some(Ok(Live::int(host.arguments.len() as i64))),
-        Builtin::StringLength => Some(Ok(Live::int(text().len() as i64))),
-        Builtin::StringByte => Some(Ok(Live::int(text()[b.as_int() as usize].into()))),
+        Builtin::StringLength | Builtin::StringByte => unreachable!("lowering has code for it"),
         Builtin::StringOfByte => u8::try_from(a.as_int()).ok().map(|byte| string(&[byte])),
         Builtin::StringSlice => index(b).zip(index(c)).and_then(|(from, to)| text().get(from..to)).map(string),
     };

@@ -1,7 +1,9 @@
 //! The primitives that need nothing of the machine but its heap and their own tables.
 
+pub(crate) mod intrinsics;
 pub(crate) mod library;
 pub(crate) mod records;
+pub(crate) mod structural;
 
 use crate::heap::Object;
 use cleat_ir::{Helper, Module, Origin};

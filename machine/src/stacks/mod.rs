@@ -8,9 +8,11 @@
 
 mod bytecode;
 mod native;
+mod walk;
 
 pub(crate) use bytecode::{BytecodeStack, SCANNED};
 pub(crate) use native::{NativeStack, Safepoints};
+pub(crate) use walk::{Place, pending_calls};
 
 use crate::platform::{GRANULE, HUGE_PAGE, Region};
 use cleat_frontend::Diagnostic;

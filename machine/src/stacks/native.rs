@@ -30,7 +30,7 @@ impl Safepoints {
 pub(crate) struct NativeStack {
     /// Where each barrier stands, and the return address that it replaced; the outermost first.
     /// The last ones may belong to frames that an error has unwound.
-    barriers: Vec<(usize, usize)>,
+    pub(super) barriers: Vec<(usize, usize)>,
 }
 
 impl NativeStack {

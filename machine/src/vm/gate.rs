@@ -6,6 +6,8 @@ use crate::abi::{Callbacks, Trap, decode_prim};
 use crate::code::{Anchors, Request, Runnable};
 use crate::failure::Failure;
 use crate::layout::Word;
+use cleat_frontend::Intrinsic;
+use cleat_ir::Prim;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -22,7 +24,7 @@ impl Vm<'_> {
         self.code.anchors = Anchors {
             registers: &raw mut self.registers as usize,
             meters: Arc::as_ptr(&self.meters) as usize,
-            leaf_prim: leaf_prim as *const () as usize,
+            leaf_prim: leaf_routine,
         };
     }
 
@@ -31,6 +33,7 @@ impl Vm<'_> {
     pub(super) fn contain<T>(&mut self, work: impl FnOnce(&mut Self) -> Recorded<T>) -> Recorded<T> {
         catch_unwind(AssertUnwindSafe(|| work(self)))
             .unwrap_or_else(|payload| Err(self.raise(Failure::Panic(Box::new(payload)))))
+            .inspect_err(|Failed| self.trace_failure(None))
     }
 }
 
@@ -77,19 +80,36 @@ unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word)
     vm.contain(|vm| unsafe { vm.prim(prim, site, [a, b, c]) }).unwrap_or(Word::FAILED)
 }
 
-unsafe extern "C" fn leaf_prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+unsafe extern "C" fn any_leaf(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
     // SAFETY: likewise.
     unsafe { vm.leaf_prim(decode_prim(code).0, [a, b, c]) }
 }
 
+/// The leaves that loops call have routines of their own.
+fn leaf_routine(prim: Prim) -> usize {
+    macro_rules! own {
+        ($($prim:ident $(($inner:path))?)*) => {
+            match prim {
+                $(Prim::$prim $(($inner))? => {
+                    unsafe extern "C" fn routine(vm: &mut Vm<'_>, _: u64, a: Word, b: Word, c: Word) -> Word {
+                        // SAFETY: verified code passes what the primitive takes.
+                        unsafe { vm.leaf_prim(Prim::$prim $(($inner))?, [a, b, c]) }
+                    }
+                    routine as *const () as usize
+                })*
+                _ => any_leaf as *const () as usize,
+            }
+        };
+    }
+    own!(StringEqual StringOrder QuickOrder QuickHash Lookup Nearest Leave Bind Intrinsic(Intrinsic::BytesWrite))
+}
+
 extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {
-    let Failed = vm.raise(match Trap::decode(code) {
-        Trap::Fault(fault) => Failure::Fault(fault),
-        Trap::Overflow(site) => Failure::Overflow(site),
-        Trap::Divide(site) => Failure::Divide(site),
-        Trap::Fuel => Failure::OutOfFuel,
-        Trap::Stack => Failure::OutOfStack,
-    });
+    let ((trap, trail), raised) = (Trap::decode(code), vm.registers.raised);
+    let Failed = vm.raise(trap);
+    // The `throw` stub has set it, and every catchable trap comes through that.
+    vm.registers.raised = if vm.registers.is_catchable { raised } else { Word::NOTHING.0 };
+    vm.trace_failure(Some(trail));
 }
 
 extern "C" fn barrier(vm: &mut Vm<'_>, slot: usize) -> usize {

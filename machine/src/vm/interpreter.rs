@@ -10,11 +10,14 @@ use crate::failure::Failure;
 use crate::heap::Live;
 use crate::layout::{Header, Word};
 use crate::stacks::{BytecodeStack, SCANNED};
-use cleat_ir::{Counter, FaultId, FuncId, Immediate, Kind, MAX_ARITY, Prim, Site, Test, plant};
+use cleat_frontend::Intrinsic;
+use cleat_host::primitives::float_function;
+use cleat_ir::{Counter, FaultId, FuncId, Immediate, Kind, MAX_ARITY, Prim, Site, Test, bits, plant};
 
 /// Called by the frame that stands between two runs of the interpreter; it has one register.
+/// Until the result comes, that holds the exit frame, for backtraces.
 static BOUNDARY: [Ins; 2] = [
-    Ins { opcode: Opcode::CallStaged, operands: [0, 2, 0, 0, 0, 0, 0], constant: 0, pointer: 1 },
+    Ins { opcode: Opcode::Boundary, operands: [0, 2, 0, 0, 0, 0, 0], constant: 0, pointer: 1 },
     Ins { opcode: Opcode::Halt, operands: [0; OPERANDS], constant: 0, pointer: 0 },
 ];
 
@@ -29,6 +32,16 @@ fn key_of(value: Live<'_>) -> u64 {
     value.as_object().map_or(value.word().0, |object| tag_key(object.header()))
 }
 
+/// Out of line, like all that would take registers from the dispatch loop.
+#[inline(never)]
+fn on_numbers(ins: &Ins, a: Word, b: Word) -> Word {
+    let operation = Intrinsic::ALL[ins.constant as usize];
+    match float_function(operation, f64::from_bits(a.0), f64::from_bits(b.0)) {
+        Some(result) => Word(result.to_bits()),
+        None => Word::int(bits(operation, a.as_int(), b.as_int())),
+    }
+}
+
 impl Vm<'_> {
     /// Runs bytecode on the arguments in the registers. This is a safepoint.
     ///
@@ -41,6 +54,7 @@ impl Vm<'_> {
             let boundary = outer.add(outer_at.as_ref().map_or(1, |call| call.operands[1].into()));
             let frame = boundary.add(BOUNDARY[0].operands[1].into());
             (*boundary.sub(1), *frame.sub(1)) = (Word(outer_at as u64), Word(BOUNDARY.as_ptr() as u64));
+            *boundary = Word(self.registers.thread.exit_frame as u64);
             self.receive_arguments(frame);
             frame
         };
@@ -70,10 +84,18 @@ impl Vm<'_> {
         match test {
             Test::IsInt => a.word().is_int(),
             Test::IsReady => !a.word().is_indirection(),
+            Test::Is(Kind::Float) => a.as_float().is_some(),
             Test::Is(kind) => a.of_kind(kind).is_some(),
             Test::Takes(count) => self.code.dispatch.row(a.object().header().function()).value_arity >= count,
             Test::Fits(arith) => arith.apply(a.as_int(), b.as_int()).is_some(),
-            Test::Runs(_) | Test::Same | Test::Less | Test::LessEqual => {
+            Test::Runs(_)
+            | Test::Same
+            | Test::Less
+            | Test::LessEqual
+            | Test::Below
+            | Test::FloatEqual
+            | Test::FloatLess
+            | Test::FloatLessEqual => {
                 unreachable!("comparisons have opcodes of their own")
             }
         }
@@ -106,6 +128,16 @@ impl Vm<'_> {
                 macro_rules! int {
                     ($operand:expr) => {
                         register!($operand).0 as i64
+                    };
+                }
+                macro_rules! float {
+                    ($operand:expr) => {
+                        f64::from_bits(register!($operand).0)
+                    };
+                }
+                macro_rules! index {
+                    ($operand:expr) => {
+                        register!($operand).as_int() as usize
                     };
                 }
                 macro_rules! jump {
@@ -153,12 +185,17 @@ impl Vm<'_> {
                         (self.threads.current.bytecode.frame, self.threads.current.bytecode.at) = (frame, pc)
                     };
                 }
-                macro_rules! alloc {
-                    ($($field:literal)*) => {{
+                macro_rules! make_room {
+                    () => {
                         if self.heap.is_due() {
                             safepoint!();
                             attempt!(self.collect());
                         }
+                    };
+                }
+                macro_rules! alloc {
+                    ($($field:literal)*) => {{
+                        make_room!();
                         let object = self.heap.claim(Header(ins.constant), 1 + Header(ins.constant).field_count());
                         $(object.init($field, register!($field + 2));)*
                         object
@@ -243,6 +280,43 @@ impl Vm<'_> {
                         Opcode::DivideConstant => register!(0) = Word::int((int!(1) >> 1) / ins.constant as i64),
                         Opcode::RemainderConstant => register!(0) = Word::int((int!(1) >> 1) % ins.constant as i64),
 
+                        Opcode::Bits | Opcode::FloatFunction => {
+                            register!(0) = on_numbers(ins, register!(1), register!(2))
+                        }
+                        Opcode::FloatAdd => register!(0) = Word((float!(1) + float!(2)).to_bits()),
+                        Opcode::FloatSubtract => register!(0) = Word((float!(1) - float!(2)).to_bits()),
+                        Opcode::FloatMultiply => register!(0) = Word((float!(1) * float!(2)).to_bits()),
+                        Opcode::FloatDivide => register!(0) = Word((float!(1) / float!(2)).to_bits()),
+                        Opcode::UnboxFloat => {
+                            register!(0) =
+                                Word(register!(1).as_float().map_or_else(|| object!(1).raw_float(), f64::to_bits))
+                        }
+                        Opcode::BoxFloat => {
+                            register!(0) = match Word::float(float!(2)) {
+                                Some(word) => word,
+                                None => {
+                                    make_room!();
+                                    let boxed = self.heap.float(float!(2)).map(Live::word);
+                                    attempt!(self.record(boxed))
+                                }
+                            }
+                        }
+                        Opcode::FloatOfInt => register!(0) = Word((register!(1).as_int() as f64).to_bits()),
+                        Opcode::IntOfFloat => register!(0) = Word::int(float!(1) as i64),
+                        Opcode::Length => register!(0) = Word::int(object!(1).header().index().into()),
+                        Opcode::Load => register!(0) = object!(1).field_unchecked(index!(2)).word(),
+                        Opcode::LoadByte => register!(0) = Word::int((*object!(1).byte(index!(2))).into()),
+                        Opcode::StorePlain => object!(0).init(index!(1), register!(2)),
+                        Opcode::StoreByte => *object!(0).byte(index!(1)) = index!(2) as u8,
+                        Opcode::Store => {
+                            make_room!();
+                            self.heap.mutate(object!(2), index!(3), live!(4));
+                        }
+                        Opcode::Raised => register!(0) = Word(self.registers.raised),
+                        Opcode::IfBelow => unless!(register!(0).0 < register!(1).0),
+                        Opcode::IfFloatEqual => unless!(float!(0).eq(&float!(1))),
+                        Opcode::IfFloatLess => unless!(float!(0).lt(&float!(1))),
+                        Opcode::IfFloatLessEqual => unless!(float!(0).le(&float!(1))),
                         Opcode::Jump => jump!(ins.pointer),
                         Opcode::IfSame => unless!(int!(0) == int!(1)),
                         Opcode::IfLess => unless!(int!(0) < int!(1)),
@@ -390,7 +464,12 @@ impl Vm<'_> {
                         }
                         Opcode::Return => finish!(register!(0)),
                         Opcode::Raise => attempt!(Err(self.raise(Failure::Fault(FaultId(ins.constant as u32))))),
-                        Opcode::Halt => return Ok(Ending::Value(register!(0))),
+                        Opcode::Throw => {
+                            let failed = self.raise(Failure::Fault(FaultId(ins.constant as u32)));
+                            self.registers.raised = register!(0).0;
+                            attempt!(Err(failed))
+                        }
+                        Opcode::Halt | Opcode::Boundary => return Ok(Ending::Value(register!(0))),
                     }
                     jump!(pc.add(1))
                 };
@@ -431,6 +510,8 @@ impl Vm<'_> {
     unsafe fn unwind(&mut self, mut pc: *const Ins, mut frame: *mut Word) -> Recorded<(*const Ins, *mut Word)> {
         // SAFETY: frames link to their callers' instructions as far as the boundary.
         unsafe {
+            (self.threads.current.bytecode.frame, self.threads.current.bytecode.at) = (frame, pc);
+            self.trace_failure(None);
             while pc != BOUNDARY.as_ptr() {
                 if (*pc).opcode == Opcode::Try {
                     plant!(InterpreterCatchesAll, self.registers.is_catchable = true);

@@ -3,10 +3,13 @@
 //! A method that runs Cleat code or collects is a *safepoint*. It takes `&mut self`, so no [`Live`] outlasts it.
 
 mod calls;
+mod compare;
+mod errors;
 mod gate;
 mod interpreter;
 mod patch;
 mod prims;
+mod profile;
 mod result;
 mod schedule;
 
@@ -59,7 +62,8 @@ pub(crate) struct Vm<'a> {
     ledger: Ledger,
     program: Program,
     pub host: Host<'a>,
-    failure: Option<Failure>,
+    errors: errors::Errors,
+    sampler: Option<profile::Sampler>,
 }
 
 const _: () = assert!(std::mem::offset_of!(Vm<'_>, heap) == size_of::<Registers>(), "as `abi` promises");
@@ -115,6 +119,7 @@ impl<'a> Vm<'a> {
         optimiser.verifies = tuning.low_thresholds || cfg!(debug_assertions);
         optimiser.counts_thunks = tuning.count && module.mode.thunks;
         optimiser.watches_clock = host.deadline.remaining().is_some();
+        optimiser.samples = host.profile.is_some();
         let slack = if program.features.marks { thresholds.segment_slack_with_marks } else { thresholds.segment_slack };
         let mut vm = Box::new(Self {
             registers: Registers::default(),
@@ -132,8 +137,13 @@ impl<'a> Vm<'a> {
             ledger: Ledger::open(host.store),
             program: program.clone(),
             host,
-            failure: None,
+            errors: errors::Errors::default(),
+            sampler: None,
         });
+        if tuning.count {
+            vm.heap.measure_peak();
+        }
+        vm.registers.raised = Word::NOTHING.0;
         vm.connect_gates();
         vm.refuel();
         vm.await_next_patch();
@@ -141,7 +151,11 @@ impl<'a> Vm<'a> {
     }
 
     pub fn refuel(&mut self) {
-        for (counter, fuel) in [(Counter::Beta, self.host.limits.fuel), (Counter::Idle, self.host.limits.idle_fuel())] {
+        for (counter, fuel) in [
+            (Counter::Beta, self.host.limits.fuel),
+            (Counter::Turns, self.host.limits.fuel),
+            (Counter::Idle, self.host.limits.idle_fuel()),
+        ] {
             self.meters.set_count(counter, 0);
             self.meters.set_limit(counter, fuel.unwrap_or(u64::MAX));
         }
@@ -154,7 +168,7 @@ impl<'a> Vm<'a> {
             thunks_made: self.meters.count(Counter::ThunksMade),
             thunks_forced: self.meters.count(Counter::ThunksForced),
             allocated_bytes: self.heap.allocated_bytes,
-            peak_heap_bytes: self.heap.peak_bytes,
+            peak_heap_bytes: if self.heap.collections == 0 { self.heap.allocated_bytes } else { self.heap.peak_bytes },
             collections: self.heap.collections,
             compiled_functions: self.code.compiled_functions,
             compile_time: self.code.compile_time,
@@ -166,25 +180,6 @@ impl<'a> Vm<'a> {
     pub fn frames(&mut self) -> Frames<'_> {
         let (context, module) = (&mut self.threads.current.context, &self.code.module);
         Frames { heap: &self.heap, context, tables: &mut self.frames, store: self.host.store, module }
-    }
-
-    /// Inlined, it would take a register from the interpreter's loop.
-    #[cold]
-    #[inline(never)]
-    fn raise(&mut self, failure: impl Into<Failure>) -> Failed {
-        let failure = self.failure.insert(failure.into());
-        self.registers.is_catchable = failure.is_catchable(&self.code.module);
-        Failed
-    }
-
-    #[inline(always)]
-    fn record<T>(&mut self, result: Result<T, impl Into<Failure>>) -> Recorded<T> {
-        result.map_err(|failure| self.raise(failure))
-    }
-
-    /// The error that a [`Failed`] stands for.
-    fn take_failure(&mut self) -> Diagnostic {
-        self.failure.take().expect("a failure was recorded").describe(&self.host, &self.code.module)
     }
 
     /// What the run has piled up outside the heap, which counts against its limit.
@@ -223,6 +218,7 @@ impl<'a> Vm<'a> {
     fn collect(&mut self) -> Recorded<()> {
         let (elsewhere, recent) = (self.bytes_elsewhere(), self.heap.recent_frames());
         let Self { registers, heap, threads, code, .. } = self;
+        let raised = (&raw mut registers.raised).cast();
         // SAFETY: every thread is at a safepoint, and is boxed.
         let scan = |thread: &mut Thread, exit_frame, recent, collection: &mut Collection| unsafe {
             thread.native.scan((exit_frame, registers.entry_return), &code.safepoints, recent, collection);
@@ -234,8 +230,10 @@ impl<'a> Vm<'a> {
         let visit_roots = |collection: &mut Collection| {
             threads.scan_parked(collection.is_major(), |thread| scan(thread, thread.saved.exit_frame, 0, collection));
             scan(&mut threads.current, registers.thread.exit_frame, recent, collection);
+            // SAFETY: it holds a value, and the machine does not move.
+            unsafe { collection.visit(raised, false) };
         };
-        // SAFETY: only threads hold roots.
+        // SAFETY: only threads and that register hold roots.
         let collected = unsafe { heap.collect(elsewhere, visit_roots) };
         // Code that copies large values gets here far more often than to its own look at the clock.
         self.record(collected.and_then(|()| Ok(self.host.deadline.check()?)))

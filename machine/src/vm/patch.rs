@@ -134,7 +134,10 @@ impl Vm<'_> {
         self.await_next_patch();
         self.frames().enter();
 
+        // Its errors are caught, so they need no backtrace.
+        self.registers.thread.handlers += 1;
         let result = self.run_piece();
+        self.registers.thread.handlers -= 1;
 
         self.patches.evaluating -= 1;
         let thread = &mut *self.threads.current;

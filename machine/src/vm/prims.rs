@@ -7,11 +7,12 @@ use crate::failure::{Failure, Fallible};
 use crate::frames::under_frames;
 use crate::heap::Live;
 use crate::layout::Word;
-use crate::prims::{library, next_parameter, records};
+use crate::prims::structural::{Quick, byte_order};
+use crate::prims::{intrinsics, library, next_parameter, records};
 use crate::types;
-use cleat_frontend::{Symbol, Term, TypeId, check_link};
+use cleat_frontend::{Builtin, Intrinsic, Symbol, Term, TypeId, check_link};
 use cleat_host::{Limits, messages};
-use cleat_ir::{Counter, Prim, Site};
+use cleat_ir::{Counter, Kind, Prim, Site};
 use cleat_transport::Direction;
 
 impl Vm<'_> {
@@ -23,11 +24,25 @@ impl Vm<'_> {
         let [a, b, c] = operands.map(|word| unsafe { Live::trust(word) });
         #[expect(clippy::wildcard_enum_match_arm, reason = "`prim` lists them all")]
         match prim {
-            Prim::Library(function) => match library::call(&self.heap, &mut self.host, function, Site::NONE, [a, b, c])
-            {
-                Ok(result) => return result.word(),
-                Err(_) => unreachable!("a leaf does not fail"),
-            },
+            Prim::Library(Builtin::ArgCount) => return Word::int(self.host.arguments.len() as i64),
+            Prim::Intrinsic(Intrinsic::Seed) => return Word::int(self.threads.current.seed),
+            Prim::Intrinsic(Intrinsic::SetSeed) => self.threads.current.seed = a.as_int(),
+            Prim::Intrinsic(Intrinsic::BytesWrite) => a.object().write_at(b.as_int() as usize, c.object().bytes()),
+            Prim::StringOrder => return Word::int(byte_order(a.object().bytes(), b.object().bytes()) as i64),
+            Prim::QuickOrder => {
+                return Quick::new(self.host.store)
+                    .order(a, b, 0)
+                    .map_or(Word::NOTHING, |order| Word::int(order as i64));
+            }
+            Prim::QuickHash => {
+                return Quick::new(self.host.store).hash(a.as_int(), b, 0).map_or(Word::NOTHING, Word::int);
+            }
+            Prim::Bare => {
+                return std::iter::successors(Some(a), |value| Some(value.of_kind(Kind::Wrapped)?.field(0)))
+                    .last()
+                    .unwrap_or(a)
+                    .word();
+            }
             Prim::StringEqual => return Word::bool(a.object().bytes() == b.object().bytes()),
             Prim::Shorten => return self.heap.shorten(a).word(),
             Prim::TimeIsUp => {
@@ -60,6 +75,20 @@ impl Vm<'_> {
         let (heap, module) = (&self.heap, &mut self.code.module);
         let result: Fallible<Live<'_>> = match prim {
             Prim::Library(function) => library::call(heap, &mut self.host, function, site, [a, b, c]),
+            Prim::Intrinsic(operation) if !prim.is_leaf() => {
+                intrinsics::call(heap, &mut self.host, operation, site, [a, b, c])
+            }
+            Prim::Compare | Prim::Order => return self.compare(prim == Prim::Compare, [a, b, c], site),
+            Prim::Hash => return self.hash([a, b, c], site),
+            Prim::Show => {
+                let text = self.show([a, b, c])?;
+                self.heap.string(&[&text])
+            }
+            Prim::Failure => self.failure_package(a.as_int()),
+            Prim::Sample => {
+                self.sample();
+                return Ok(Word::UNIT);
+            }
             Prim::Concat => heap.string(&[a.object().bytes(), b.object().bytes()]),
             Prim::Port => self.host.console.port(a.as_int(), b.as_int()).map(Live::int).map_err(Failure::from),
             Prim::NextParameter => Ok(Live::int(next_parameter(module, a.object()))),
@@ -100,7 +129,12 @@ impl Vm<'_> {
             Prim::Recv => self.exchange(Direction::Recv, channel(), Live::UNIT, site),
             Prim::Update => return self.update().map(|()| Word::UNIT),
 
-            Prim::StringEqual
+            Prim::Intrinsic(_)
+            | Prim::StringOrder
+            | Prim::QuickOrder
+            | Prim::QuickHash
+            | Prim::Bare
+            | Prim::StringEqual
             | Prim::Shorten
             | Prim::TimeIsUp
             | Prim::Lookup

@@ -7,7 +7,7 @@ use cleat_frontend::{CtorId, Store};
 use cleat_host::{ResultMeter, Value, messages};
 use cleat_ir::{Immediate, Kind};
 
-/// A tuple, constructor or list whose parts are being evaluated. Those still to come are on the root stack.
+/// A tuple, constructor, list or store whose parts are being evaluated. Those still to come are on the root stack.
 struct Open {
     form: Form,
     parts: Vec<Value>,
@@ -20,6 +20,8 @@ enum Form {
     Tuple,
     List,
     Ctor(CtorId),
+    /// It is flagged while it is open, and waits on the root stack at this place.
+    Store(Kind, usize),
 }
 
 impl Vm<'_> {
@@ -27,19 +29,35 @@ impl Vm<'_> {
     #[inline(never)]
     pub(super) fn evaluate_in_full(&mut self) -> Recorded<Value> {
         let height = self.threads.current.roots.len() - 1;
-        let result = self.evaluate_parts();
+        let mut open = Vec::new();
+        let result = self.evaluate_parts(&mut open);
+        for unfinished in open {
+            self.close(unfinished.form);
+        }
         self.threads.current.roots.truncate(height);
         result
     }
 
-    fn evaluate_parts(&mut self) -> Recorded<Value> {
-        let (mut open, mut meter, mut is_improper) = (Vec::<Open>::new(), ResultMeter::default(), false);
+    fn close(&mut self, form: Form) {
+        if let Form::Store(_, at) = form {
+            let store = self.threads.current.roots.values(&self.heap)[at].object();
+            store.relabel(store.header().flagged(false));
+        }
+    }
+
+    fn evaluate_parts(&mut self, open: &mut Vec<Open>) -> Recorded<Value> {
+        let (mut meter, mut is_improper) = (ResultMeter::default(), false);
         loop {
             self.force_last_root()?;
             let word = self.threads.current.roots.pop(&self.heap);
-            let object = word.as_object().filter(|object| matches!(object.header().kind(), Kind::Tuple | Kind::Ctor));
+            let object = word.as_object().filter(|object| match object.header().kind() {
+                Kind::Tuple | Kind::Ctor => true,
+                Kind::Ref | Kind::Array => object.len() > 0 && !object.header().is_flagged(),
+                _ => false,
+            });
             let form = object.map(|object| match object.header().tag() {
                 tag if tag.kind == Kind::Tuple => Form::Tuple,
+                tag if tag.kind.is_mutable() => Form::Store(tag.kind, self.threads.current.roots.len()),
                 tag if tag.index == CtorId::CONS.0 => Form::List,
                 tag => Form::Ctor(CtorId(tag.index)),
             });
@@ -53,6 +71,10 @@ impl Vm<'_> {
                 && form != Some(Form::List)
                 && word.word().as_immediate() != Some(Immediate::ctor(CtorId::NIL));
             if let (Some(object), Some(form)) = (object, form) {
+                if let Form::Store(..) = form {
+                    object.relabel(object.header().flagged(true));
+                    self.threads.current.roots.push(word);
+                }
                 object.fields().rev().for_each(|part| self.threads.current.roots.push(part));
                 match list {
                     Some(list) if form == Form::List => list.remaining = 2,
@@ -77,28 +99,36 @@ impl Vm<'_> {
                 value = match form {
                     Form::Tuple => Value::Tuple(parts),
                     Form::List => Value::List(parts),
-                    Form::Ctor(ctor) => constructor(self.host.store, ctor, parts),
+                    Form::Ctor(ctor) => Value::constructed(self.host.store, ctor, parts),
+                    Form::Store(kind, at) => {
+                        self.close(form);
+                        self.threads.current.roots.truncate(at);
+                        if kind == Kind::Ref { Value::Ref(parts) } else { Value::Array(parts) }
+                    }
                 };
             }
         }
     }
 }
 
-fn constructor(store: &Store, ctor: CtorId, parts: Vec<Value>) -> Value {
-    Value::Constructor(store.text(store.ctors[ctor].name)[..].into(), parts)
-}
-
 #[deny(clippy::wildcard_enum_match_arm)]
 fn leaf(store: &Store, value: Live<'_>) -> Value {
+    if let Some(float) = value.as_float() {
+        return Value::Float(float);
+    }
     if let Some(object) = value.as_object() {
         return match object.header().kind() {
             Kind::String => Value::String(object.bytes().to_vec()),
             Kind::Closure => Value::Function,
+            Kind::Bytes => Value::Abstract,
+            Kind::Array if object.len() == 0 => Value::Array(Vec::new()),
+            Kind::Ref | Kind::Array => Value::Cycle,
             Kind::Code | Kind::Unbound => Value::Code,
             Kind::Record => Value::Rebinding,
             Kind::Package => Value::Package,
             Kind::Packet => Value::Marshalled,
             kind @ (Kind::Tuple
+            | Kind::Float
             | Kind::Ctor
             | Kind::Chain
             | Kind::Segment
@@ -116,7 +146,7 @@ fn leaf(store: &Store, value: Live<'_>) -> Value {
     match value.word().as_immediate().map(|immediate| (immediate, immediate.as_ctor())) {
         None => Value::Int(value.as_int()),
         Some((_, Some(CtorId::NIL))) => Value::List(Vec::new()),
-        Some((_, Some(ctor))) => constructor(store, ctor, Vec::new()),
+        Some((_, Some(ctor))) => Value::constructed(store, ctor, Vec::new()),
         Some((Immediate::UNIT, _)) => Value::Unit,
         Some((Immediate::TRUE | Immediate::FALSE, _)) => Value::Bool(value.word() == Word::TRUE),
         Some(_) => Value::Channel,

@@ -67,7 +67,7 @@ impl Vm<'_> {
             match self.resume(coroutine) {
                 CoroutineResult::Yield(_) => self.threads.park(self.registers.thread),
                 CoroutineResult::Return(ending) => {
-                    result = result.or(ending.map_err(|Failed| self.take_failure())?);
+                    result = result.or(ending.map_err(|Failed| self.final_failure())?);
                     coroutines.spare_stacks.extend(coroutines.started[id].take().map(Coroutine::into_stack));
                 }
             }
@@ -93,7 +93,7 @@ impl Vm<'_> {
             vm.evaluate_in_full().map(Some)
         });
         // A thunk that is interrupted may be forced again by a later entry.
-        self.registers.thread.handlers = 1;
+        (self.registers.thread.handlers, self.registers.idle_handlers) = (1, 1);
         let ending = self.resume(&mut coroutine);
         // SAFETY: as when a program ends while threads wait.
         unsafe { coroutine.force_reset() };
@@ -101,7 +101,7 @@ impl Vm<'_> {
             (NativeStack::default(), BytecodeStack::default());
         match ending {
             CoroutineResult::Return(Ok(value)) => Ok(value.unwrap_or(Value::Unit)),
-            CoroutineResult::Return(Err(Failed)) => Err(self.take_failure()),
+            CoroutineResult::Return(Err(Failed)) => Err(self.final_failure()),
             CoroutineResult::Yield(_) => {
                 let waits = self.threads.stop_waiting().map(|(direction, channel)| (None, direction, channel));
                 Err(messages::deadlock(self.host.store, waits))
@@ -119,7 +119,10 @@ impl Vm<'_> {
             // SAFETY: the machine outlives its coroutines, and the scheduler does not use it while one runs.
             let vm = unsafe { &mut *machine.cast::<Vm<'_>>() };
             vm.threads.current.suspender = &raw const *suspender as usize;
-            vm.contain(body)
+            vm.contain(|vm| {
+                let ending = body(vm);
+                vm.show_uncaught(ending)
+            })
         })
     }
 

@@ -111,6 +111,9 @@ impl Reducer<'_> {
     }
 
     pub(crate) fn run_code(&mut self, form: &Form) -> Step {
+        if let Op::Mutable(_) = form.parts[0].op {
+            return self.intrinsic(cleat_frontend::Intrinsic::Get, TypeId::UNTYPED, form);
+        }
         let operand = self.enter_frames(&form.parts[0]);
         if let Some(&(name, _)) = as_code(&operand, form.span)?.needs.first() {
             return Err(self.not_supplied(name, form.span));

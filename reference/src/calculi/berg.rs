@@ -173,6 +173,7 @@ impl Reducer<'_> {
         let types = match &mut form.op {
             Op::Typecase(actual, binder) => [Some(actual), Some(&mut binder.ty)],
             Op::Link(_, wanted) => [Some(wanted), None],
+            Op::Intrinsic(_, ty) => [Some(ty), None],
             _ => [None, None],
         };
         let unevaluated = types.into_iter().flatten().find_map(|ty| self.resolve(&mut ty.id));

@@ -45,9 +45,9 @@ impl Reducer<'_> {
         let Some(Focus::Away(form)) = self.threads[thread].focus.take() else { unreachable!("the thread is away") };
         let contractum = result.and_then(|packet| {
             let Some(packet) = packet else { return Ok(Term::literal(Literal::Unit, form.span)) };
-            let Self { host, cells, levels, templates, .. } = self;
+            let Self { host, cells, levels, templates, stores, .. } = self;
             let (store, codes) = (&mut *host.store, host.outside.codes());
-            let mut importer = Importer { store, codes, cells, levels, templates, span: form.span };
+            let mut importer = Importer { store, codes, cells, levels, templates, stores, span: form.span };
             let packet = packet.assemble(self.strategy, &mut importer)?;
             Ok(Term::new(Op::Apply, [form.parts[1].clone(), packet.term()], form.span))
         });

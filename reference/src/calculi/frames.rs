@@ -36,6 +36,10 @@ pub struct Cell {
     pub recursive: bool,
     /// Empty only while a `let rec` is being tied, and after the run.
     value: RefCell<Option<Term>>,
+    /// The cells of its `let rec`.
+    group: RefCell<Option<Rc<[Rc<Cell>]>>>,
+    /// Kept only in a program with marks.
+    pub is_in_context: std::cell::Cell<bool>,
 }
 
 impl Cell {
@@ -45,11 +49,20 @@ impl Cell {
 
     /// The same variable, bound to another term.
     pub fn with_value(&self, value: Term) -> Self {
-        Self { value: RefCell::new(Some(value)), ..*self }
+        Self { value: RefCell::new(Some(value)), group: RefCell::default(), is_in_context: false.into(), ..*self }
     }
 
     pub fn set(&self, value: Term) {
         self.value.replace(Some(value));
+    }
+
+    /// In a packet, a cell without a value stands for a variable that is bound outside the mark.
+    pub fn is_outer(&self) -> bool {
+        self.value.borrow().is_none() && !self.recursive
+    }
+
+    pub fn frame(self: &Rc<Self>) -> Frame {
+        self.group.borrow().clone().map_or_else(|| Frame::Let(self.clone()), Frame::Rec)
     }
 }
 
@@ -60,19 +73,30 @@ pub struct Cells {
     recursive: Vec<Rc<Cell>>,
     /// Whether a packet, a patch or a reader could tell two copies of a frame apart.
     pub copies_matter: bool,
+    /// Whether a value may hold a store, or a variable that no frame with a name binds round it.
+    pub has_strays: bool,
 }
 
 impl Cells {
     pub fn new(copies_matter: bool) -> Self {
-        Self { last: Serial::LIBRARY, recursive: Vec::new(), copies_matter }
+        Self { last: Serial::LIBRARY, recursive: Vec::new(), copies_matter, has_strays: false }
     }
 
     /// A cell that has no value yet.
     pub fn make(&mut self, name: Option<Symbol>, ty: TypeId, recursive: bool) -> Rc<Cell> {
         self.last.0 += 1;
-        let cell = Rc::new(Cell { serial: self.last, name, ty, recursive, value: RefCell::new(None) });
+        let cell = Rc::new(Cell {
+            serial: self.last,
+            name,
+            ty,
+            recursive,
+            value: RefCell::new(None),
+            group: RefCell::default(),
+            is_in_context: false.into(),
+        });
         if recursive {
             self.recursive.push(cell.clone());
+            self.has_strays |= name.is_none();
         }
         cell
     }
@@ -80,7 +104,7 @@ impl Cells {
 
 impl Drop for Cells {
     fn drop(&mut self) {
-        self.recursive.iter().for_each(|cell| drop(cell.value.take()));
+        self.recursive.iter().for_each(|cell| drop((cell.value.take(), cell.group.take())));
     }
 }
 
@@ -97,6 +121,11 @@ pub enum Frame {
 }
 
 impl Frame {
+    pub fn group(cells: Rc<[Rc<Cell>]>) -> Self {
+        cells.iter().for_each(|cell| drop(cell.group.replace(Some(cells.clone()))));
+        Self::Rec(cells)
+    }
+
     pub fn cells(&self) -> &[Rc<Cell>] {
         match self {
             Self::Let(cell) => std::slice::from_ref(cell),
@@ -235,7 +264,7 @@ impl Reducer<'_> {
         }
         let mut rest = self.context.pop_rest();
         rest.arguments.extend(variables);
-        self.push_frame(Frame::Rec(cells));
+        self.push_frame(Frame::group(cells));
         Focus::Rest(rest)
     }
 

@@ -13,7 +13,8 @@ use crate::context::Focus;
 use crate::reducer::{Failure, Reducer, Step};
 use crate::substitute::Argument;
 use crate::term::{Binder, Form, Op, Progress, Term};
-use cleat_frontend::{Literal, Strategy};
+use crate::translate::translate;
+use cleat_frontend::{CtorId, Literal, Strategy, VarId};
 
 impl Reducer<'_> {
     /// Binds a variable by the strategy, and gives what to substitute for it.
@@ -71,6 +72,7 @@ impl Reducer<'_> {
             return Ok((Rule::AppUnbind, Focus::Term(code)));
         };
         self.count_beta(form.span)?;
+        self.context.note_call(form.span, self.host.store.is_library(form.span.file));
         Ok((Rule::App, self.bind_in(binder, form.parts[1].clone(), &function.parts[0])))
     }
 
@@ -95,6 +97,25 @@ impl Reducer<'_> {
             ));
         }
         Ok((Rule::Proj, Focus::Term(tuple.project(index as usize))))
+    }
+
+    pub(crate) fn field(&self, ctor: CtorId, position: u32, form: &Form) -> Step {
+        let (record, store) = (&form.parts[0], &*self.host.store);
+        if !matches!(record.bare().op, Op::Construct(found) if found == ctor) {
+            return Err(Failure::stuck(
+                &format!("a record with the field `{}`", store.text(store.ctors[ctor].labels[position as usize])),
+                record,
+                form.span,
+            ));
+        }
+        Ok((Rule::Field, Focus::Term(record.project(position as usize))))
+    }
+
+    pub(crate) fn constant(&mut self, var: VarId) -> Step {
+        let definition = self.host.store.constants[&var].definition;
+        let term =
+            self.constants.entry(var).or_insert_with(|| translate(&mut self.host, &mut self.levels, &[], definition));
+        Ok((Rule::Constant, Focus::Term(term.clone())))
     }
 
     pub(crate) fn branch(form: &Form) -> Step {

@@ -24,6 +24,8 @@ use std::rc::Rc;
 pub struct Packet {
     pub recorded: Rc<Outside>,
     pub value: Term,
+    /// Whether it may hold stores and stray cells. Its outer variables then have no values.
+    pub is_detached: bool,
 }
 
 /// The binders outside a mark, the library's included. It serves as both `env(E3)` and `thb(E3)`.
@@ -79,8 +81,14 @@ impl Reducer<'_> {
     pub(crate) fn marshal(&mut self, mark: Symbol, form: &Form) -> Step {
         let depth = self.nearest_mark(mark, Rule::GrabErr, form.span)?;
         let inside: Vec<_> = self.context.layers()[depth + 1..].iter().flat_map(Layer::frames).collect();
-        let (frames, operand) = self.retag(inside.into_iter(), &form.parts[0]);
-        let packet = Packet { recorded: self.outside(depth), value: under(frames, operand) };
+        let is_detached = self.cells.has_strays;
+        let value = if is_detached {
+            self.detach(inside, &form.parts[0])
+        } else {
+            let (frames, operand) = self.retag(inside.into_iter(), &form.parts[0]);
+            under(frames, operand)
+        };
+        let packet = Packet { recorded: self.outside(depth), value, is_detached };
         Ok((Rule::Marshal, Focus::Value(Term::leaf(Op::Packet(Rc::new(packet)), form.span))))
     }
 
@@ -97,7 +105,7 @@ impl Reducer<'_> {
                 return Err(Failure::by(Rule::UngrabErr3, error, form.span));
             }
         }
-        Ok((Rule::Unmarshal, Focus::Value(self.rebind_free_variables(&packet.value, &outside))))
+        Ok((Rule::Unmarshal, Focus::Value(self.rebind_free_variables(packet, &outside))))
     }
 
     /// Where the mark is in the context. A patch hides the marks outside it.

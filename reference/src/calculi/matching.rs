@@ -110,7 +110,10 @@ impl Reducer<'_> {
                                 return work;
                             }
                         };
-                        match self.passes(test, &value) {
+                        match self
+                            .passes(test, &value)
+                            .or_else(|error| if pattern.is_lenient { Ok(false) } else { Err(error) })
+                        {
                             Ok(true) => first..first + value.parts.len(),
                             Ok(false) => {
                                 matching.next_arm();
@@ -154,6 +157,9 @@ impl Reducer<'_> {
         let store = &*self.host.store;
         let data = |ctor: &CtorId| store.ctors[*ctor].data;
         let needed = match (test, &value.op) {
+            (Test::Literal(Literal::Float(wanted)), Op::Literal(Literal::Float(found))) => {
+                return Ok(wanted.value() == found.value());
+            }
             (Test::Literal(wanted), Op::Literal(found)) if discriminant::<Literal>(wanted) == discriminant(found) => {
                 return Ok(wanted == found);
             }

@@ -5,7 +5,7 @@ use crate::Rule;
 use crate::context::Focus;
 use crate::reducer::{Failure, Reducer, Step};
 use crate::term::{Form, Op, Term};
-use cleat_frontend::{BinaryOp, Diagnostic, Literal, MAX_INT, MIN_INT, UnaryOp};
+use cleat_frontend::{BinaryOp, Diagnostic, Float, Intrinsic, Literal, MAX_INT, MIN_INT, TypeId, UnaryOp};
 use cleat_host::messages;
 
 pub fn in_range(n: i128) -> Result<Literal, Diagnostic> {
@@ -32,6 +32,7 @@ pub fn wrong_left_operand(form: &Form, index: usize) -> Option<Diagnostic> {
         (Op::Binary(BinaryOp::Concat), Op::Literal(Literal::String(_))) => return None,
         (Op::Binary(BinaryOp::Concat), _) => "a string",
         (Op::Binary(_), Op::Literal(Literal::Int(_))) => return None,
+        (Op::Binary(op), Op::Literal(Literal::Float(_))) if *op != BinaryOp::Remainder => return None,
         (Op::Binary(_), _) => "an integer",
         (_, Op::Rebinding(_)) => return None,
         _ => "a rebinding",
@@ -64,6 +65,14 @@ impl Reducer<'_> {
         let (first, last) = (form.parts[0].bare(), form.parts[form.parts.len() - 1].bare());
         let result = match (&form.op, &first.op, &last.op) {
             (Op::Unary(UnaryOp::Negate), Op::Literal(Int(n)), _) => in_range(-i128::from(*n)),
+            (Op::Unary(UnaryOp::Negate), Op::Literal(Literal::Float(x)), _) => {
+                Ok(Literal::Float(Float::new(-x.value())))
+            }
+            (Op::Binary(op), Op::Literal(Literal::Float(_)), Op::Literal(Literal::Float(_)))
+                if let Some(operation) = Intrinsic::of_operator(*op) =>
+            {
+                return self.intrinsic(operation, TypeId::UNTYPED, form);
+            }
             (Op::Unary(UnaryOp::Negate), ..) => return Err(Failure::stuck("an integer", first, form.span)),
             (Op::Unary(UnaryOp::Not), Op::Literal(Bool(truth)), _) => Ok(Bool(!truth)),
             (Op::Unary(UnaryOp::Not), ..) => return Err(Failure::stuck("a boolean", first, form.span)),

@@ -4,11 +4,12 @@
 //! context's alone, and a patch can change it in place; a cell in a value never changes.
 
 use super::frames::{Cell, Cells, Frame, Frames, Serial, variable};
-use super::marshal::Outside;
+use super::marshal::{Outside, Packet};
+use super::state::{Mutable, Stores};
 use crate::heap::Ceiling;
 use crate::reducer::Reducer;
 use crate::term::{Node, Op, Term};
-use cleat_frontend::{Strategy, stack};
+use cleat_frontend::{Span, Strategy, stack};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -21,10 +22,21 @@ impl Reducer<'_> {
         (frames, renaming.term(inside, false))
     }
 
+    /// The value of a packet: `inside` under `frames`, with copies of the stores and stray cells that they reach.
+    pub(crate) fn detach(&mut self, frames: Vec<Frame>, inside: &Term) -> Term {
+        let mut renaming = Renaming::new(&mut self.cells, &mut self.ceiling, None);
+        renaming.copying = Some(Copying::new(&mut self.stores));
+        let frames =
+            frames.iter().map_while(|frame| renaming.ceiling.has_room().then(|| renaming.outer_frame(frame))).collect();
+        under(frames, renaming.whole(inside))
+    }
+
     /// `S(u)`, where `S` sends each free variable to the nearest binder of its name in `outside`.
-    pub(crate) fn rebind_free_variables(&mut self, value: &Term, outside: &Outside) -> Term {
+    pub(crate) fn rebind_free_variables(&mut self, packet: &Packet, outside: &Outside) -> Term {
         let target = Target { outside, instantiate: self.strategy == Strategy::Redex };
-        Renaming::new(&mut self.cells, &mut self.ceiling, Some(target)).term(value, false)
+        let mut renaming = Renaming::new(&mut self.cells, &mut self.ceiling, Some(target));
+        renaming.copying = packet.is_detached.then(|| Copying::new(&mut self.stores));
+        renaming.whole(&packet.value)
     }
 }
 
@@ -39,7 +51,31 @@ struct Target<'a> {
     instantiate: bool,
 }
 
+/// What `marshal` and `unmarshal` copy besides frames.
+struct Copying<'a> {
+    stores: &'a mut Stores,
+    copies: FxHashMap<*const Mutable, Rc<Mutable>>,
+    /// The copies that still hold the original's values.
+    unfinished: Vec<Rc<Mutable>>,
+}
+
+impl<'a> Copying<'a> {
+    fn new(stores: &'a mut Stores) -> Self {
+        Self { stores, copies: FxHashMap::default(), unfinished: Vec::new() }
+    }
+
+    fn copy(&mut self, store: &Rc<Mutable>) -> Rc<Mutable> {
+        let copy = self.copies.entry(Rc::as_ptr(store)).or_insert_with(|| {
+            let copy = self.stores.make(store.shape, store.ty, store.values(), store.bytes.borrow().clone());
+            self.unfinished.push(copy.clone());
+            copy
+        });
+        copy.clone()
+    }
+}
+
 struct Renaming<'a> {
+    copying: Option<Copying<'a>>,
     cells: &'a mut Cells,
     /// Values share frames that their copies cannot, so a copy may be far larger than its value.
     ceiling: &'a mut Ceiling,
@@ -57,6 +93,7 @@ impl<'a> Renaming<'a> {
     fn new(cells: &'a mut Cells, ceiling: &'a mut Ceiling, target: Option<Target<'a>>) -> Self {
         let oldest = if target.is_some() { Serial::LIBRARY } else { Serial::NEVER };
         Self {
+            copying: None,
             cells,
             ceiling,
             target,
@@ -100,16 +137,39 @@ impl<'a> Renaming<'a> {
         with_cells(frame, cells)
     }
 
+    fn whole(&mut self, value: &Term) -> Term {
+        let value = self.term(value, false);
+        while let Some(store) = self.copying.as_mut().and_then(|copying| copying.unfinished.pop()) {
+            store.slots.replace(store.values().iter().map(|value| self.term(value, false)).collect());
+        }
+        value
+    }
+
+    /// A variable that no frame round it binds. `marshal` keeps only the name of one that is bound outside the mark.
+    fn loose(&mut self, cell: &Rc<Cell>, span: Span) -> Term {
+        if self.target.is_none() && cell.is_in_context.get() && cell.name.is_some() {
+            let outer = self.cells.make(cell.name, cell.ty, false);
+            return variable(self.outer.entry(cell.serial).or_insert(outer), span);
+        }
+        stack::guard(|| self.inner_frame(&cell.frame()));
+        variable(&self.inner[&cell.serial], span)
+    }
+
     fn term(&mut self, term: &Term, suspended: bool) -> Term {
-        if term.newest < self.oldest || !self.ceiling.has_room() {
+        let is_unchanged = if self.copying.is_some() { term.is_inert } else { term.newest < self.oldest };
+        if is_unchanged || !self.ceiling.has_room() {
             return term.clone();
         }
         let suspended = self.target.is_some_and(|target| target.instantiate) && (suspended || term.op.suspends());
         let free = match &term.op {
             Op::Variable(cell) => match self.inner.get(&cell.serial).or_else(|| self.outer.get(&cell.serial)) {
                 Some(new) => return variable(new, term.span),
+                None if self.copying.is_some() && !cell.is_outer() => return self.loose(cell, term.span),
                 None => self.target.map(|target| (target, target.outside.variable_like(cell, term.span))),
             },
+            Op::Mutable(store) if let Some(copying) = &mut self.copying => {
+                return Term::leaf(Op::Mutable(copying.copy(store)), term.span);
+            }
             Op::Library(function) => self.target.map(|target| (target, target.outside.library(*function, term.span))),
             _ => return self.compound(term, suspended),
         };
@@ -141,7 +201,7 @@ impl<'a> Renaming<'a> {
 fn with_cells(frame: &Frame, mut cells: Vec<Rc<Cell>>) -> Frame {
     match frame {
         Frame::Let(_) => Frame::Let(cells.remove(0)),
-        Frame::Rec(_) => Frame::Rec(cells.into()),
+        Frame::Rec(_) => Frame::group(cells.into()),
         Frame::Mark(mark) => Frame::Mark(*mark),
     }
 }

@@ -2,10 +2,11 @@
 
 use crate::calculi::frames::{Cell, Frame, Serial};
 use crate::calculi::marshal::Packet;
+use crate::calculi::state::Mutable;
 use crate::term::{Node, Op, Term};
 use cleat_frontend::{Argument, Name, Store, Symbol, TypeId};
 use cleat_packet::{Binding, Codes, Inspect, Kind, Parts};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
@@ -25,6 +26,7 @@ enum What {
 
 #[derive(PartialEq, Eq, Hash)]
 enum Identity {
+    Store(*const Mutable),
     Term(*const Node),
     Cell(Serial),
     Mark(Symbol),
@@ -38,6 +40,7 @@ impl Item {
 
     fn identity(&self) -> (*const Packet, Identity) {
         let identity = match &self.what {
+            What::Term(term) if let Op::Mutable(store) = &term.op => Identity::Store(Rc::as_ptr(store)),
             What::Term(term) => Identity::Term(&**term),
             What::Frame(Frame::Mark(mark)) => Identity::Mark(*mark),
             What::Frame(frame) => Identity::Cell(frame.cells()[0].serial),
@@ -65,10 +68,12 @@ impl Hash for Item {
 pub struct Exporter {
     /// The frame of each cell that a packet binds, and its place in it. Any other cell is outer.
     frames: FxHashMap<(*const Packet, Serial), (Frame, u32)>,
+    /// The packets in which a cell that has a value is not outer.
+    detached: FxHashSet<*const Packet>,
 }
 
-fn binding(cell: &Rc<Cell>) -> Binding {
-    Binding { name: cell.name.expect("only a named binder makes a frame"), ty: cell.ty }
+fn binding(store: &mut Store, cell: &Rc<Cell>, member: usize) -> Binding {
+    Binding::new(store, cell.name, member, cell.ty)
 }
 
 impl Inspect for Exporter {
@@ -80,10 +85,14 @@ impl Inspect for Exporter {
         let (kind, parts): (_, Parts<What>) = match &item.what {
             What::Outer(binding) => (Kind::Outer(*binding), Parts::new()),
             What::Frame(Frame::Mark(mark)) => (Kind::Mark(*mark), Parts::new()),
-            What::Frame(frame @ Frame::Let(cell)) => (Kind::Let(binding(cell)), values(frame.cells())),
-            What::Frame(Frame::Rec(cells)) => (Kind::Rec(cells.iter().map(binding).collect()), values(cells)),
+            What::Frame(frame @ Frame::Let(cell)) => (Kind::Let(binding(store, cell, 0)), values(frame.cells())),
+            What::Frame(Frame::Rec(cells)) => (
+                Kind::Rec(cells.iter().enumerate().map(|(member, cell)| binding(store, cell, member)).collect()),
+                values(cells),
+            ),
             What::Term(term) if let Op::Packet(inner) = &term.op => {
                 packet = Rc::as_ptr(inner);
+                self.detached.extend(inner.is_detached.then_some(packet));
                 (Kind::Marshalled, recorded(inner).chain([What::Term(inner.value.clone())]).collect())
             }
             What::Term(term) => self.term(store, codes, packet, term),
@@ -113,6 +122,13 @@ impl Exporter {
             Op::Channel(channel) => Kind::Channel(*channel),
             Op::Pack { hidden, .. } => Kind::Package(hidden.id),
             Op::Code(_) => Kind::Code,
+            Op::Mutable(it) => {
+                let values = it.values();
+                return (
+                    Kind::mutable(it.shape, values.len(), &it.bytes.borrow()),
+                    values.into_iter().map(What::Term).collect(),
+                );
+            }
             Op::Rebinding(interface) => Kind::Rebinding(interface.gives.iter().map(|&(name, _)| name).collect()),
             Op::Needed(name) => Kind::Need(*name),
             Op::Library(function) => {
@@ -120,7 +136,12 @@ impl Exporter {
             }
             Op::Variable(cell) => match self.frames.get(&(packet, cell.serial)) {
                 Some((frame, member)) => return (Kind::Variable(*member), [What::Frame(frame.clone())][..].into()),
-                None => Kind::Outer(binding(cell)),
+                None if self.detached.contains(&packet) && !cell.is_outer() => {
+                    let frame = cell.frame();
+                    let member = frame.cells().iter().position(|it| it.serial == cell.serial).unwrap_or(0);
+                    return (Kind::Variable(member as u32), [What::Frame(frame)][..].into());
+                }
+                None => Kind::Outer(binding(store, cell, 0)),
             },
             Op::Under(frames) => {
                 for frame in frames.iter() {

@@ -2,13 +2,14 @@
 
 use crate::calculi::frames::{Cells, Frame, variable};
 use crate::calculi::marshal::{Outside, Packet};
+use crate::calculi::state::Stores;
 use crate::calculi::tags::under;
 use crate::substitute::{Argument, Levels, substitute};
 use crate::term::{Interface, Level, Op, Term, Ty};
 use crate::translate::translate_received;
 use cleat_frontend as source;
 use cleat_frontend::{Diagnostic, Span, Store, TypeId};
-use cleat_packet::{Assemble, CodeId, Codes, Kind};
+use cleat_packet::{Assemble, CodeId, Codes, Kind, Shape};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -19,6 +20,7 @@ pub struct Importer<'a> {
     pub store: &'a mut Store,
     pub codes: &'a mut Codes,
     pub cells: &'a mut Cells,
+    pub stores: &'a mut Stores,
     pub levels: &'a mut Levels,
     pub templates: &'a mut Templates,
     /// Of the `recv`.
@@ -73,7 +75,7 @@ impl Assemble for Importer<'_> {
                     under(binders.iter().map(|frame| frame.frame().clone()).collect(), value.term())
                 } else {
                     let recorded = Outside::of_variables(self.store, binders.iter().map(Made::term)).into();
-                    Term::leaf(Op::Packet(Rc::new(Packet { recorded, value: value.term() })), span)
+                    Term::leaf(Op::Packet(Rc::new(Packet { recorded, value: value.term(), is_detached: true })), span)
                 }
             }
             Kind::Let(binding) => {
@@ -82,16 +84,29 @@ impl Assemble for Importer<'_> {
                 return Ok(Made::Frame(Frame::Let(cell)));
             }
             Kind::Rec(group) => {
-                let cells = group.iter().map(|member| self.cells.make(Some(member.name), member.ty, true));
-                return Ok(Made::Frame(Frame::Rec(cells.collect())));
+                let cells = group.iter().map(|member| {
+                    self.cells.make(Some(member.name).filter(|&name| !self.store.is_hidden(name)), member.ty, true)
+                });
+                return Ok(Made::Frame(Frame::group(cells.collect())));
             }
             Kind::Mark(mark) => return Ok(Made::Frame(Frame::Mark(*mark))),
-            Kind::Sibling(_) => unreachable!("a sibling is made as a variable"),
+            Kind::Mutable(it) => {
+                self.cells.has_strays = true;
+                let slots =
+                    vec![Term::leaf(Op::Error, span); if it.shape == Shape::Bytes { 0 } else { it.length as usize }];
+                Term::leaf(Op::Mutable(self.stores.make(it.shape, it.ty, slots, it.bytes.to_vec())), span)
+            }
+            Kind::Sibling(_) | Kind::Contents | Kind::Stores => unreachable!("engines do not make these"),
         }))
     }
 
     fn tie(&mut self, group: &Made, closures: &[Made]) {
         group.frame().cells().iter().zip(closures).for_each(|(cell, closure)| cell.set(closure.term()));
+    }
+
+    fn fill(&mut self, store: &Made, values: &[Made]) {
+        let Op::Mutable(store) = &store.term().op else { unreachable!("the packet has been checked") };
+        store.slots.replace(values.iter().map(Made::term).collect());
     }
 }
 

@@ -5,7 +5,7 @@ mod plug;
 mod print;
 
 use crate::reducer::Reducer;
-use cleat_frontend::{Argument, Discipline, Store, Type, TypeId, show_type};
+use cleat_frontend::{CtorId, DataId, Discipline, Qualifiers, Store, Term};
 use print::Printer;
 use std::ops::Range;
 
@@ -43,46 +43,37 @@ impl Reducer<'_> {
             return None;
         }
         let (threads, forcing) = self.plug_threads();
-        let header = header(self.host.store, &self.program, threads[0].0.is_some());
-        let printer =
-            Printer::new(self.host.store, &self.type_names, forcing, annotations, self.strategy.keeps_frames());
+        let (header, qualifiers) = header(self.host.store, &self.program, threads[0].0.is_some());
+        let printer = Printer::new(
+            self.host.store,
+            qualifiers,
+            &self.type_names,
+            forcing,
+            annotations,
+            self.strategy.keeps_frames(),
+        );
         Some(printer.program(header, &threads))
     }
 }
 
-fn header(store: &mut Store, program: &cleat_frontend::Program, has_threads: bool) -> String {
+/// With what it has put before the names of data types that clash.
+fn header(store: &Store, program: &cleat_frontend::Program, has_threads: bool) -> (String, Qualifiers) {
     let mut header = format!("pragma strategy {}\n", program.strategy.name());
     if program.discipline != Discipline::Core {
         let sound = if program.repairs.is_some() { "sound " } else { "" };
         header += &format!("pragma types {sound}{}\n", program.discipline.name());
     }
     let pragmas = header.len();
-    for (index, data) in store.data_types.clone().values().skip(1).enumerate() {
-        header += &format!("{} {}", if index == 0 { "type" } else { "and" }, store.text(data.name));
-        let parameters = (0..data.parameters).map(|index| {
-            let symbol = store.symbol(&format!("p'{index}"));
-            header += &format!(" {}", store.text(symbol));
-            Argument::Type(store.types.intern(Type::Var(store.type_vars.push(symbol))))
-        });
-        let parameters: Vec<_> = parameters.collect();
-        header += " =";
-        for ctor in data.ctors() {
-            let ctor = store.ctors[ctor].clone();
-            let field = |&field: &TypeId| match store.types.open_all(field, &parameters) {
-                TypeId::UNTYPED => "unit".into(),
-                field => show_type(store, field),
-            };
-            let fields = ctor.fields.iter().map(field).collect::<Vec<_>>().join(", ");
-            let fields = if fields.is_empty() { fields } else { format!("({fields})") };
-            header += &format!(" | {}{fields}", store.text(ctor.name));
-        }
-        header += "\n";
-    }
-    for channel in store.channels.values() {
-        header += &format!("channel {} : {}\n", store.text(channel.name), show_type(store, channel.carries));
-    }
+    let mut printer = cleat_frontend::Printer::new(store);
+    let is_wanted = |&data: &DataId| {
+        data != DataId::FAILURE
+            || store.terms.values().any(|term| matches!(term, Term::Catch(..) | Term::Construct(CtorId::FAILURE, _)))
+    };
+    store.data_types.ids().filter(is_wanted).for_each(|data| printer.declare_data(data));
+    store.channels.ids().for_each(|channel| printer.declare_channel(channel));
+    header += printer.declarations();
     if header.len() > pragmas && !has_threads {
         header += "in\n";
     }
-    header
+    (header, printer.qualifiers())
 }

@@ -30,7 +30,10 @@ pub struct Names {
 impl Names {
     pub fn new(store: &Store, tag_all_shadowing: bool) -> Self {
         let channels = store.channels.values().map(|channel| store.text(channel.name).clone());
-        let is_unnamed = |term: &Term| matches!(term, Term::Var(var) if store.binders[*var].name.is_none());
+        let is_unnamed = |term: &Term| {
+            matches!(term, Term::Var(var) if store.binders[*var].name.is_none())
+                || matches!(term, Term::Intrinsic(..) | Term::Catch(..))
+        };
         Self {
             tag_all_shadowing,
             reads_unnamed: store.terms.values().any(is_unnamed),
@@ -54,12 +57,14 @@ impl Names {
     /// A spelling for something that is declared before the whole term.
     pub fn hoist(&mut self, name: &str) -> Rc<str> {
         self.hoisted += 1;
-        self.tagged(name, "_", self.hoisted)
+        self.tagged(&name.replace('.', "_").to_lowercase(), "_", self.hoisted)
     }
 
     /// `None` is a variable that has no name in the source.
     pub fn bind(&mut self, variable: Variable, name: Option<&Rc<str>>) -> Rc<str> {
-        let base = name.cloned().unwrap_or_else(|| "_".into());
+        let base: Rc<str> = name.map_or("_".into(), |name| {
+            if name.contains('.') { name.replace('.', "_").to_lowercase().into() } else { name.clone() }
+        });
         let (outer, global) = (self.in_scope.get(&base).copied().unwrap_or(0), self.global.contains(&base));
         let plain =
             if name.is_some() { !global && (outer == 0 || !self.tag_all_shadowing) } else { !self.reads_unnamed };

@@ -1,12 +1,13 @@
 //! Puts each thread's focus back into its context.
 
 use crate::calculi::berg::Thunk;
+use crate::calculi::exceptions::closed;
 use crate::calculi::frames::{Frame, Frames};
 use crate::calculi::update::Patching;
 use crate::context::{Focus, Layer, Redex, Rest};
 use crate::reducer::Reducer;
 use crate::term::{Form, Level, Op, Term};
-use cleat_frontend::{Literal, Symbol};
+use cleat_frontend::{Intrinsic, Literal, Symbol};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -76,6 +77,8 @@ impl Reducer<'_> {
                 Term::new(Op::Apply, [Term::leaf(Op::Library(*function), *span), inside], *span)
             }
             Layer::InFull | Layer::Linked => inside,
+            Layer::Showing(form) => with_part(form, 0, inside),
+            Layer::Uncaught(ty, _) => Term::new(Op::Intrinsic(Intrinsic::Raise, closed(*ty)), [inside], self.hole.span),
             Layer::Patching(patching) => self.plug_patch(patching, inside, forcing),
         })
     }

@@ -5,13 +5,15 @@
 
 mod binders;
 mod forms;
+mod intrinsics;
 
 use super::names::Names;
 use super::plug::Forcing;
 use super::{Annotations, Snapshot};
 use crate::calculi::berg::{Thunk, ThunkState, TypeName, TypeNames, final_value};
+use crate::calculi::state::Mutable;
 use crate::term::{Level, Node, Op, Term};
-use cleat_frontend::{Argument, Parameter, Store, Symbol, TypeId, TypeVar, show_type, stack};
+use cleat_frontend::{Argument, Parameter, Qualifiers, Store, Symbol, TypeId, TypeVar, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -41,6 +43,7 @@ enum Precedence {
 
 pub struct Printer<'a> {
     store: &'a mut Store,
+    qualifiers: Qualifiers,
     type_names: &'a TypeNames,
     forcing: Forcing,
     annotations: Annotations,
@@ -51,6 +54,8 @@ pub struct Printer<'a> {
     /// Each comes after those that it mentions.
     declarations: Vec<String>,
     thunks: FxHashMap<*const Thunk, Rc<str>>,
+    /// None for one whose contents are being written.
+    stores: FxHashMap<*const Mutable, Option<Rc<str>>>,
     groups: FxHashMap<*const Node, Vec<Rc<str>>>,
     declared_types: FxHashSet<TypeVar>,
     /// The types to ascribe to pattern variables, which have no annotation where they are bound.
@@ -60,6 +65,7 @@ pub struct Printer<'a> {
 impl<'a> Printer<'a> {
     pub fn new(
         store: &'a mut Store,
+        qualifiers: Qualifiers,
         type_names: &'a TypeNames,
         forcing: Forcing,
         annotations: Annotations,
@@ -68,6 +74,8 @@ impl<'a> Printer<'a> {
         Self {
             names: Names::new(store, has_frames),
             store,
+            qualifiers,
+            stores: FxHashMap::default(),
             type_names,
             forcing,
             annotations,
@@ -192,7 +200,7 @@ impl<'a> Printer<'a> {
 
     fn ty(&mut self, ty: TypeId) {
         let ty = self.declare_type_names(ty);
-        self.put(&show_type(self.store, ty));
+        self.put(&self.qualifiers.ty(self.store, ty));
     }
 
     /// ` : T`, unless the program has no such type.

@@ -1,6 +1,7 @@
 //! Every chart of the project, as SVG.
 
 mod comparison;
+mod flame;
 mod ratios;
 
 pub use ratios::{RatioGroup, ratio_chart};
@@ -14,11 +15,13 @@ fn picture(width: f64, height: f64, contents: &str) -> String {
 }
 
 /// Any text stays text.
-fn label(x: f64, y: f64, attributes: &str, text: &str) -> String {
+fn escaped(text: &str) -> String {
     let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    let text = text
-        .replace(|character: char| character.is_control() || character > '\u{fffd}' && character < '\u{10000}', "?");
-    format!("<text x='{x:.1}' y='{y:.1}' {attributes}>{text}</text>\n")
+    text.replace(|character: char| character.is_control() || character > '\u{fffd}' && character < '\u{10000}', "?")
+}
+
+fn label(x: f64, y: f64, attributes: &str, text: &str) -> String {
+    format!("<text x='{x:.1}' y='{y:.1}' {attributes}>{}</text>\n", escaped(text))
 }
 
 fn bar((x, y): (f64, f64), width: f64, height: f64, colour: &str) -> String {

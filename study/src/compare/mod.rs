@@ -4,7 +4,7 @@ mod tables;
 
 use cleat_difftest::{Case, End, Observation, Runner, Setup, Subject, Verdict};
 use cleat_frontend::Strategy;
-use cleat_host::Engine;
+use cleat_host::{Engine, Tuning};
 use cleat_lambda::Order;
 use std::io;
 use std::time::Duration;
@@ -110,11 +110,18 @@ impl Row {
         let outcome = runner.run(&case, &Subject::Own(Setup { fuel, ..Setup::new(timed.engine, false) }))?;
         let ended = |run: &Observation| matches!(run.end, End::Value | End::Error(_)).then_some(run.counters);
         let (counts, mut costs, mut reduced, mut elapsed) = (ended(&outcome), None, None, Duration::ZERO);
-        let (mut timed_end, mut reducer_end) = (None, None);
+        let (mut timed_end, mut reducer_end, mut sized) = (None, None, None);
         if counts.is_some() {
             let timed_run = runner.run(&case, &Subject::Own(timed))?;
             (costs, elapsed, timed_end) = (ended(&timed_run), timed_run.elapsed, Some(timed_run.end));
             reduced = counts;
+            // Finding what is live takes extra collections, which must not be timed.
+            if costs.is_some() {
+                sized = ended(
+                    &runner
+                        .run(&case, &Subject::Own(Setup { tuning: Tuning { count: true, ..timed.tuning }, ..timed }))?,
+                );
+            }
             // Only the reducer has instantiations to count, and only under the strategies with frames.
             if strategy.keeps_frames() && timed.engine != Engine::Reference {
                 let reducer_run = runner.run(&case, &Subject::Own(Setup::reference()))?;
@@ -128,7 +135,7 @@ impl Row {
                 Metric::ThunksMade => counts?.thunks_made as f64,
                 Metric::ThunksForced => counts?.thunks_forced as f64,
                 Metric::Allocated => costs?.allocated_bytes as f64,
-                Metric::PeakHeap => costs?.peak_heap_bytes as f64,
+                Metric::PeakHeap => sized?.peak_heap_bytes as f64,
                 Metric::CompileTime => costs?.compile_time.as_secs_f64(),
                 Metric::RunTime => elapsed.saturating_sub(costs?.compile_time).as_secs_f64(),
             })

@@ -3,7 +3,9 @@
 use super::Cause;
 use super::graph::{Graph, Node, Step};
 use cleat_frontend::id::IdMap;
-use cleat_frontend::{Builtin, ChannelId, Decl, Pattern, Store, Symbol, Term, TermId, Unbinder, VarId, stack};
+use cleat_frontend::{
+    Builtin, ChannelId, Decl, Intrinsic, Pattern, Slot, Store, Symbol, Term, TermId, Unbinder, VarId, stack,
+};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]
@@ -29,6 +31,8 @@ pub(super) struct Flow {
     pub closures: Vec<Node>,
     /// All code and rebindings are one class, and all that they yield is another.
     pub open_code: Node,
+    /// All raised values are one class.
+    pub raised: Node,
     /// Each `mark` and `update`.
     pub observers: Vec<(Node, Cause)>,
     /// Each `marshal` and `unmarshal`.
@@ -42,6 +46,7 @@ impl Flow {
         Self {
             library: std::array::from_fn(|_| graph.node()),
             open_code: graph.node(),
+            raised: graph.node(),
             graph,
             terms: IdMap::default(),
             values: FxHashMap::default(),
@@ -78,6 +83,27 @@ impl Flow {
                 }
                 self.variable(*var)
             }
+            Term::Constant(var) => {
+                if !self.values.contains_key(var) {
+                    let (own, idle) = (self.variable(*var), self.graph.node());
+                    let value = self.add(store, store.constants[var].definition, idle);
+                    self.graph.unify(own, value);
+                }
+                self.variable(*var)
+            }
+            Term::Catch(body, var, handler) => {
+                let (package, scope) = (self.graph.node(), self.inside(run));
+                self.bind(*var, package, scope);
+                self.either(store, (*body, run), (*handler, scope))
+            }
+            Term::For { var, from, to, body, .. } => {
+                let (index, scope) = (self.graph.node(), self.inside(run));
+                [*from, *to].into_iter().for_each(|bound| _ = self.add(store, bound, run));
+                self.bind(*var, index, scope);
+                self.add(store, *body, scope);
+                self.graph.node()
+            }
+            Term::Intrinsic(operation, _, operands) => self.intrinsic(store, *operation, operands, run),
             Term::Library(builtin) => self.library[*builtin as usize],
             Term::Channel(channel) => *self.channels.entry(*channel).or_insert_with(|| self.graph.node()),
             Term::Update => {
@@ -122,7 +148,9 @@ impl Flow {
                 self.graph.connect(list, Step::part(1), list);
                 list
             }
-            Term::Project(tuple, index) => self.step(store, *tuple, run, Step::part(*index as usize)),
+            Term::Project(tuple, index) | Term::Field(tuple, _, index) => {
+                self.step(store, *tuple, run, Step::part(*index as usize))
+            }
             Term::Code(unbinders, body) => self.open(store, unbinders, [*body]),
             Term::Rebinding(unbinders, entries) => self.open(store, unbinders, entries.iter().map(|entry| entry.term)),
             Term::Supply(left, right) | Term::Override(left, right) => {
@@ -169,6 +197,23 @@ impl Flow {
                 self.graph.node()
             }
         }
+    }
+
+    fn intrinsic(&mut self, store: &Store, operation: Intrinsic, operands: &[TermId], run: Node) -> Node {
+        let (held, result) = (if operation.needs_type() { self.raised } else { self.graph.node() }, self.graph.node());
+        let operands: Vec<_> = operands
+            .iter()
+            .enumerate()
+            .map(|(position, &operand)| (operation.operand(position), self.add(store, operand, run)))
+            .collect();
+        for (slot, value) in operands.into_iter().chain([(operation.result(), result)]) {
+            if matches!(slot, Slot::RefA | Slot::ArrayA | Slot::ListA) {
+                self.graph.connect(value, Step::part(0), held);
+            } else if slot == Slot::Stored || slot == Slot::A && !operation.sees_names() {
+                self.graph.unify(value, held);
+            }
+        }
+        result
     }
 
     fn inside(&mut self, outer: Node) -> Node {

@@ -130,7 +130,7 @@ impl Exposure {
         let mut seeds: Vec<_> =
             self.exposed(store).iter().map(|(var, _)| flow.values[var]).chain(flow.library).collect();
         if self.has_patches {
-            seeds = flow.graph.reachable(seeds.into_iter().chain(flow.channels.values().copied()));
+            seeds = flow.graph.reachable(seeds.into_iter().chain(flow.channels.values().copied()).chain([flow.raised]));
         }
         // An oblivious part is still under frames once it has been taken from an observant whole.
         let observant = self.causes.iter().filter_map(|(node, cause)| cause.and(Some(node)));
@@ -185,13 +185,22 @@ impl Exposure {
 
     /// Whether a patch neither observes frames nor touches, through `frames`, a value that does.
     pub fn is_oblivious_patch(&self, patch: &Patch, frames: impl IntoIterator<Item = VarId>) -> bool {
-        !patch.features.update && !patch.features.marks && self.touches_only_oblivious(frames)
+        !patch.features.update
+            && !patch.features.marks
+            && self.touches_only_oblivious(frames)
+            && (!patch.features.exceptions || self.are_oblivious(vec![self.flow.raised]))
     }
 
     fn touches_only_oblivious(&self, frames: impl IntoIterator<Item = VarId>) -> bool {
-        let touched =
-            self.flow.graph.reachable(frames.into_iter().filter_map(|var| self.flow.values.get(&var).copied()));
-        touched.into_iter().all(|node| self.causes[node].is_none() && self.uses_marks[node].is_none())
+        self.are_oblivious(frames.into_iter().filter_map(|var| self.flow.values.get(&var).copied()).collect())
+    }
+
+    fn are_oblivious(&self, values: Vec<Node>) -> bool {
+        self.flow
+            .graph
+            .reachable(values)
+            .into_iter()
+            .all(|node| self.causes[node].is_none() && self.uses_marks[node].is_none())
     }
 
     /// Adds a patch that was not foreseen, unless code that is already running would have to change.
@@ -285,6 +294,9 @@ impl Exposure {
                 roots.push(outside(flow.graph.follow(packet, Step::Payload), store.channels[channel].carries));
             }
             seeds.extend(flow.closures.iter().chain(&flow.library).chain([&flow.open_code]));
+        }
+        if self.open_world || self.observant_patches {
+            seeds.extend(flow.graph.reachable([flow.raised]));
         }
         seeds.extend(observant_classes(
             store,

@@ -39,6 +39,7 @@ impl Simplifier<'_> {
             (Test::Same, &[a, b]) => case_of(b).is_some_and(|case| self.rules_out(a, case)).then_some(false),
             (Test::Less, &[Atom::Int(a), Atom::Int(b)]) => Some(a < b),
             (Test::LessEqual, &[Atom::Int(a), Atom::Int(b)]) => Some(a <= b),
+            (Test::Below, &[Atom::Int(a), Atom::Int(b)]) => Some((0..b).contains(&a)),
             (Test::Fits(arith), &[Atom::Int(a), Atom::Int(b)]) => Some(arith.apply(a, b).is_some()),
             (Test::Fits(Arith::Divide | Arith::Remainder), &[_, Atom::Int(1..)]) => Some(true),
             (Test::IsInt, _) => (is_int || is_immediate || tag.is_some()).then_some(is_int),
@@ -179,8 +180,8 @@ impl Simplifier<'_> {
             let operands = self.operands(walk, &inst.operands);
             walk.values[inst.result] = match (self.fold(inst.op, &operands), inst.op) {
                 (Some(result), _) => result,
-                (None, Op::Field(_) | Op::Test(_) | Op::Arith(..)) => {
-                    let unknown = Atom::Var(self.code.body.new_var());
+                (None, op) if op.is_function() || matches!(op, Op::Test(_) | Op::BoxFloat) => {
+                    let unknown = Atom::Var(self.code.body.reprs.push(op.signature().result.repr));
                     self.define(unknown, Shape::Any, Made::Somehow)
                 }
                 (None, _) => return false,

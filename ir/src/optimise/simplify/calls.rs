@@ -47,7 +47,9 @@ impl Simplifier<'_> {
 
     pub(super) fn inline(&mut self, source: &Source, operands: &[Atom], manner: Manner) -> super::Ends {
         self.depth += 1;
+        let call = self.code.trail;
         let ends = cleat_frontend::stack::guard(|| self.copy(source, operands, manner));
+        self.code.trail = call;
         self.depth -= 1;
         ends
     }
@@ -133,7 +135,7 @@ impl Simplifier<'_> {
             // On its own it can be compiled against what those cells hold.
             return false;
         }
-        let is_promising = |&atom: &Atom| self.tag(atom).is_some_and(|tag| tag.kind != Kind::String);
+        let is_promising = |&atom: &Atom| self.tag(atom).is_some_and(|tag| !tag.kind.is_sized_by_index());
         let limit = if operands.iter().any(is_promising) {
             self.module.thresholds.promising_callee
         } else {

@@ -2,7 +2,7 @@
 
 use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier};
-use crate::{Arith, Atom, Callee, Check, Op, Operands, Prim, Shape, Site, Tag, Test, Ty, plant};
+use crate::{Arith, Atom, Callee, Check, Kind, Op, Operands, Prim, Shape, Site, Static, Tag, Test, Ty, bits, plant};
 use smallvec::SmallVec;
 use std::rc::Rc;
 
@@ -11,6 +11,11 @@ impl Simplifier<'_> {
     pub(super) fn fold(&mut self, op: Op, operands: &[Atom]) -> Option<Atom> {
         let folded = match (op, operands) {
             (Op::Arith(arith, _), &[a, b]) => fold_arith(arith, a, b),
+            (Op::Bits(operation), &[Atom::Int(a), Atom::Int(b)]) => Some(Atom::Int(bits(operation, a, b))),
+            (Op::UnboxFloat, &[Atom::Var(var)]) if let Made::Boxed(raw) = self.known[var].made => Some(raw),
+            (Op::Length, &[Atom::Static(id)]) if let Static::String(bytes) = &self.module.statics[id] => {
+                Some(Atom::Int(bytes.len() as i64))
+            }
             (Op::Test(test), _) => self.decide(test, operands).map(Atom::bool),
             (Op::Alloc(tag), _) => self.module.constant(tag, operands),
             (Op::Field(index) | Op::Postponed(index), &[object]) => {
@@ -57,10 +62,12 @@ impl Simplifier<'_> {
         let returns_ready = if self.module.mode.strategy.delays() { Shape::Ready } else { Shape::Any };
         let (shape, made) = match op {
             Op::Test(test) => (Shape::Ready, Made::Test(test, operands.into())),
+            Op::BoxFloat => (Shape::object(Tag::plain(Kind::Float)), Made::Boxed(operands[0])),
+            Op::Alloc(tag) if tag.kind.is_mutable() => (Shape::Ready, Made::Somehow),
             Op::Alloc(tag) => (shape_of_tag(tag), Made::Object(operands.into())),
             Op::Field(index) | Op::Postponed(index) => (self.field_shape(operands[0], index as usize), Made::Somehow),
             Op::Call(Callee::Force) => (Shape::Ready, Made::Somehow),
-            Op::Call(_) | Op::Try | Op::Prim(Prim::Link, _) => (returns_ready, Made::Somehow),
+            Op::Load | Op::Call(_) | Op::Try | Op::Prim(Prim::Link, _) => (returns_ready, Made::Somehow),
             _ => (shape_of_type(op.signature().result), Made::Somehow),
         };
         self.cost += usize::from(!op.is_pure());
@@ -74,7 +81,9 @@ impl Simplifier<'_> {
                 self.learn(Fact::ForcedTo(var, result));
             }
             (Op::Call(Callee::Force) | Op::Contents, _) if !mode.cells || !self.cells_are_fixed() => {}
-            (Op::Arith(..) | Op::Field(_) | Op::Call(Callee::Force) | Op::Contents | Op::Prim(Prim::Lookup, _), _) => {
+            _ if op.is_function()
+                || matches!(op, Op::Call(Callee::Force) | Op::Contents | Op::Prim(Prim::Lookup, _)) =>
+            {
                 self.learn(Fact::Computed(shared_form(op), operands.into(), result));
             }
             _ => {}
@@ -145,7 +154,7 @@ impl Simplifier<'_> {
                 let fields: Operands = sources.into_iter().map(read).collect();
                 Some(self.instruction(Op::Alloc(Tag::record(layout)), &fields))
             }
-            (Prim::Open, &[value]) => self.is_ready(&self.shape(value)).then_some(value),
+            (Prim::Open | Prim::Bare, &[value]) => self.is_ready(&self.shape(value)).then_some(value),
             (Prim::Part, &[value, Atom::Int(index)]) if self.is_ready(&self.shape(value)) => {
                 Some(self.instruction(Op::Field(index as u32), &[value]))
             }

@@ -20,6 +20,8 @@ pub(super) enum Made {
     Somehow,
     Object(Operands),
     Test(Test, Operands),
+    /// From this raw float.
+    Boxed(Atom),
 }
 
 pub(super) enum Fact {
@@ -103,6 +105,7 @@ impl Simplifier<'_> {
             Shape::Constant(Atom::Static(id)) => Some(match self.module.statics[*id] {
                 Static::Object(tag, _) => tag,
                 Static::String(_) => Tag::plain(Kind::String),
+                Static::Float(_) => Tag::plain(Kind::Float),
             }),
             _ => None,
         }
@@ -154,7 +157,7 @@ impl Simplifier<'_> {
         match (self.tag_of(&a).map(base), self.tag_of(&b).map(base)) {
             _ if a == b => a,
             _ if is_int(&a) && is_int(&b) => Shape::Int,
-            (Some(first), Some(second)) if first == second && first.kind != Kind::String => shape_of_tag(first),
+            (Some(first), Some(second)) if first == second && !first.kind.is_sized_by_index() => shape_of_tag(first),
             _ if self.is_ready(&a) && self.is_ready(&b) => Shape::Ready,
             _ => Shape::Any,
         }

@@ -14,7 +14,9 @@ mod speculate;
 pub(super) use source::Source;
 
 use super::Optimiser;
-use crate::{Atom, BlockId, Body, Builder, Exit, FuncId, Kind, Module, Op, Operands, Repr, Role, Shape, Tag, Var};
+use crate::{
+    Atom, BlockId, Body, Builder, Exit, FuncId, Kind, Module, Op, Operands, Repr, Role, Shape, Tag, Trail, Var,
+};
 use cleat_frontend::id::Table;
 use knowledge::{Fact, FactId, Known, Made};
 
@@ -158,6 +160,7 @@ impl Simplifier<'_> {
         let mut walk = Walk {
             source,
             manner,
+            call: self.code.trail,
             values: body.per_var(Atom::UNIT),
             waiting: body.blocks.ids().map(|_| Vec::new()).collect(),
             ends: Ends::default(),
@@ -192,6 +195,8 @@ impl Simplifier<'_> {
             self.effort += block.insts.len() + 1;
         }
         for inst in &block.insts {
+            let is_traced = !inst.op.is_pure() || self.optimiser.samples;
+            self.code.trail = if is_traced { self.module.trails.nest(inst.trail, walk.call) } else { Trail::NONE };
             let operands = self.operands(walk, &inst.operands);
             let result = match (walk.manner, inst.op) {
                 (Manner::Tentatively, op) => self.tentatively(op, &operands, &mut walk.ends.gave_up),
@@ -205,6 +210,7 @@ impl Simplifier<'_> {
             let Some(result) = result else { return };
             walk.values[inst.result] = result;
         }
+        self.code.trail = self.module.trails.nest(block.trail, walk.call);
         let operands = self.operands(walk, &block.operands);
         match &block.exit {
             Exit::Return => walk.ends.returned.push(self.arrival(operands.to_vec())),
@@ -228,7 +234,7 @@ impl Simplifier<'_> {
                     self.go_to(walk, target, &[]);
                 }
             }
-            Exit::Raise(fault) => self.code.exit(Exit::Raise(*fault), &[]),
+            Exit::Raise(fault) => self.code.exit(Exit::Raise(*fault), &operands),
         }
     }
 
@@ -247,6 +253,8 @@ impl Simplifier<'_> {
 struct Walk<'a> {
     source: &'a Source,
     manner: Manner,
+    /// Where the source is being inlined.
+    call: Trail,
     /// What each variable of the source has become, on the current path.
     values: Table<Var, Atom>,
     /// Each arrival has a value for each of the block's [`inputs`](Source::inputs).

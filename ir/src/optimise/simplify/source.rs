@@ -34,16 +34,10 @@ impl Source {
                     _ => true,
                 };
             }
-            let is_unseen = |op| {
-                matches!(
-                    op,
-                    Op::Arith(..)
-                        | Op::Test(_)
-                        | Op::Field(_)
-                        | Op::Postponed(_)
-                        | Op::Alloc(_)
-                        | Op::Call(Callee::Force | Callee::Closure)
-                )
+            let is_unseen = |op: Op| match op {
+                Op::Alloc(tag) => !tag.kind.is_mutable(),
+                Op::Test(_) | Op::Postponed(_) | Op::BoxFloat | Op::Call(Callee::Force | Callee::Closure) => true,
+                _ => op.is_function(),
             };
             is_cheap[id] = block.insts.iter().all(|inst| is_unseen(inst.op))
                 && (matches!(block.exit, Exit::Return | Exit::TailCall(Callee::Force | Callee::Closure))

@@ -116,7 +116,13 @@ impl Printer<'_> {
                 return self.put("; ");
             }
             Op::Let(binder) | Op::LazyLet(binder) => {
-                let keyword = if let Op::Let(_) = declaration.op { "let " } else { "lazy " };
+                let keyword = if binder.is_strict {
+                    "let !"
+                } else if let Op::Let(_) = declaration.op {
+                    "let "
+                } else {
+                    "lazy "
+                };
                 self.definition(
                     keyword,
                     Variable::Bound(binder.level),
@@ -155,12 +161,15 @@ impl Printer<'_> {
             | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
             | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
             | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Unbind(_) | Op::Rebind(_)
-            | Op::Source(_) => unreachable!("a block holds declarations"),
+            | Op::Source(_)
+            | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_)
+            => unreachable!("a block holds declarations"),
         }
         self.put(" in ");
     }
 
     fn pattern(&mut self, pattern: &Pattern) {
+        self.is_source &= !pattern.is_lenient;
         self.tests(&mut pattern.tests.iter(), &mut pattern.binders.iter(), false);
     }
 
@@ -178,8 +187,11 @@ impl Printer<'_> {
             }
             Some(Test::Construct(CtorId::CONS, _)) => (is_head, " :: ", 2),
             Some(Test::Tuple(count)) => (true, ", ", *count),
+            Some(&Test::Construct(ctor, _)) if !self.store.ctors[ctor].labels.is_empty() => {
+                return self.record(ctor, |printer, _| stack::guard(|| printer.tests(tests, binders, false)));
+            }
             Some(Test::Construct(ctor, count)) => {
-                self.symbol(self.store.ctors[*ctor].name);
+                self.member(*ctor, self.store.ctors[*ctor].name);
                 (*count > 0, ", ", *count)
             }
         };
@@ -219,6 +231,24 @@ impl Printer<'_> {
                 self.put(" => ");
             }
             Op::Typecase(actual, binder) => self.typecase(term, actual.id, binder),
+            Op::Catch(binder) => {
+                self.parts(term, &[("try ", Precedence::Expression)]);
+                self.put(" with (");
+                self.binder(binder);
+                self.put(" : Prim.raised) => ");
+                self.term(&term.parts[1], Precedence::Expression);
+                self.put(" end");
+            }
+            Op::For(binder, is_downward) => {
+                let layout =
+                    [(" = ", Precedence::Atom), (if *is_downward { " downto " } else { " to " }, Precedence::Atom)];
+                let bounds = self.aside(|printer| printer.parts(term, &layout));
+                self.put("for ");
+                self.binder(binder);
+                self.text += &format!("{bounds} do ");
+                self.term(&term.parts[2], Precedence::Expression);
+                self.put(" end");
+            }
             Op::WrittenCode(written) | Op::WrittenRebinding(written) => self.written(term, written),
             Op::Code(interface) | Op::Rebinding(interface) => self.evaluated(term, interface),
             Op::Unbind(unbinders) => {
@@ -237,7 +267,8 @@ impl Printer<'_> {
             | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Pack { .. } | Op::Link(..)
             | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_)
             | Op::Send | Op::Recv | Op::Rebind(_) | Op::Source(_)
-            | Op::Highlight => unreachable!("the operator binds nothing, or is a declaration"),
+            | Op::Highlight
+            | Op::Constant(_) | Op::Intrinsic(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => unreachable!("the operator binds nothing, or is a declaration"),
         }
         if matches!(term.op, Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Block(_) | Op::Under(_) | Op::Arm(_)) {
             self.term(&term.parts[term.parts.len() - 1], Precedence::Expression);

@@ -10,7 +10,11 @@ use cleat_host::Value;
 fn infix(term: &Term) -> Option<(&'static str, [Precedence; 3])> {
     use Precedence::*;
     let comparison = |spelling| (spelling, [Cons, Comparison, Cons]);
-    Some(match term.op {
+    let operator = match term.op {
+        Op::Intrinsic(operation, _) if !operation.is_generic() => operation.operator().map(Op::Binary),
+        _ => None,
+    };
+    Some(match *operator.as_ref().unwrap_or(&term.op) {
         Op::Supply => (" |> ", [Override, Supply, Supply]),
         Op::Override => (" <| ", [Override, Override, Comparison]),
         Op::Binary(BinaryOp::Equal(_)) => comparison(" == "),
@@ -35,7 +39,8 @@ pub(super) fn precedence(term: &Term) -> Precedence {
     match &term.op {
         Op::Block(_) => Precedence::Expression,
         Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::If | Op::Try | Op::Typecase(..) => Precedence::Statement,
-        Op::Under(_) => Precedence::Statement,
+        Op::Under(_) | Op::Catch(_) => Precedence::Statement,
+        Op::Intrinsic(..) => infix(term).map_or(Precedence::Apply, |(_, [_, own, _])| own),
         Op::Rebind(rebinders) if term.parts.len() > 1 + rebinders.len() => Precedence::Statement,
         Op::Unary(_) | Op::Literal(Literal::Int(..0)) => Precedence::Prefix,
         Op::Apply | Op::ApplyType(_) | Op::ApplyName(_) | Op::Rename(_) => Precedence::Apply,
@@ -48,13 +53,14 @@ pub(super) fn precedence(term: &Term) -> Precedence {
         | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Pack { .. } | Op::Link(..)
         | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override
         | Op::Unbind(_) | Op::Rebind(_) | Op::Source(_)
-        | Op::Highlight => infix(term).map_or(Precedence::Atom, |(_, [_, own, _])| own),
+        | Op::Highlight
+            | Op::Constant(_) | Op::For(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => infix(term).map_or(Precedence::Atom, |(_, [_, own, _])| own),
     }
 }
 
 impl Printer<'_> {
     /// Writes each subterm after its text.
-    fn parts(&mut self, term: &Term, layout: &[(&str, Precedence)]) {
+    pub(super) fn parts(&mut self, term: &Term, layout: &[(&str, Precedence)]) {
         for (part, (before, precedence)) in term.parts.iter().zip(layout) {
             self.put(before);
             self.term(part, *precedence);
@@ -77,11 +83,15 @@ impl Printer<'_> {
             Op::Needed(name) => self.needed_variable(*name),
             Op::Variable(cell) => match (self.names.spelling(Variable::Frame(cell.serial)).cloned(), cell.name) {
                 (Some(spelling), _) => self.put(&spelling),
-                (None, name) => name.into_iter().for_each(|name| self.symbol(name)),
+                (None, name) => {
+                    self.is_source = false;
+                    name.into_iter().for_each(|name| self.symbol(name));
+                }
             },
             Op::Library(function) => self.put(function.name()),
             Op::Channel(channel) => self.symbol(self.store.channels[*channel].name),
             Op::Literal(Literal::Int(MIN_INT)) => self.put(&format!("(-{MAX_INT} - 1)")),
+            Op::Literal(Literal::Float(x)) => self.put(&x.to_source()),
             Op::Literal(literal) => self.literal(literal),
             Op::Error => self.put("error"),
             Op::Update => self.put("update"),
@@ -110,10 +120,24 @@ impl Printer<'_> {
             Op::Tuple => self.in_brackets(&term.parts),
             Op::Project(index) => {
                 self.parts(term, &[("", Atom)]);
-                self.put(&format!(".{}", u64::from(*index) + 1));
+                // `1.2` is a float.
+                let gap = if let Op::Literal(_) = term.parts[0].op { " " } else { "" };
+                self.put(&format!("{gap}.{}", u64::from(*index) + 1));
+            }
+            Op::Constant(var) => self.constant(*var),
+            Op::Intrinsic(operation, ty) => self.intrinsic(*operation, ty.id, &term.parts),
+            Op::Mutable(store) => self.store(store),
+            Op::Contents(store) => self.contents(store.as_deref(), &term.parts),
+            &Op::Field(ctor, position) => {
+                self.in_brackets(&term.parts);
+                self.put(".");
+                self.member(ctor, self.store.ctors[ctor].labels[position as usize]);
+            }
+            &Op::Construct(ctor) if !self.store.ctors[ctor].labels.is_empty() => {
+                self.record(ctor, |printer, at| printer.term(&term.parts[at], Expression))
             }
             Op::Construct(ctor) => {
-                self.symbol(self.store.ctors[*ctor].name);
+                self.member(*ctor, self.store.ctors[*ctor].name);
                 if !term.parts.is_empty() {
                     self.in_brackets(&term.parts);
                 }
@@ -168,6 +192,7 @@ impl Printer<'_> {
             Literal::Bool(truth) => Value::Bool(*truth),
             Literal::String(bytes) => Value::String(bytes.to_vec()),
             Literal::Unit => Value::Unit,
+            Literal::Float(x) => Value::Float(x.value()),
         };
         for chunk in value.to_bytes().utf8_chunks() {
             self.put(chunk.valid());

@@ -1,0 +1,30 @@
+//! The predeclared values. Their definitions are closed, so each function among them is a static closure.
+
+use super::Lowerer;
+use crate::{Atom, Tag};
+use cleat_frontend::{Term, TermId, VarId};
+
+impl Lowerer<'_> {
+    /// Comes before anything is in scope.
+    pub(super) fn define_constants(&mut self, constants: &[(VarId, TermId)]) {
+        let mut functions = Vec::new();
+        for &(var, definition) in constants {
+            if let Term::Fun(..) | Term::TypeFun(..) = self.store.terms[definition] {
+                let function = self.declare_abstraction(definition, Some(var));
+                let closure = self.alloc(Tag::closure(function.id), &[]);
+                self.constants.insert(var, (closure, self.known(&function).arity));
+                functions.push(function);
+            }
+        }
+        for function in &functions {
+            self.define_abstraction(function, None);
+        }
+    }
+
+    pub(super) fn constant(&mut self, var: VarId) -> Atom {
+        match self.constants.get(&var) {
+            Some(&(closure, _)) => closure,
+            None => self.term(self.store.constants[&var].definition),
+        }
+    }
+}
