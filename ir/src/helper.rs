@@ -1,20 +1,22 @@
 //! Functions that lowered code relies on. They are IR like any other, so they are inlined and compiled.
 
 use crate::{
-    Arith, Atom, Body, Builder, Callee, Check, Exit, Fault, FuncId, Kind, Module, Op, Origin, Prim, Role, Site, Tag,
-    Test, plant,
+    Arith, Atom, Body, Builder, Callee, Check, Exit, Fault, FuncId, Function, Held, Kind, Module, Op, Origin, Prim,
+    Role, Site, Tag, Test, plant,
 };
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Helper {
     /// `(arguments…, closure)`: applies a closure of `arity` to another number of arguments.
-    Adapter { arity: u32, given: u32 },
+    Adapter { arity: u32, given: u32, unused: u16 },
     /// The closure `[function, arguments…]` of a function that still lacks some of its arguments.
-    Partial { arity: u32, given: u32 },
+    Partial { arity: u32, given: u32, unused: u16 },
+    /// The thunk `[tuple]` of one part. Its id is that part's index, so that the collector can evaluate it.
+    Select(u32),
     /// `(list, tail)`: the list reversed, before the tail.
     Reverse,
-    /// `(thunk, other)`: ends a running thunk whose value is that of another, which it then forces.
+    /// `(handle, other)`: ends a running thunk whose value is that of another, which it then forces.
     HandOver,
     /// The code of a [`Kind::Forwarded`].
     Forwarded,
@@ -47,16 +49,24 @@ pub enum Helper {
 }
 
 impl Helper {
+    /// How many parts of a tuple have a [`Select`](Self::Select), under need.
+    pub const SELECTORS: u32 = 4;
+
+    /// What applies a closure of `function` to another number of arguments than it takes.
+    pub fn adapter(function: &Function, given: u32) -> Self {
+        Self::Adapter { arity: function.arity, given, unused: if given < function.arity { function.unused } else { 0 } }
+    }
+
     /// Its arity, and whether it is the code of a closure.
     fn signature(self) -> (u32, bool) {
         match self {
             Self::Adapter { given, .. } => (given + 1, false),
-            Self::Partial { arity, given } => (arity - given, true),
+            Self::Partial { arity, given, .. } => (arity - given, true),
             Self::Reverse | Self::HandOver | Self::Resolve | Self::Append | Self::Push => (2, false),
             Self::PushParts => (3, false),
             Self::Unbinder | Self::Supplied | Self::Forward | Self::Variable => (1, true),
             Self::Rebound | Self::Curried { .. } | Self::AppliedCode => (2, true),
-            Self::Suspended | Self::Forwarded => (0, true),
+            Self::Suspended | Self::Forwarded | Self::Select(_) => (0, true),
         }
     }
 }
@@ -69,6 +79,11 @@ impl Module {
         let (arity, takes_closure) = helper.signature();
         let id = self.declare(Role::Function, Origin::Helper(helper), arity as usize);
         self.functions[id].takes_closure = takes_closure;
+        match helper {
+            Helper::Select(_) => (self.functions[id].role, self.functions[id].keeps_tag) = (Role::Thunk, true),
+            Helper::Partial { given, unused, .. } => self.functions[id].unused = unused >> given,
+            _ => {}
+        }
         self.helpers.insert(helper, id);
         let mut code = Builder::new();
         let params: Vec<_> = (0..self.functions[id].param_count()).map(|_| code.param(Body::ENTRY)).collect();
@@ -87,12 +102,30 @@ impl Module {
 
     fn write_helper(&mut self, helper: Helper, code: &mut Builder, params: &[Atom]) {
         let (&last, arguments) = params.split_last().expect("every helper has a parameter");
-        let read = if matches!(helper, Helper::Suspended | Helper::Forwarded) { Op::Postponed } else { Op::Field };
+        let read = if matches!(helper, Helper::Suspended | Helper::Forwarded | Helper::Select(_)) {
+            Op::Postponed
+        } else {
+            Op::Field
+        };
         let mut captured = |count: u32| (0..count).map(|index| code.emit(read(index), &[last])).collect::<Vec<_>>();
         let (callee, operands) = match helper {
-            Helper::Adapter { arity, given } if given < arity => {
-                let partial = Helper::Partial { arity, given };
-                let closure = self.helper_closure(code, partial, &[&[last], arguments].concat());
+            Helper::Select(index) => {
+                let tuple = captured(1);
+                let tuple = code.emit(Op::Call(Callee::Force), &tuple);
+                let part = code.field(tuple, index as usize);
+
+                (Callee::Force, vec![part])
+            }
+            Helper::Adapter { arity, given, unused } if given < arity => {
+                let kept = arguments
+                    .iter()
+                    .enumerate()
+                    .map(|(at, &argument)| if unused >> at & 1 == 0 { argument } else { Atom::UNIT });
+                let closure = self.helper_closure(
+                    code,
+                    Helper::Partial { arity, given, unused },
+                    &[last].into_iter().chain(kept).collect::<Vec<_>>(),
+                );
                 return code.exit(Exit::Return, &[closure]);
             }
             Helper::Adapter { arity, .. } => {
@@ -117,7 +150,7 @@ impl Module {
                 let is_forwarded = code.emit(Op::ForwardThunk(self.helper(Helper::Forwarded)), params);
                 code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, |code| {
                     let value = code.emit(Op::Call(Callee::Force), &[last]);
-                    code.emit(Op::FinishThunk, &[params[0], value]);
+                    code.emit(Op::FinishThunk(Held::ByHandle), &[params[0], value]);
                     code.exit(Exit::Return, &[value]);
                 });
                 (Callee::Force, vec![last])
@@ -126,7 +159,7 @@ impl Module {
                 let next = captured(1);
                 let next = code.emit(Op::Peek, &next);
                 code.leave_if(Test::IsReady, &[next], true, |code| {
-                    code.emit(Op::FinishThunk, &[last, next]);
+                    code.emit(Op::FinishThunk(Held::Directly), &[last, next]);
                     code.exit(Exit::Return, &[next]);
                 });
                 (Callee::Force, vec![code.prim(Prim::Shorten, &[last])])

@@ -91,6 +91,8 @@ pub enum Origin {
     Piece,
     /// One turn of a `for`, which ends by calling the next.
     Loop,
+    /// See [`Function::is_twin`].
+    Twin,
 }
 
 #[derive(Clone, Debug)]
@@ -123,6 +125,8 @@ pub struct Function {
     /// Whether its closures are never tagged with a variant, since code tells them by [`Test::Runs`].
     pub keeps_tag: bool,
     pub convention: Convention,
+    /// A bit for each parameter that the code never uses, and that a partial application need not keep.
+    pub unused: u16,
 }
 
 /// How a variant that is only called directly takes and gives tuples. Its arity and assumptions count the parts.
@@ -159,7 +163,13 @@ impl Function {
             is_on_cycle: false,
             keeps_tag: false,
             convention: Convention::default(),
+            unused: 0,
         }
+    }
+
+    /// Whether it is the copy of another function that gives `NOTHING` where that one raises. No closure is tagged with it.
+    pub fn is_twin(&self) -> bool {
+        matches!(self.origin, Origin::Twin)
     }
 
     pub fn param_count(&self) -> usize {
@@ -203,7 +213,7 @@ impl Module {
     pub fn new(mode: Mode, thresholds: &'static Thresholds) -> Self {
         let mut layouts = Interner::default();
         layouts.intern(Rc::default());
-        Self {
+        let mut module = Self {
             mode,
             thresholds,
             functions: Table::default(),
@@ -215,7 +225,11 @@ impl Module {
             epoch: 0,
             type_instances: FxHashMap::default(),
             helpers: FxHashMap::default(),
+        };
+        if mode.strategy == Strategy::Need {
+            (0..Helper::SELECTORS).for_each(|index| _ = module.helper(Helper::Select(index)));
         }
+        module
     }
 
     pub fn declare(&mut self, role: Role, origin: Origin, arity: usize) -> FuncId {

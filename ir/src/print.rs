@@ -41,6 +41,7 @@ impl Module {
             (_, Origin::Piece) if function.arity == 0 => "thunk".into(),
             (_, Origin::Piece) => "piece".into(),
             (_, Origin::Loop) => "for".into(),
+            (_, Origin::Twin) => "twin".into(),
             (_, Origin::Term(..) | Origin::Entry(..)) => "fun".into(),
         };
         format!("{stem}#{}", id.0)

@@ -27,6 +27,10 @@ thresholds! {
     most_parameters: usize = MAX_ARITY - 1, 7;
     /// A wider object is filled a run of fields to a function, so that few values are live.
     widest_allocation: usize = 256, 6;
+    /// A closure with this many fields reads what it only passes on from one shared pack.
+    most_passed_on: usize = 32, 3;
+    /// Up to this many strings of a match are compared one by one.
+    longest_string_chain: usize = 2, 1;
     /// A longer list is built backwards, a run of elements to a function, and then reversed.
     longest_list: usize = 64, 3;
     /// The switch on a larger data type has a default instead of a case for each constructor.
@@ -83,6 +87,8 @@ thresholds! {
     deepest_attempt: u32 = 4, 3;
     /// How far into chains and rebindings a variant's assumptions go.
     deepest_assumption: u32 = 3, 2;
+    /// The most functions that one `try` has copied, so that they return their errors.
+    most_twins: usize = 24, 4;
     /// Keeps specialisation finite; further requests get the general function.
     most_variants: u32 = 24, 3;
     /// The longest block that is copied for a path on which its exit is decided.
@@ -128,6 +134,8 @@ thresholds! {
     // The machine.
     /// In bytes. It fits the second-level cache, and grows up to 64 times.
     smallest_nursery: usize = 256 << 10, 1 << 10;
+    /// In bytes. A larger old space is compacted where it is, and not copied.
+    largest_copied_heap: usize = 48 << 20, 4 << 10;
     /// How many native frames lie between two barriers.
     barrier_spacing: usize = 256, 3;
     /// A larger frame of bytecode lists its live registers.
@@ -146,6 +154,8 @@ thresholds! {
     longest_well_compiled_loop: usize = 6000, 120;
     /// Up to this many cases of a switch are tested one by one.
     longest_test_chain: usize = 4, 2;
+    /// With more live variables than this, a rare call does not keep them in registers.
+    most_kept_in_registers: usize = 24, 3;
     /// More equal fields of an object are stored by a loop.
     longest_unrolled_fill: usize = 64, 4;
     /// In bytes, unless the processor's reach is less. A farther call goes through the table.

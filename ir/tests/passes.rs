@@ -25,6 +25,7 @@ fn lower(text: &str) -> (Store, Module) {
     let options = Options {
         uncurry: true,
         count_betas: false,
+        count_thunks: false,
         live_patches: false,
         portable: false,
         thresholds: Thresholds::USUAL,

@@ -24,7 +24,7 @@ pub struct Registers {
     /// The package of the value that was raised last, or `NOTHING` after any other error.
     pub raised: u64,
     /// A catchable [`Trap`] that native code has taken to its handler without telling Rust, or 0.
-    pub(crate) trap: u64,
+    pub trap: u64,
     /// How many of the thread's handlers only keep thunks whole, and catch nothing.
     pub(crate) idle_handlers: usize,
     /// Where native code returns to when Rust has called it.
@@ -168,6 +168,9 @@ pub fn encode_prim(prim: Prim, site: Site) -> u64 {
     u64::from(site.0) << 8 | number as u64
 }
 
+/// Added to an encoded primitive, for [`Op::TryPrim`](cleat_ir::Op::TryPrim).
+pub const TRIED: u64 = 1 << 40;
+
 #[inline]
 pub(crate) fn decode_prim(code: u64) -> (Prim, Site) {
     (Prim::ALL[code as u8 as usize], Site((code >> 8) as u32))
@@ -182,6 +185,8 @@ pub struct Possible {
     /// The value that one holds may be another.
     pub nested_indirections: bool,
     pub handlers: bool,
+    /// A switch may meet a value of another type than its cases.
+    pub wrong_kinds: bool,
 }
 
 /// What is fixed for a run. Each routine takes the registers' address first.
@@ -202,6 +207,9 @@ pub struct Target {
     pub prim: usize,
     /// The routine for each leaf, which is called likewise but is no safepoint.
     pub leaf_prim: fn(Prim) -> usize,
+    /// For some primitives that allocate: a leaf that takes the heap pointer in place of the encoded prim. It gives the
+    /// value and the new pointer, or `NOTHING` if the primitive itself must be called.
+    pub quick_prim: fn(Prim) -> Option<usize>,
     /// `(intrinsic, x, y) -> float`, without the registers.
     pub float_function: usize,
     /// `(registers, encoded trap)`: does not return.

@@ -80,6 +80,7 @@ impl Failure {
                     Fault::Argument(function) => messages::bad_argument(function),
                     Fault::Operand(operation) => messages::bad_operand(operation),
                     Fault::Overflow => messages::overflow(),
+                    Fault::Divide => messages::division_by_zero(),
                     Fault::Thrown => messages::raised_value(),
                     Fault::Match => messages::no_arm_matches(),
                     Fault::Stuck(wanted) => messages::wrong_kind(wanted, "something else"),

@@ -90,6 +90,12 @@ impl Word {
         self.0 & TAG_MASK == INDIRECTION
     }
 
+    /// A thunk's handle points to it as if to an ordinary object. Only the frame of its own code has one.
+    #[inline]
+    pub fn to_handle(self) -> Self {
+        Self(self.0 & !TAG_MASK | OBJECT)
+    }
+
     /// None if it must be an object.
     #[inline]
     pub fn float(value: f64) -> Option<Self> {

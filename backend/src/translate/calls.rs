@@ -3,7 +3,7 @@
 use super::{MEMORY, Translator, words};
 
 use cleat_ir::analysis::LiveSet;
-use cleat_ir::{Atom, Callee, MAX_APPLY, Prim, Site};
+use cleat_ir::{Atom, Callee, MAX_APPLY, Prim, Site, Var};
 use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
 use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -138,19 +138,39 @@ impl Translator<'_> {
         self.builder.inst_results(call)[0]
     }
 
-    pub(super) fn prim(&mut self, prim: Prim, site: Site, operands: &[Atom], live: &LiveSet) -> Value {
+    pub(super) fn prim(&mut self, prim: Prim, code: u64, operands: &[Atom], live: &LiveSet) -> Value {
         let operands = self.values(operands);
         match prim {
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
             _ if prim.is_leaf() => self.call_leaf(prim, &operands),
-            _ => {
-                let arguments = [&[self.constant(encode_prim(prim, site))], &operands[..]].concat();
-                let call = self.safepoint(live.vars(), |this| {
-                    this.call_machine(this.host_convention, this.target.prim, &arguments, 1)
-                });
-                self.builder.inst_results(call)[0]
-            }
+            _ => match (self.target.quick_prim)(prim) {
+                Some(routine) => self.quick_prim(routine, code, &operands, live),
+                None => self.call_prim(code, &operands, live.vars()),
+            },
         }
+    }
+
+    fn call_prim(&mut self, code: u64, operands: &[Value], live: &[Var]) -> Value {
+        let arguments = [&[self.constant(code)], operands].concat();
+        let call =
+            self.safepoint(live, |this| this.call_machine(this.host_convention, this.target.prim, &arguments, 1));
+        self.builder.inst_results(call)[0]
+    }
+
+    fn quick_prim(&mut self, routine: usize, code: u64, operands: &[Value], live: &LiveSet) -> Value {
+        live.vars().iter().for_each(|&var| self.spill(var));
+        let arguments = [&[self.builder.ins().get_pinned_reg(I64)], operands].concat();
+        let (call, done) =
+            (self.call_machine(self.host_convention, routine, &arguments, 2), self.builder.create_block());
+        let [value, top] = [0, 1].map(|at| self.builder.inst_results(call)[at]);
+        self.builder.ins().set_pinned_reg(top);
+        let has_declined = self.builder.ins().icmp_imm_s(IntCC::Equal, value, Word::NOTHING.0 as i64);
+        self.proceed_if(has_declined, done, &[BlockArg::Value(value)]);
+        self.mark_cold();
+        let value = self.call_prim(code, operands, live.vars());
+        self.builder.ins().jump(done, &[BlockArg::Value(value)]);
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, I64)
     }
 
     pub(super) fn call_leaf(&mut self, prim: Prim, operands: &[Value]) -> Value {

@@ -2,9 +2,10 @@
 
 use super::Translator;
 use super::places::Place;
+use cleat_frontend::CtorId;
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::loop_ends;
-use cleat_ir::{Atom, BlockId, Body, Case, Exit, Op, Prim, Switch, Test, Var};
+use cleat_ir::{Atom, BlockId, Body, Case, Exit, Immediate, Kind, Op, Prim, Switch, Test, Var};
 use cleat_machine::abi::Trap;
 use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -151,7 +152,7 @@ impl Translator<'_> {
 
     fn branch_target(&mut self, target: BlockId) -> clif::Block {
         let (edge, block) = (self.edge_to(target, &[]), &self.unit.body.blocks[target]);
-        if matches!(block.exit, Exit::Raise(_))
+        if matches!(block.exit, Exit::Raise(_)) && block.operands.is_empty()
             || block.insts.iter().any(|inst| {
                 matches!(
                     inst.op,
@@ -171,6 +172,10 @@ impl Translator<'_> {
             self.builder.set_cold_block(edge);
         }
         edge
+    }
+
+    pub(super) fn mark_cold(&mut self) {
+        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
     }
 
     /// Goes on in a new block if `condition` holds.
@@ -201,6 +206,25 @@ impl Translator<'_> {
         }
         let default = switch.default.map(|target| targets[target]);
         let Some(kind) = kind else { return self.dispatch(value, constants, default) };
+        if kind == Kind::Ctor
+            && !self.target.possible.wrong_kinds
+            && constants.len() > 1
+            && switch.cases.len() > self.target.thresholds.longest_test_chain
+        {
+            // One table serves every constructor. In place of one without arguments, any readable word is read.
+            let (is_object, readable) = (self.has_tag_bits(value, OBJECT), self.address(self.target.registers));
+            let object = self.builder.ins().select(is_object, value, readable);
+            let (index, immediate) = (
+                self.builder.ins().uload32(super::MEMORY, object, INDEX_OFFSET - OBJECT as i32),
+                self.builder.ins().ushr_imm_u(value, 3),
+            );
+            let first = u64::from(Immediate::ctor(CtorId(0)).0);
+            let number = self.builder.ins().iadd_imm_s(immediate, -(first as i64));
+            let number = self.builder.ins().select(is_object, index, number);
+            objects.extend(constants.into_iter().map(|(word, target)| ((word >> 3) - first, target)));
+            let number = self.builder.ins().ireduce(I32, number);
+            return self.dispatch(number, objects, default);
+        }
         if default.is_none() && constants.len() <= 1 {
             for &(constant, target) in &constants {
                 let is_constant = self.builder.ins().icmp_imm_s(IntCC::Equal, value, constant as i64);
@@ -214,7 +238,7 @@ impl Translator<'_> {
             self.dispatch(value, constants, default);
             self.builder.switch_to_block(object);
         }
-        if let Some(default) = default {
+        if let Some(default) = default.filter(|_| self.target.possible.wrong_kinds) {
             let is_of_kind = self.has_kind(value, kind);
             self.proceed_if(is_of_kind, default, &[]);
         }

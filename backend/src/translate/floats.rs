@@ -63,7 +63,7 @@ impl Translator<'_> {
         let detour = self.plan_detour(&pointers);
         let kept = self.kept_values(&detour, Some(word));
         self.proceed_if(lost, detour.rejoin, &kept);
-        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+        self.mark_cold();
         let (start, header) = (self.take_room_rarely(16, &pointers), self.constant(Header::FLOAT.0));
         self.builder.ins().store(MEMORY, header, start, 0);
         self.builder.ins().store(MEMORY, float, start, field_offset(0, 0));
@@ -79,10 +79,9 @@ impl Translator<'_> {
         // Of the two forms that a float has, only an object lacks these bits.
         let is_small = self.builder.ins().band_imm_u(word, (FLOAT & !OBJECT) as i64);
         self.proceed_if(is_small, boxed, &[]);
-        let (rotated, rotation) =
-            (self.builder.ins().iadd_imm_s(word, -(FLOAT as i64)), self.constant(FLOAT_ROTATION.into()));
-        let biased = self.builder.ins().rotr(rotated, rotation);
-        let bits = self.builder.ins().iadd_imm_s(biased, -(FLOAT_BIAS as i64));
+        let rotation = self.constant(FLOAT_ROTATION.into());
+        let biased = self.builder.ins().rotr(word, rotation);
+        let bits = self.builder.ins().iadd_imm_s(biased, -((FLOAT_BIAS + FLOAT.rotate_right(FLOAT_ROTATION)) as i64));
         let float = self.builder.ins().bitcast(F64, MemFlagsData::new(), bits);
         self.builder.ins().jump(done, &[BlockArg::Value(float)]);
         self.builder.set_cold_block(boxed);

@@ -2,7 +2,7 @@
 
 use super::{MEMORY, Translator, is_safepoint};
 use cleat_ir::analysis::LiveSet;
-use cleat_ir::{Atom, Inst, Op, Tag, Var, plant};
+use cleat_ir::{Atom, Inst, Op, Prim, Tag, Var, plant};
 use cleat_machine::abi::{HEAP_LIMIT, REMEMBERED_TOP, Registers};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -49,7 +49,7 @@ impl Translator<'_> {
     /// The same, on a path that is cold itself.
     pub(super) fn take_room_rarely(&mut self, bytes: usize, pointers: &[Var]) -> Value {
         let start = self.take_room(bytes, pointers);
-        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+        self.mark_cold();
         start
     }
 
@@ -106,16 +106,21 @@ impl Translator<'_> {
     }
 
     /// Gives a thunk a new header, and perhaps a new first field.
-    pub(super) fn overwrite(&mut self, thunk: Atom, header: Header, field: Option<Atom>) {
+    pub(super) fn overwrite(&mut self, (thunk, tag_bits): (Atom, u64), header: Header, field: Option<Atom>) {
         let (thunk, header) = (self.value(thunk), self.constant(header.0));
-        self.builder.ins().store(MEMORY, header, thunk, -(INDIRECTION as i32));
+        self.builder.ins().store(MEMORY, header, thunk, -(tag_bits as i32));
         if let Some(field) = field {
-            self.store(thunk, field_offset(0, INDIRECTION), field);
+            self.store(thunk, field_offset(0, tag_bits), field);
         }
     }
 
     /// The same, unless a `try` is running. Gives whether it was done.
-    pub(super) fn overwrite_unless_handled(&mut self, thunk: Atom, header: Header, field: Option<Atom>) -> Value {
+    pub(super) fn overwrite_unless_handled(
+        &mut self,
+        thunk: (Atom, u64),
+        header: Header,
+        field: Option<Atom>,
+    ) -> Value {
         let may_be_handled = self.target.possible.handlers;
         plant!(NativeThunkForgets, let may_be_handled = false);
         if !may_be_handled {
@@ -123,7 +128,7 @@ impl Translator<'_> {
             return self.constant(Word::TRUE.0);
         }
         // Both paths go on with these in registers.
-        field.into_iter().chain([thunk]).for_each(|operand| _ = self.value(operand));
+        field.into_iter().chain([thunk.0]).for_each(|operand| _ = self.value(operand));
         let (handlers, done) =
             (self.load_register(offset_of!(Registers, thread.handlers)), self.builder.create_block());
         let [yes, no] = [Word::TRUE, Word::FALSE].map(|answer| BlockArg::Value(self.constant(answer.0)));
@@ -185,18 +190,27 @@ impl Translator<'_> {
         let kind = self.builder.ins().uload8(I32, MEMORY, current, -(INDIRECTION as i32));
         let holds_value =
             self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, kind, Header::HOLDS_VALUE as i64);
-        self.builder.ins().brif(holds_value, holding, &[], pending, &[]);
+        self.builder.ins().brif(holds_value, holding, &[], pending, &[BlockArg::Value(current)]);
 
         self.builder.switch_to_block(holding);
         let held = self.held_value(current);
         if self.target.possible.nested_indirections {
             let is_indirect = self.has_tag_bits(held, INDIRECTION);
-            self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(held)], ready, &with(held));
+            if self.target.possible.thunks {
+                // A chain of thunks is shortened, so that the next reader need not walk it.
+                self.proceed_if(is_indirect, ready, &with(held));
+                self.mark_cold();
+                let end = self.call_leaf(Prim::Shorten, &[current]);
+                let is_indirect = self.has_tag_bits(end, INDIRECTION);
+                self.builder.ins().brif(is_indirect, pending, &[BlockArg::Value(end)], ready, &with(end));
+            } else {
+                self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(held)], ready, &with(held));
+            }
         } else {
             self.builder.ins().jump(ready, &with(held));
         }
         self.builder.switch_to_block(pending);
-        current
+        self.builder.append_block_param(pending, I64)
     }
 
     /// `Force` if `live` is given, and else `Peek`.

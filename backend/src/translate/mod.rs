@@ -11,8 +11,8 @@ mod strings;
 
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};
-use cleat_ir::{Atom, BlockId, Body, Callee, Counter, FuncId, Inst, Kind, Op, Tag, Trail, Var};
-use cleat_machine::abi::{Meters, Possible, REGISTER_ARGUMENTS, Registers, Target, Trap, Unit};
+use cleat_ir::{Atom, BlockId, Body, Callee, Counter, FuncId, Held, Inst, Kind, Op, Tag, Trail, Var};
+use cleat_machine::abi::{Meters, Possible, REGISTER_ARGUMENTS, Registers, TRIED, Target, Trap, Unit, encode_prim};
 use cleat_machine::layout::{Header, INDIRECTION, OBJECT, Word};
 use control::Edges;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -172,7 +172,14 @@ impl Translator<'_> {
             Op::Call(Callee::Force) => self.resolve(operands[0], self.target.possible.thunks.then_some(live)),
             Op::Call(callee) => self.call(callee, operands, live),
             Op::Try => self.attempt(operands[0], live),
-            Op::Prim(prim, site) => self.prim(prim, site, operands, live),
+            Op::Prim(prim, site) => self.prim(prim, encode_prim(prim, site), operands, live),
+            Op::TryPrim(prim, site) => self.prim(prim, encode_prim(prim, site) | TRIED, operands, live),
+            Op::Catch(fault) => {
+                let (code, raised) = (self.constant(Trap::Fault(fault).encode(Trail::NONE)), self.value(operands[0]));
+                self.store_register(offset_of!(Registers, trap), code);
+                self.store_register(offset_of!(Registers, raised), raised);
+                return None;
+            }
             Op::GetExtra(index) => self.load_register(offset_of!(Registers, arguments) + 8 * index as usize),
             Op::PutExtra(index) => {
                 let part = self.value(operands[0]);
@@ -193,16 +200,21 @@ impl Translator<'_> {
                 return None;
             }
             Op::BeginThunk => {
-                self.overwrite_unless_handled(operands[0], Header::plain(Kind::Running, 1), None);
-                return None;
+                self.overwrite_unless_handled((operands[0], INDIRECTION), Header::plain(Kind::Running, 1), None);
+                let thunk = self.value(operands[0]);
+                self.builder.ins().iadd_imm_s(thunk, OBJECT as i64 - INDIRECTION as i64)
             }
-            Op::FinishThunk => {
-                self.overwrite(operands[0], Header::plain(Kind::Evaluated, 1), Some(operands[1]));
+            Op::FinishThunk(held) => {
+                self.overwrite(
+                    (operands[0], if held == Held::ByHandle { OBJECT } else { INDIRECTION }),
+                    Header::plain(Kind::Evaluated, 1),
+                    Some(operands[1]),
+                );
                 return None;
             }
             Op::ForwardThunk(function) => {
                 let header = Header::new(Tag { kind: Kind::Forwarded, index: function.0 }, 1);
-                self.overwrite_unless_handled(operands[0], header, Some(operands[1]))
+                self.overwrite_unless_handled((operands[0], OBJECT), header, Some(operands[1]))
             }
         })
     }

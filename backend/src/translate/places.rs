@@ -136,6 +136,9 @@ impl Translator<'_> {
     /// Plans a detour with a safepoint at which `live` are live. Paths that skip it jump to its
     /// `rejoin` with their results, if any, and then [`kept_values`](Self::kept_values).
     pub(super) fn plan_detour(&mut self, live: &[Var]) -> Detour {
+        if live.len() > self.target.thresholds.most_kept_in_registers {
+            live.iter().for_each(|&var| self.spill(var));
+        }
         let saved = live.iter().map(|&var| (var, self.places.of[var])).filter(|(_, place)| place.register.is_some());
         Detour { saved: saved.collect(), rejoin: self.builder.create_block() }
     }

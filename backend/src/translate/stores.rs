@@ -67,7 +67,7 @@ impl Translator<'_> {
         let was_pointer = self.builder.ins().icmp_imm_s(IntCC::Equal, low_bits, OBJECT as i64);
         let is_noted = self.builder.ins().band(was_young, was_pointer);
         self.leave_if(is_noted, detour.rejoin, &kept);
-        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+        self.mark_cold();
         let slot = self.builder.ins().iadd_imm_s(base, i64::from(offset));
         self.remember(slot);
         self.take_room_rarely(8, &pointers);

@@ -1,8 +1,10 @@
 //! Abstractions, and `let rec` groups of them.
 
+use super::scope::Binding;
 use super::{Lowerer, walk};
 use crate::{Atom, Capturable, Counter, FuncId, GroupMember, Helper, Kind, Op, Origin, Role, Shape, Tag};
 use cleat_frontend::{Term, TermId, VarId};
+use rustc_hash::FxHashMap;
 
 /// A run of nested abstractions that becomes one function.
 pub(super) struct Abstraction {
@@ -119,9 +121,10 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn bind_known(&mut self, key: Capturable, closure: Atom, known: Known) {
+    pub(super) fn bind_known(&mut self, key: Capturable, closure: Atom, known: Known) -> &mut Binding {
         let binding = self.bind(key, closure);
         (binding.shape, binding.arity) = (known.shape, Some(known.arity));
+        binding
     }
 
     pub(super) fn recursive_group(&mut self, group: &[(VarId, TermId)]) {
@@ -154,7 +157,7 @@ impl Lowerer<'_> {
             } else {
                 Atom::Var(self.scope.code.body.new_var())
             };
-            self.bind_known(Capturable::Var(var), value, self.known(function));
+            self.bind_known(Capturable::Var(var), value, self.known(function)).is_pending = !is_closed;
         }
         let knows_itself = !is_closed && !self.mode.rebinds && !self.run.options.portable;
         let members = group.iter().map(|&(var, _)| var).zip(functions);
@@ -165,21 +168,48 @@ impl Lowerer<'_> {
         if is_closed {
             return;
         }
-        let in_group: rustc_hash::FxHashSet<_> = group.iter().map(|&(var, _)| Capturable::Var(var)).collect();
-        let mut holes = Vec::new();
-        for ((var, function), captures) in members.zip(&captures) {
-            let closure = self.alloc_with(Tag::closure(function.id), captures.len(), |this, index| {
-                if in_group.contains(&captures[index]) { Atom::HOLE } else { this.lookup(captures[index]) }
-            });
-            holes.extend(
-                captures.iter().enumerate().filter(|(_, key)| in_group.contains(key)).map(|hole| (closure, hole)),
-            );
-            let value = self.function_value(function, closure, Atom::NOTHING);
+        captures.iter().for_each(|captures| self.make_packs(captures));
+        let positions: FxHashMap<_, _> =
+            group.iter().enumerate().map(|(at, &(var, _))| (Capturable::Var(var), at)).collect();
+        let make = |this: &mut Self, at: usize| {
+            let field = |this: &mut Self, index: usize| {
+                if positions.contains_key(&captures[at][index]) {
+                    Atom::HOLE
+                } else {
+                    this.lookup_for(captures[at][index], true)
+                }
+            };
+            let closure = this.alloc_with(Tag::closure(functions[at].id), captures[at].len(), field);
+            this.function_value(&functions[at], closure, Atom::NOTHING)
+        };
+        let tie = |this: &mut Self, at: usize, member: &dyn Fn(&mut Self, usize) -> Atom| {
+            for (index, &other) in
+                captures[at].iter().enumerate().filter_map(|(index, key)| Some((index, positions.get(key)?)))
+            {
+                let [value, other] = [at, other].map(|at| member(this, at));
+                let closure = if functions[at].curried.is_some() { this.scope.code.field(value, 0) } else { value };
+                this.emit(Op::SetField(index as u32), &[closure, other]);
+            }
+        };
+        let run = self.module.thresholds.widest_allocation;
+        let values: Vec<_> = if group.len() <= run {
+            let values: Vec<_> = (0..group.len()).map(|at| make(self, at)).collect();
+            (0..group.len()).for_each(|at| tie(self, at, &|_, at| values[at]));
+            values
+        } else {
+            // The members wait in a table, so that few values are live.
+            let table = self.alloc_with(Tag::tuple(group.len()), group.len(), make);
+            for start in (0..group.len()).step_by(run) {
+                self.continue_in_piece(table, |this, table| {
+                    (start..group.len().min(start + run))
+                        .for_each(|at| tie(this, at, &|this, at| this.scope.code.field(table, at)));
+                    Atom::UNIT
+                });
+            }
+            (0..group.len()).map(|at| self.scope.code.field(table, at)).collect()
+        };
+        for ((var, function), value) in members.zip(values) {
             self.bind_known(Capturable::Var(var), value, self.known(function));
-        }
-        for (closure, (index, &key)) in holes {
-            let member = self.lookup(key);
-            self.emit(Op::SetField(index as u32), &[closure, member]);
         }
     }
 

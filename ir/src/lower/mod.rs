@@ -12,10 +12,12 @@ mod erasure;
 mod exception;
 mod exposure;
 mod function;
+mod guarded;
 mod intrinsic;
 mod library;
 mod open_code;
 mod operator;
+mod packs;
 mod pattern;
 mod pinned;
 mod scope;
@@ -47,6 +49,7 @@ pub struct Options {
     /// Whether `fun a b => e` takes both arguments at once, so that betas are counted late.
     pub uncurry: bool,
     pub count_betas: bool,
+    pub count_thunks: bool,
     /// Whether patches may arrive that are not known beforehand.
     pub live_patches: bool,
     /// Whether closures may leave the process, or arrive from outside it. See [`Origin::Term`].
@@ -246,6 +249,7 @@ impl Lowering {
             scope: Scope::outermost(),
             enclosing: Vec::new(),
             bindings: IdMap::default(),
+            packs: packs::Packs::default(),
             parameters: Vec::new(),
             rebinds: None,
             temporaries: 0,
@@ -275,6 +279,8 @@ struct Lowerer<'a> {
     scope: Scope,
     enclosing: Vec<Scope>,
     bindings: IdMap<Capturable, Binding>,
+    /// What each pack that has yet to be made will hold.
+    packs: packs::Packs,
     /// The type and name variables in scope that exist at run time.
     parameters: Vec<Capturable>,
     /// Where the pending rebinds are, if there can be any.

@@ -5,10 +5,12 @@
 //! code is no larger than the patterns. The optimiser removes the tests that this repeats.
 
 use super::Lowerer;
+use super::guarded::Chain;
 use super::operator::Wanted;
-use crate::{Atom, BlockId, Case, Fault, Immediate, Op, Prim, Tag, Test, plant};
+use crate::{Atom, BlockId, Capturable, Case, Fault, Immediate, Op, Prim, Tag, Test, plant};
 use cleat_frontend::{Arm, CtorId, Float, Literal, Pattern, Strategy, TermId, TypeId, VarId, stack};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 /// A pattern, or the remaining elements of a list pattern.
@@ -66,6 +68,8 @@ impl<'a> Pat<'a> {
 /// What is left to match of one arm.
 struct Row<'a> {
     arm: usize,
+    /// It must be true too.
+    guard: Option<TermId>,
     /// The next position is last.
     pending: Vec<(Atom, Pat<'a>)>,
     bindings: Vec<(VarId, Atom)>,
@@ -121,6 +125,40 @@ impl Lowerer<'_> {
         result
     }
 
+    /// Lowers a chain of tests on one variable as a single match.
+    pub(super) fn match_chain(&mut self, term: TermId, chain: &Chain<'_>) -> Atom {
+        let (subject, value) = (
+            Subject { site: term, is_observant: false, is_lenient: false },
+            self.lookup(Capturable::Var(chain.subject)),
+        );
+        let row = |&(pattern, guard, arm)| Row {
+            arm,
+            guard,
+            pending: vec![(value, Pat::Whole(pattern))],
+            bindings: Vec::new(),
+        };
+        let (mut chosen, (join, result)) = (Vec::new(), self.scope.code.join());
+        self.match_rows(subject, chain.rows.iter().map(row).collect(), &mut chosen);
+        let value = match chain.otherwise {
+            Some(otherwise) => self.term(otherwise),
+            None => self.raise(Fault::Match, term),
+        };
+        self.scope.code.jump(join, &[value]);
+        chosen.sort_by_key(|chosen| chosen.arm);
+        for alternatives in chosen.chunk_by(|a, b| a.arm == b.arm) {
+            let shared = self.scope.code.block();
+            for alternative in alternatives {
+                self.enter_arm(alternative);
+                self.scope.code.jump(shared, &[]);
+            }
+            self.scope.code.current = shared;
+            let value = self.term(chain.bodies[alternatives[0].arm]);
+            self.scope.code.jump(join, &[value]);
+        }
+        self.scope.code.current = join;
+        result
+    }
+
     pub(super) fn destructure(&mut self, pattern: &Pattern, subject: TermId) {
         let chosen = self.select(subject, subject, [pattern].into_iter());
         self.enter_arm(&chosen[0]);
@@ -151,7 +189,7 @@ impl Lowerer<'_> {
                 value = changed;
             }
         } else {
-            let row = |(arm, pattern)| Row { arm, pending: vec![(value, pattern)], bindings: Vec::new() };
+            let row = |(arm, pattern)| Row { arm, guard: None, pending: vec![(value, pattern)], bindings: Vec::new() };
             self.match_rows(subject, patterns.enumerate().map(row).collect(), &mut chosen);
         }
         self.raise(Fault::Match, site);
@@ -164,6 +202,17 @@ impl Lowerer<'_> {
         while let Some(first) = rows.next() {
             let first = match first {
                 Ok(testing) => testing,
+                Err(Row { arm, bindings, guard: Some(guard), .. }) => {
+                    bindings.into_iter().for_each(|(var, value)| self.bind_variable(var, value));
+                    let truth = self.operand(guard, TypeId::BOOL);
+                    let fails = self.scope.code.when(Test::Same, &[truth, Atom::TRUE]);
+                    chosen.push(Chosen {
+                        arm,
+                        block: std::mem::replace(&mut self.scope.code.current, fails),
+                        bindings: Vec::new(),
+                    });
+                    continue;
+                }
                 Err(Row { arm, bindings, .. }) => {
                     chosen.push(Chosen { arm, block: self.scope.code.current, bindings });
                     self.scope.code.current = self.scope.code.block();
@@ -295,6 +344,8 @@ impl Lowerer<'_> {
         }
         let blocks = if let Form::Int(_) = forms[0] {
             self.switch_on(subject, value, forms)
+        } else if let Form::String(_) = forms[0] {
+            self.search_strings(subject, value, forms)
         } else {
             self.compare_each(subject, value, forms)
         };
@@ -341,6 +392,48 @@ impl Lowerer<'_> {
         self.scope.code.current = if has_rest { targets[rest] } else { self.scope.code.block() };
         targets.truncate(rest);
         targets
+    }
+
+    /// Tells strings apart by their length, and then by the bytes in which they differ most.
+    fn search_strings(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {
+        let bytes = |at: usize| if let Form::String(bytes) = &forms[at] { &bytes[..] } else { &[] };
+        let (mut found, rest) = (vec![self.scope.code.current; forms.len()], self.scope.code.block());
+        let mut pending = vec![(self.scope.code.current, Vec::from_iter(0..forms.len()), false)];
+        while let Some((block, candidates, are_equally_long)) = pending.pop() {
+            self.scope.code.current = block;
+            if candidates.len() <= self.module.thresholds.longest_string_chain {
+                let blocks = self.compare_each(
+                    subject,
+                    value,
+                    &candidates.iter().map(|&at| forms[at].clone()).collect::<Vec<_>>(),
+                );
+                candidates.into_iter().zip(blocks).for_each(|(at, block)| found[at] = block);
+                self.scope.code.jump(rest, &[]);
+                continue;
+            }
+            let variety = |position: &usize| {
+                candidates.iter().map(|&at| bytes(at)[*position]).collect::<rustc_hash::FxHashSet<_>>().len()
+            };
+            let position = (0..bytes(candidates[0]).len()).filter(|_| are_equally_long).max_by_key(variety);
+            let key = match position {
+                Some(position) => self.emit(Op::LoadByte, &[value, Atom::Int(position as i64)]),
+                None => self.emit(Op::Length, &[value]),
+            };
+            let mut groups = BTreeMap::<_, Vec<_>>::new();
+            for at in candidates {
+                groups
+                    .entry(position.map_or(bytes(at).len() as i64, |position| bytes(at)[position].into()))
+                    .or_default()
+                    .push(at);
+            }
+            let cases = groups.keys().enumerate().map(|(target, &key)| (Case::Int(key), target)).collect();
+            let targets = self.scope.code.switch(key, cases, Some(groups.len()), groups.len() + 1);
+            self.scope.code.current = targets[groups.len()];
+            self.scope.code.jump(rest, &[]);
+            pending.extend(targets.into_iter().zip(groups.into_values()).map(|(block, group)| (block, group, true)));
+        }
+        self.scope.code.current = rest;
+        found
     }
 
     fn compare_each(&mut self, subject: Subject, value: Atom, forms: &[Form]) -> Vec<BlockId> {

@@ -1,6 +1,7 @@
 //! Closure conversion: a function captures a variable when its code first uses it.
 
 use super::Lowerer;
+use crate::analysis::use_counts;
 use crate::{
     Atom, Body, Builder, Callee, Capturable, Exit, FuncId, Inst, Kind, Op, Operands, Origin, Prim, Role, Shape, Tag,
     Var, optimise,
@@ -20,12 +21,14 @@ pub(super) enum Access {
 #[derive(Clone)]
 pub(super) struct Binding {
     /// That of the function which has `atom`.
-    depth: usize,
+    pub depth: usize,
     atom: Atom,
     pub access: Access,
     pub shape: Shape,
     /// Known if it is a function.
     pub arity: Option<usize>,
+    /// A member of a `let rec` group whose closure has not been made yet.
+    pub is_pending: bool,
 }
 
 /// A function that is being written.
@@ -41,15 +44,17 @@ pub(super) struct Scope {
     pub nesting: usize,
     /// Values that are known to have no indirection in them.
     pub direct: FxHashSet<Atom>,
-    captures: Vec<Capturable>,
+    pub captures: Vec<Capturable>,
     positions: FxHashMap<Capturable, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
     loads: Vec<Inst>,
     loaded: FxHashMap<Capturable, Atom>,
     /// The depth of the function that this one continues, or its own.
-    start_depth: usize,
-    /// Stands for this function's closure in the pieces that continue it.
-    way_in: Option<Capturable>,
+    pub start_depth: usize,
+    /// Whether a pack can be made for it. If not, inner functions capture for themselves.
+    pub takes_packs: bool,
+    /// The pack that it captures for the functions inside it.
+    pub pack: Option<Capturable>,
     /// The first captures of the next function to be written.
     pub next_captures: Vec<Capturable>,
 }
@@ -70,7 +75,8 @@ impl Scope {
             loads: Vec::new(),
             loaded: FxHashMap::default(),
             start_depth: 0,
-            way_in: None,
+            takes_packs: false,
+            pack: None,
             next_captures: Vec::new(),
         }
     }
@@ -93,8 +99,14 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn bind(&mut self, key: Capturable, atom: Atom) -> &mut Binding {
-        let binding =
-            Binding { depth: self.enclosing.len(), atom, access: Access::Value, shape: Shape::Any, arity: None };
+        let binding = Binding {
+            depth: self.enclosing.len(),
+            atom,
+            access: Access::Value,
+            shape: Shape::Any,
+            arity: None,
+            is_pending: false,
+        };
         self.bindings.entry(key).insert_entry(binding).into_mut()
     }
 
@@ -112,37 +124,27 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn lookup(&mut self, key: Capturable) -> Atom {
+        self.lookup_for(key, false)
+    }
+
+    /// `is_passed_on` says that it is only wanted for an inner function's closure.
+    pub(super) fn lookup_for(&mut self, key: Capturable, is_passed_on: bool) -> Atom {
         let Binding { depth, atom, .. } = self.bindings[&key];
+
         if depth == self.enclosing.len() || !self.needs_capture(key) {
             return atom;
         }
         if let Some(&loaded) = self.scope.loaded.get(&key) {
             return loaded;
         }
-        // If each piece of a long function copied all that later pieces use, the cost would be
-        // quadratic. A crowded piece reads from the closure of the first piece that can hold the value.
-        let holder = self.scope.start_depth.max(depth + 1);
-        let is_crowded = self.scope.captures.len() * 8 >= self.module.thresholds.piece_size;
-        if holder < self.enclosing.len() && is_crowded && !matches!(key, Capturable::Temporary(_)) {
-            let (position, way_in) = (self.enclosing[holder].capture(key), self.way_to(holder));
-            let closure = self.lookup(way_in);
-            return self.scope.code.field(closure, position);
+        if let Some(value) = self.read_from_pack(key, is_passed_on) {
+            return value;
         }
         let (position, result) = (self.scope.capture(key), self.scope.code.body.new_var());
         let read = if self.scope.is_postponed { Op::Postponed } else { Op::Field };
         self.scope.loads.push(Inst::new(result, read(position as u32), &[Atom::Var(self.scope.closure)]));
         self.scope.loaded.insert(key, Atom::Var(result));
         Atom::Var(result)
-    }
-
-    fn way_to(&mut self, depth: usize) -> Capturable {
-        if let Some(way_in) = self.enclosing[depth].way_in {
-            return way_in;
-        }
-        let way_in = self.temporary(Atom::Var(self.enclosing[depth].closure));
-        self.bindings.entry(way_in).and_modify(|binding| binding.depth = depth);
-        self.enclosing[depth].way_in = Some(way_in);
-        way_in
     }
 
     /// The closure of the function being written.
@@ -174,6 +176,9 @@ impl Lowerer<'_> {
     ) -> Vec<Capturable> {
         let is_postponed = self.module.functions[id].arity == 0;
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
+        scope.takes_packs = !self.enclosing.is_empty()
+            && !(self.run.options.portable
+                && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..)));
         scope.is_in_abstraction =
             self.scope.is_in_abstraction || !matches!(self.module.functions[id].origin, Origin::Piece);
         scope.is_in_abstraction |= is_postponed || self.mode.rebinds;
@@ -201,6 +206,10 @@ impl Lowerer<'_> {
         entry.insts.splice(..0, loads);
         let mut body = code.finish();
         optimise::mark_tail_calls(&mut body);
+        let uses = use_counts(&body);
+        function.unused = params
+            .iter()
+            .rfold(0, |later, param| later << 1 | u16::from(param.var().is_some_and(|var| uses[var] == 0)));
         function.body = body.into();
         function.captures = captures.iter().map(|key| self.bindings[key].shape.clone()).collect();
         if let (Origin::Term(_, described) | Origin::Entry(_, _, described), true) =
@@ -242,12 +251,13 @@ impl Lowerer<'_> {
 
     /// A closure, thunk or delay.
     pub(super) fn close(&mut self, kind: Kind, function: FuncId, captures: &[Capturable]) -> Atom {
+        self.make_packs(captures);
         let tag = Tag { kind, index: function.0 };
         if kind == Kind::Thunk && captures.is_empty() {
             // Its value will need a field.
             return self.alloc(tag, &[Atom::UNIT]);
         }
-        self.alloc_with(tag, captures.len(), |this, index| this.lookup(captures[index]))
+        self.alloc_with(tag, captures.len(), |this, index| this.lookup_for(captures[index], true))
     }
 
     /// Whether the function being written has grown so long that it should go on in another.
@@ -259,12 +269,9 @@ impl Lowerer<'_> {
     /// Goes on in a new function, which is called at once with `argument`.
     pub(super) fn continue_in_piece(&mut self, argument: Atom, rest: impl FnOnce(&mut Self, Atom) -> Atom) -> Atom {
         let (id, start_depth) = (self.module.declare(Role::Function, Origin::Piece, 1), self.scope.start_depth);
-        // A running thunk lets go of its fields, so no later piece may read them.
-        let is_postponed = self.scope.is_postponed;
+
         let captures = self.write_function(id, |this, params| {
-            if !is_postponed {
-                this.scope.start_depth = start_depth;
-            }
+            this.scope.start_depth = start_depth;
             rest(this, params[0])
         });
         let closure = self.close(Kind::Closure, id, &captures);

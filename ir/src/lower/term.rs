@@ -115,6 +115,9 @@ impl Lowerer<'_> {
             Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) => self.abstraction(term, None).0,
             Term::Apply(..) | Term::ApplyType(..) | Term::ApplyName(..) => self.application(term),
             Term::Block(decls, body) => self.block(decls, *body),
+            Term::If(..) | Term::Match(..) if let Some(chain) = self.guarded_chain(term) => {
+                self.match_chain(term, &chain)
+            }
             Term::If(condition, yes, no) => {
                 let value = self.operand(*condition, TypeId::BOOL);
                 self.choose(Test::Same, &[value, Atom::TRUE], |this| this.term(*yes), |this| this.term(*no))
@@ -223,8 +226,24 @@ impl Lowerer<'_> {
             Tuple(_) | Construct(..) | List(_) | Pack { .. } => self.eval(term),
             Rebinding(..) if !self.mode.checks_kinds => self.eval(term),
             _ if self.mode.rebinds => self.suspend_under_rebinds(term),
+            _ if let Some(thunk) = self.selector(term) => thunk,
             _ => self.postpone(self.mode.strategy == Strategy::Need, |this| this.term(term)),
         }
+    }
+
+    /// The thunk of `v.i`, which lets go of the other parts of `v` once that has been evaluated.
+    fn selector(&mut self, term: TermId) -> Option<Atom> {
+        let (Term::Project(whole, index) | Term::Field(whole, _, index)) = self.store.terms[term] else { return None };
+        let is_plain =
+            self.mode.strategy == Strategy::Need && !self.mode.checks_kinds && !self.run.options.count_thunks;
+        (is_plain
+            && index < Helper::SELECTORS
+            && matches!(self.store.terms[whole], Term::Var(_) | Term::Project(..) | Term::Field(..)))
+        .then(|| {
+            let whole = self.argument(whole);
+            let code = self.module.helper(Helper::Select(index));
+            self.emit(Op::Alloc(Tag { kind: Kind::Thunk, index: code.0 }), &[whole])
+        })
     }
 
     /// A thunk if `shared`, and else a delay.

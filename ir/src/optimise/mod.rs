@@ -7,6 +7,7 @@ mod clock;
 mod dead_code;
 mod floats;
 mod guards;
+mod handlers;
 mod loops;
 mod modulo_cons;
 mod ranges;
@@ -51,6 +52,7 @@ pub struct Optimiser {
     simplified: FxHashMap<FuncId, Option<Rc<Source>>>,
     depth: u32,
     variants: Variants,
+    twins: handlers::Twins,
     /// Check the IR after each pass.
     pub verifies: bool,
     pub counts_thunks: bool,
@@ -85,8 +87,14 @@ impl Optimiser {
         job.pass("lowering", |body| unbox::spread_parameters(body, &spread));
         if level > Level::None {
             job.simplify_fully();
+            // The body of one `try` may hold another.
+            for _ in 0..2 {
+                if job.inline_handlers() {
+                    job.simplify_fully();
+                }
+            }
             job.unroll();
-            if job.module.mode.thunks {
+            if job.module.mode.thunks && job.body.size() <= job.module.thresholds.largest_callee {
                 job.simplify(Extra::Speculate);
             }
         }

@@ -52,7 +52,7 @@ impl Bounds {
 struct Analysis {
     most_bounds: usize,
     ranges: Table<Var, Option<Range>>,
-    /// The tests of an index that always hold, each with where it then goes.
+    /// The tests that always hold, each with where it then goes.
     needless: Vec<(BlockId, BlockId)>,
 }
 
@@ -107,11 +107,16 @@ impl Analysis {
                     _ => None,
                 };
             }
-            if let (Exit::Branch(Test::Below, [inside, _]), &[index, length], true) =
+            if let (&Exit::Branch(test, [holds, _]), &[a, b], true) =
                 (&body.blocks[id].exit, &body.blocks[id].operands[..], rewrites)
             {
-                let (inside, index, length) = (*inside, self.range(&bounds, index), self.range(&bounds, length));
-                self.needless.extend((index.0 >= 0 && index.1 < length.0).then_some((id, inside)));
+                let (a, b) = (self.range(&bounds, a), self.range(&bounds, b));
+                let always_holds = match test {
+                    Test::Below => a.0 >= 0 && a.1 < b.0,
+                    Test::Fits(arith) => apply(arith, a, b).1.is_some(),
+                    _ => false,
+                };
+                self.needless.extend(always_holds.then_some((id, holds)));
             }
             let block = &body.blocks[id];
             match block.exit {

@@ -1,6 +1,6 @@
 //! Makes a thunk's code update the thunk. Until then it is a plain function, which can be inlined.
 
-use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Inst, Kind, Mode, Op, Tag, Test};
+use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Held, Inst, Kind, Mode, Op, Tag, Test};
 
 /// Makes a block that returns or tail-calls compute its result instead. It then returns, but has no operand yet.
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
@@ -16,6 +16,16 @@ pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
 /// the start of the entry block.
 pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
     let thunk = Atom::Var(body.params()[0]);
+
+    let mut insts = body.blocks.values().flat_map(|block| &block.insts);
+    let (thunk, held) = if insts.any(|inst| inst.op.is_call()) || body.calls().next().is_some() {
+        let begin = body.new_inst(Op::BeginThunk, &[thunk]);
+        let entry = &mut body.blocks[Body::ENTRY].insts;
+        let loads = entry.iter().rposition(|inst| matches!(inst.op, Op::Postponed(_)) && inst.operands[0] == thunk);
+        (Atom::Var(entry.insert_mut(loads.map_or(0, |last| last + 1), begin).result), Held::ByHandle)
+    } else {
+        (thunk, Held::Directly)
+    };
     let mut code = Builder::reopen(body);
     for id in code.body.blocks.ids() {
         let Block { exit, operands, trail, .. } = &code.body.blocks[id];
@@ -36,17 +46,10 @@ pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
         let is_ready = !mode.nests_indirections()
             || value.is_constant()
             || definition.any(|inst| inst.op.signature().result.is_evaluated());
-        code.emit(Op::FinishThunk, &[thunk, value]);
+        code.emit(Op::FinishThunk(held), &[thunk, value]);
         code.exit(if is_ready { Exit::Return } else { Exit::TailCall(Callee::Force) }, &[value]);
     }
     *body = code.finish();
-    let mut insts = body.blocks.values().flat_map(|block| &block.insts);
-    if insts.any(|inst| inst.op.is_call() || matches!(inst.op, Op::Call(_))) {
-        let begin = body.new_inst(Op::BeginThunk, &[thunk]);
-        let entry = &mut body.blocks[Body::ENTRY].insts;
-        let loads = entry.iter().rposition(|inst| matches!(inst.op, Op::Postponed(_)) && inst.operands[0] == thunk);
-        entry.insert(loads.map_or(0, |last| last + 1), begin);
-    }
 }
 
 /// Counts the thunks and delays that the code makes, and the code itself if it is that of one.

@@ -43,6 +43,7 @@ pub enum Fault {
     Argument(Builtin),
     Operand(Intrinsic),
     Overflow,
+    Divide,
     /// A value is raised. The exit's operand is a package of its type, itself and the [`Site`] of the `raise`.
     Thrown,
 
@@ -130,16 +131,28 @@ pub enum Op {
     /// Applies a closure to `()`. Gives `NOTHING` if that raises an error that `try` catches.
     Try,
     Prim(Prim, Site),
+    /// The same, but gives `NOTHING` where that raises an error that `try` catches.
+    TryPrim(Prim, Site),
+    /// Records a fault as if a `Try` had caught it. The operand is what [`Op::Raised`] is to give.
+    Catch(FaultId),
     /// Adds to a counter, and raises `fuel` if that passes its limit.
     Tick(Counter, u32),
     /// Adds to a counter, and gives whether it has passed its limit.
     Due(Counter, u32),
-    /// Lets go of what a running thunk has captured, unless a handler could need it again.
+    /// Lets go of what a thunk has captured, unless a handler could need it again. Gives the *handle* through which its own
+    /// code changes it, and which alone does not keep its fields alive.
     BeginThunk,
     /// Overwrites a thunk with its value.
-    FinishThunk,
+    FinishThunk(Held),
     /// Makes a running thunk [`Kind::Forwarded`] to another, unless a handler could need it again. Gives whether it did.
     ForwardThunk(FuncId),
+}
+
+/// How a thunk's code refers to the thunk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Held {
+    Directly,
+    ByHandle,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -310,7 +323,7 @@ impl Op {
             | Self::Length
             | Self::Load
             | Self::LoadByte => true,
-            Self::Store(_) | Self::StoreByte | Self::Raised => false,
+            Self::Store(_) | Self::StoreByte | Self::Raised | Self::TryPrim(..) | Self::Catch(_) => false,
             Self::Prim(prim, _) => prim.is_pure(),
             Self::SetField(_)
             | Self::Call(_)
@@ -320,7 +333,7 @@ impl Op {
             | Self::Tick(..)
             | Self::Due(..)
             | Self::BeginThunk
-            | Self::FinishThunk
+            | Self::FinishThunk(_)
             | Self::ForwardThunk(_) => false,
         }
     }
@@ -349,7 +362,8 @@ impl Op {
     pub fn is_call(self) -> bool {
         match self {
             Self::Call(callee) => callee != Callee::Force,
-            Self::Try => true,
+            Self::Try | Self::TryPrim(..) => true,
+            Self::Catch(_) => false,
             Self::Prim(prim, _) => !prim.is_leaf(),
             Self::Bits(_)
             | Self::Float(_)
@@ -376,7 +390,7 @@ impl Op {
             | Self::Tick(..)
             | Self::Due(..)
             | Self::BeginThunk
-            | Self::FinishThunk
+            | Self::FinishThunk(_)
             | Self::ForwardThunk(_) => false,
         }
     }

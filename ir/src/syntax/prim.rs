@@ -147,6 +147,20 @@ impl Prim {
         self.columns().0 == Purity::Pure
     }
 
+    /// Whether it may raise an error that `try` catches, in a program without frames.
+    pub fn may_raise(self) -> bool {
+        !self.is_leaf()
+            && !matches!(
+                self,
+                Self::Concat
+                    | Self::Show
+                    | Self::Failure
+                    | Self::MakeType
+                    | Self::NewType
+                    | Self::Library(Builtin::Print | Builtin::ShowInt)
+            )
+    }
+
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.
     pub fn is_leaf(self) -> bool {
         self.columns().1 != Calling::Safepoint

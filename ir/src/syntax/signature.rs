@@ -87,10 +87,12 @@ impl Op {
             Self::GetExtra(_) => Signature::new(&[], Ty::ANY),
             Self::Try => Signature::new(&[Ty::CLOSURE], Ty::ANY),
             Self::Prim(prim, _) => prim.signature(),
+            Self::TryPrim(prim, _) => Signature { result: Ty::EVALUATED, ..prim.signature() },
+            Self::Catch(_) => Signature::new(&[Ty::PACKAGE.or(Ty::NOTHING)], Ty::UNIT),
             Self::Tick(..) => Signature::new(&[], Ty::UNIT),
             Self::Due(..) => Signature::new(&[], Ty::BOOL),
-            Self::BeginThunk => Signature::new(&[Ty::POSTPONED], Ty::UNIT),
-            Self::FinishThunk => Signature::new(&[Ty::POSTPONED, Ty::ANY], Ty::UNIT),
+            Self::BeginThunk => Signature::new(&[Ty::POSTPONED], Ty::POSTPONED),
+            Self::FinishThunk(_) => Signature::new(&[Ty::POSTPONED, Ty::ANY], Ty::UNIT),
             Self::ForwardThunk(_) => Signature::new(&[Ty::POSTPONED, Ty::POSTPONED], Ty::BOOL),
         }
     }

@@ -131,7 +131,9 @@ impl Checker<'_> {
             | Op::Tick(..)
             | Op::Due(..)
             | Op::BeginThunk
-            | Op::FinishThunk
+            | Op::TryPrim(..)
+            | Op::Catch(_)
+            | Op::FinishThunk(_)
             | Op::ForwardThunk(_) => Ok(()),
         }
     }

@@ -101,6 +101,8 @@ fn function_of(op: Op) -> Option<FuncId> {
         | Op::Tick(..)
         | Op::Due(..)
         | Op::BeginThunk
-        | Op::FinishThunk => None,
+        | Op::TryPrim(..)
+        | Op::Catch(_)
+        | Op::FinishThunk(_) => None,
     }
 }

@@ -1,7 +1,7 @@
 //! IR to bytecode, in one pass over the blocks.
 
 use super::{Bytecode, Ins, JumpTable, LiveList, OPERANDS, Opcode, Register, encode_test, search_key};
-use crate::abi::encode_prim;
+use crate::abi::{Trap, encode_prim};
 use crate::heap::Statics;
 use crate::layout::{Header, Word};
 use cleat_frontend::Intrinsic;
@@ -140,8 +140,9 @@ impl Compiler<'_> {
     fn block(&mut self, id: BlockId) {
         self.starts[id] = self.instructions.len();
         let block = &self.body.blocks[id];
-        let is_safepoint =
-            |inst: &Inst| inst.op.may_allocate() || matches!(inst.op, Op::Call(_) | Op::Try | Op::Prim(..));
+        let is_safepoint = |inst: &Inst| {
+            inst.op.may_allocate() || matches!(inst.op, Op::Call(_) | Op::Try | Op::Prim(..) | Op::TryPrim(..))
+        };
         let mut live = self.liveness.across(block, is_safepoint);
         let mut insts = &block.insts[..];
         // A test whose result only decides the exit is the exit.
@@ -281,9 +282,11 @@ impl Compiler<'_> {
                 self.emit_with(Opcode::Try, &[result, size], operands, 0, live);
                 self.emit(Opcode::EndTry, &[], 0, 0);
             }
-            Op::Prim(prim, site) => {
+            Op::Catch(fault) => self.emit_with(Opcode::Catch, &[], operands, Trap::Fault(fault).encode(Trail::NONE), 0),
+            Op::Prim(prim, site) | Op::TryPrim(prim, site) => {
+                let opcode = if let Op::Prim(..) = inst.op { Opcode::Prim } else { Opcode::TryPrim };
                 let (size, live) = self.safepoint(live);
-                self.emit_with(Opcode::Prim, &[result, size], operands, encode_prim(prim, site), live);
+                self.emit_with(opcode, &[result, size], operands, encode_prim(prim, site), live);
             }
             Op::Tick(counter, count) => self.emit(Opcode::Tick, &[counter as Register], count.into(), 0),
             Op::PutExtra(index) => self.emit_with(Opcode::Stage, &[], operands, index.into(), 0),
@@ -293,8 +296,8 @@ impl Compiler<'_> {
                 let header = Header::new(Tag { kind: Kind::Forwarded, index: function.0 }, 1);
                 self.emit_with(Opcode::ForwardThunk, &[result], operands, header.0, 0);
             }
-            Op::BeginThunk => self.emit_with(Opcode::BeginThunk, &[], operands, 0, 0),
-            Op::FinishThunk => self.emit_with(Opcode::FinishThunk, &[], operands, 0, 0),
+            Op::BeginThunk => self.emit_with(Opcode::BeginThunk, &[result], operands, 0, 0),
+            Op::FinishThunk(_) => self.emit_with(Opcode::FinishThunk, &[], operands, 0, 0),
         }
     }
 

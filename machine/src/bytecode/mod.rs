@@ -55,6 +55,8 @@ pub(crate) enum Opcode {
     // Element `b` of `a` = `c`.
     StorePlain,
     StoreByte,
+    /// Records the encoded trap `k`, with `a` as what was raised.
+    Catch,
     /// `a` = what was raised.
     Raised,
     // Each goes to the pointer unless its test of `a`, and of `b` or `k`, holds.
@@ -92,6 +94,7 @@ pub(crate) enum Opcode {
     SetField,
     /// `a = b`, through indirections.
     Peek,
+    /// `a` = the handle of the thunk `b`.
     BeginThunk,
     FinishThunk,
     /// Forwards `b` to `c` with the header `k`; `a` says whether it did.
@@ -139,6 +142,7 @@ pub(crate) enum Opcode {
     Try,
     EndTry,
     Prim,
+    TryPrim,
 
     TailCall1,
     TailCall2,

@@ -19,7 +19,7 @@ use crate::stacks::{Place, Safepoints};
 use cleat_frontend::Diagnostic;
 use cleat_frontend::id::Table;
 use cleat_ir::optimise::Optimiser;
-use cleat_ir::{FuncId, Helper, MAX_APPLY, MAX_ARITY, Module, Trail};
+use cleat_ir::{FuncId, Helper, Module, Trail};
 use dispatch::DispatchTable;
 use std::time::Duration;
 use tiers::Progress;
@@ -31,8 +31,7 @@ pub(crate) struct Code {
     progress: Table<FuncId, Progress>,
     /// Replaced bytecode is kept too, since frames may still be running it.
     bytecode: Vec<Bytecode>,
-    /// The adapter for each arity and number of arguments, once it has been needed.
-    adapters: [[Option<FuncId>; MAX_APPLY + 1]; MAX_ARITY + 2],
+
     /// False is `-O0`.
     optimises: bool,
     optimiser: Optimiser,
@@ -60,7 +59,7 @@ impl Code {
             statics: Statics::new()?,
             progress: Table::default(),
             bytecode: Vec::new(),
-            adapters: [[None; _]; _],
+
             optimises,
             optimiser,
             tiers,
@@ -105,21 +104,21 @@ impl Code {
     #[inline]
     pub fn function_to_apply(&mut self, function: FuncId, count: usize) -> Fallible<FuncId> {
         let arity = self.dispatch.row(function).arity;
-        if arity as usize == count { Ok(function) } else { self.adapter(arity, count) }
+        if arity as usize == count { Ok(function) } else { self.adapter(function, count) }
     }
 
     #[inline]
-    pub fn adapter(&mut self, arity: u32, given: usize) -> Fallible<FuncId> {
-        match self.adapters[arity as usize][given] {
+    pub fn adapter(&mut self, function: FuncId, given: usize) -> Fallible<FuncId> {
+        match self.progress[function].adapters[given] {
             Some(adapter) => Ok(adapter),
-            None => self.add_adapter(arity, given),
+            None => self.add_adapter(function, given),
         }
     }
 
     #[cold]
-    fn add_adapter(&mut self, arity: u32, given: usize) -> Fallible<FuncId> {
-        let adapter = self.module.helper(Helper::Adapter { arity, given: given as u32 });
+    fn add_adapter(&mut self, function: FuncId, given: usize) -> Fallible<FuncId> {
+        let adapter = self.module.helper(Helper::adapter(&self.module.functions[function], given as u32));
         self.publish()?;
-        Ok(*self.adapters[arity as usize][given].insert(adapter))
+        Ok(*self.progress[function].adapters[given].insert(adapter))
     }
 }

@@ -50,6 +50,7 @@ impl Code {
                 thunks: mode.thunks,
                 nested_indirections: mode.nests_indirections(),
                 handlers: mode.catches,
+                wrong_kinds: mode.checks_kinds,
             },
             thresholds: self.module.thresholds,
             code_space,
@@ -62,6 +63,7 @@ impl Code {
             leaf_prim,
             trap: stubs.trap,
             throw: stubs.throw,
+            quick_prim: crate::prims::quick::routine,
             float_function: float_function as *const () as usize,
             attempt: stubs.attempt,
         }

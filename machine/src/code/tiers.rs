@@ -9,10 +9,11 @@ use crate::bytecode;
 use crate::failure::Fallible;
 use crate::heap::{Heap, Live, too_large};
 use crate::layout::{MOST_FIELDS, Word};
+use crate::prims::quick;
 use cleat_frontend::Store;
 use cleat_host::messages;
 use cleat_ir::optimise::{Level, Prepared};
-use cleat_ir::{Block, Body, FuncId, Module, Op, Thresholds, plant};
+use cleat_ir::{Block, Body, FuncId, MAX_APPLY, Module, Op, Thresholds, plant};
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -76,6 +77,8 @@ pub(super) struct Progress {
     /// How often a call has been sent to a variant for the closures at hand.
     redirections: u8,
     pub relies_on_cells: bool,
+    /// What applies it to each other number of arguments, once that has been needed.
+    pub adapters: [Option<FuncId>; MAX_APPLY + 1],
 }
 
 impl Code {
@@ -106,7 +109,7 @@ impl Code {
 
     fn next_step(&mut self, function: FuncId, call: &Call<'_>) -> Fallible<FuncId> {
         let (Thresholds { hot, polls, .. }, heap) = (*self.module.thresholds, call.heap);
-        let is_base = self.module.functions[function].base == function;
+        let is_base = self.module.functions[function].base == function && !self.module.functions[function].is_twin();
         let mut callee = function;
         let (stage, heat) = match (std::mem::take(&mut self.progress[function].stage), self.tiers) {
             (_, Tiers::Native(backend)) => {
@@ -170,7 +173,9 @@ impl Code {
 
     /// Whether what the function is seen to do may be used to optimise it further.
     fn may_be_refined(&self, function: FuncId) -> bool {
-        self.optimises && self.module.functions[function].convention.is_plain()
+        self.optimises
+            && self.module.functions[function].convention.is_plain()
+            && !self.module.functions[function].is_twin()
     }
 
     /// Replaces a hot function by a variant for the closures that this call has, if that looks worthwhile.
@@ -216,8 +221,7 @@ impl Code {
         if most_words > MOST_FIELDS {
             return Err(too_large().into());
         }
-        // A float takes two words.
-        heap.allow_claim(8 * most_words.max(2))?;
+        heap.allow_claim((8 * most_words).max(8 + quick::LONGEST + quick::CHUNK))?;
         if relies_on_cells && !std::mem::replace(&mut self.progress[function].relies_on_cells, true) {
             self.relying_on_cells.push(function);
         }

@@ -66,6 +66,8 @@ impl Heap {
             || self.measures_peak
                 && (self.old_bytes() + self.survivor_bytes >= self.peak_bytes as usize / 4 * 5
                     || used < self.nursery_size);
+        let will_compact = is_major && self.live_bytes > self.largest_copied;
+        let is_major = is_major && !will_compact;
         self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
         self.collections += 1;
 
@@ -78,7 +80,7 @@ impl Heap {
             remembered
                 .extend(unsafe { std::slice::from_raw_parts(self.remembered.start() as *const *mut Word, count) });
         }
-        let spaces = self.spaces(is_major);
+        let spaces = self.spaces(is_major, will_compact);
         let (survivors, old_before) = (spaces.survivors.start, spaces.old_top);
         let mut collection = Collection::new(spaces, is_major);
         visit_roots(&mut collection);
@@ -92,9 +94,17 @@ impl Heap {
         self.survivor_bytes = collection.survivor_top - survivors;
         self.old_top = collection.old_top;
         self.clear_nursery(used);
-        if is_major {
-            self.swap_old_spaces(collection.frames);
-            self.peak_bytes = self.peak_bytes.max((self.old_bytes() + self.survivor_bytes) as u64);
+        if let Some(roots) = &collection.all_roots {
+            // SAFETY: nothing is young any more, and those are all the roots.
+            self.old_top = unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots) };
+            self.plan_next_major(collection.frames);
+            // SAFETY: nothing there is live, and each collection commits what it needs.
+            unsafe { self.old[0].decommit(self.old[0].start() + self.old_budget + 2 * LARGEST_NURSERY) };
+        } else if is_major {
+            // SAFETY: all that was live has left, and each collection commits the space that it copies into.
+            unsafe { self.old[0].decommit(self.old[0].start() + KEPT_OLD_SPACE) };
+            self.old.swap(0, 1);
+            self.plan_next_major(collection.frames);
         } else {
             self.minor_cost = self.survivor_bytes + collection.old_top - old_before;
             if !self.is_major_cheaper() {
@@ -102,7 +112,11 @@ impl Heap {
             }
         }
         self.reset_nursery();
-        if is_major && self.old_bytes() + self.survivor_bytes > room { Err(Failure::OutOfHeap) } else { Ok(()) }
+        if (is_major || will_compact) && self.old_bytes() + self.survivor_bytes > room {
+            Err(Failure::OutOfHeap)
+        } else {
+            Ok(())
+        }
     }
 
     /// An old thunk that has died keeps its value alive through minor collections, and so all of a stream that
@@ -125,7 +139,7 @@ impl Heap {
             .commit(self.remembered.start() + remembered + remembered_bytes(bytes) + self.room_for_notes())?)
     }
 
-    fn spaces(&self, is_major: bool) -> Spaces {
+    fn spaces(&self, is_major: bool, will_compact: bool) -> Spaces {
         let nursery = self.nursery_space();
         let (young, survivors) = match self.survivors_are_above {
             true => (nursery.start..self.young.end(), self.young.start()),
@@ -135,23 +149,26 @@ impl Heap {
             young,
             nursery,
             old: self.old[0].start()..if is_major { self.old_top } else { self.old[0].start() },
-            survivors: survivors..survivors + (self.nursery_size / 2).min(SURVIVOR_SPACE - OVERREAD),
+            survivors: survivors
+                ..survivors + if will_compact { 0 } else { (self.nursery_size / 2).min(SURVIVOR_SPACE - OVERREAD) },
+            has_selectors: self.has_selectors,
+            will_compact,
             old_top: if is_major { self.old[1].start() } else { self.old_top },
             remembered: self.remembered.start(),
         }
     }
 
-    fn swap_old_spaces(&mut self, frames: usize) {
-        // SAFETY: all that was live has left, and each collection commits the space that it copies into.
-        unsafe { self.old[0].decommit(self.old[0].start() + KEPT_OLD_SPACE) };
-        self.old.swap(0, 1);
+    fn plan_next_major(&mut self, frames: usize) {
+        self.peak_bytes = self.peak_bytes.max((self.old_bytes() + self.survivor_bytes) as u64);
         // The next major collection waits until it has been paid for.
         let (live, stack) = (self.old_bytes(), 16 * frames);
         self.live_bytes = live;
         self.major_cost = live + self.survivor_bytes + stack;
         // In time a minor collection is tried again.
         self.minor_cost -= self.minor_cost / 16;
-        self.old_budget = (2 * live + stack).max(live + self.nursery_size / 2).max(16 * self.smallest_nursery);
+        self.old_budget = (live + live.min(self.largest_copied + live / 2) + stack)
+            .max(live + self.nursery_size / 2)
+            .max(16 * self.smallest_nursery);
         self.stress = self.stress.map(|_| 8 + (live + stack) / 256);
     }
 

@@ -1,8 +1,8 @@
 //! Cheney's copying, into two spaces at once.
 
 use super::Object;
-use crate::layout::{Header, TAG_MASK, Word};
-use cleat_ir::{Kind, plant};
+use crate::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
+use cleat_ir::{Helper, Kind, plant};
 use std::ops::Range;
 
 /// A range of addresses that is tested with one comparison.
@@ -35,6 +35,9 @@ pub(super) struct Spaces {
     pub survivors: Range<usize>,
     pub old_top: usize,
     pub remembered: usize,
+    pub has_selectors: bool,
+    /// Whether the old space is to be compacted next, so that everything becomes old, and all roots are needed.
+    pub will_compact: bool,
 }
 
 /// One collection, as those who know the roots see it.
@@ -51,6 +54,12 @@ pub(crate) struct Collection {
     pub(super) remembered_top: usize,
     /// Roots that will soon be scanned again, so that their objects can stay young.
     recent: Vec<*mut Word>,
+    /// The handles of thunks that keep their fields only if something else reaches them.
+    handles: Vec<*mut Word>,
+    /// Every root, if the old space is to be compacted.
+    pub(super) all_roots: Option<Vec<*mut Word>>,
+    /// A thunk whose function is below this selects a part.
+    selectors: u32,
     /// How many frames were looked at.
     pub frames: usize,
 }
@@ -69,12 +78,16 @@ impl Collection {
             old_scan: spaces.old_top,
             remembered_top: spaces.remembered,
             recent: Vec::new(),
+            handles: Vec::new(),
+            all_roots: spaces.will_compact.then(Vec::new),
+            selectors: if spaces.has_selectors { Helper::SELECTORS } else { 0 },
             frames: 0,
         }
     }
 
+    /// Whether every root must be visited.
     pub fn is_major(&self) -> bool {
-        self.is_major
+        self.is_major || self.all_roots.is_some()
     }
 
     /// A deep root is made to point to nothing young, so that minor collections can skip it until it
@@ -85,7 +98,28 @@ impl Collection {
     #[inline]
     pub unsafe fn visit(&mut self, slot: *mut Word, is_deep: bool) {
         // SAFETY: as promised.
-        if is_deep { unsafe { *slot = self.evacuate::<false>(*slot) } } else { self.recent.push(slot) }
+        let word = unsafe { *slot };
+        if let Some(roots) = &mut self.all_roots
+            && word.is_pointer()
+        {
+            roots.push(slot);
+        }
+        let Some(object) = self.condemned(word) else { return };
+        let header = object.header();
+        let is_handle = word.0 & TAG_MASK == OBJECT
+            && if header.0 & 1 == 0 { header.kind().is_indirection() } else { header.0 & TAG_MASK == INDIRECTION };
+        if is_handle {
+            // A deep frame is not scanned again, so what it points to must become old.
+            if is_deep {
+                self.survivors.len = 0;
+            }
+            self.handles.push(slot);
+        } else if is_deep {
+            // SAFETY: as promised.
+            unsafe { *slot = self.evacuate::<false>(word) }
+        } else {
+            self.recent.push(slot)
+        }
     }
 
     /// Copies everything that the roots and the `remembered` old fields reach.
@@ -99,6 +133,43 @@ impl Collection {
         self.scan_survivors();
         remembered.iter().for_each(|&slot| self.update_old_field(slot));
         self.scan_old();
+        self.update_handles();
+    }
+
+    /// Nothing can run a thunk again that only its own code has reached, so it needs no fields.
+    fn update_handles(&mut self) {
+        for slot in std::mem::take(&mut self.handles) {
+            // SAFETY: the slot holds the handle of a thunk that is being collected.
+            unsafe {
+                let thunk = Object::at(((*slot).0 & !TAG_MASK) as usize);
+                if thunk.header().0 & 1 == 0 {
+                    thunk.begin_running();
+                }
+                *slot = self.evacuate::<true>(Word((*slot).0 | INDIRECTION)).to_handle();
+            }
+        }
+    }
+
+    /// Makes a thunk that selects a part of an evaluated value stand for that part. Gives whether it could.
+    #[inline(never)]
+    fn select(&self, thunk: Object<'static>) -> bool {
+        // SAFETY: a selector has one field, and what that evaluates to has the part. A moved object's header is its new word.
+        unsafe {
+            let mut whole = *thunk.slot(0);
+            loop {
+                let object = Object::at((whole.0 & !TAG_MASK) as usize);
+                whole = match object.header() {
+                    Header(moved) if moved & 1 != 0 => Word(moved),
+                    header if header.is_superseded() => *object.slot(0),
+                    _ if whole.is_indirection() => return false,
+                    _ => {
+                        *thunk.slot(0) = *object.slot(thunk.header().index() as usize);
+                        thunk.set_header(Header::plain(Kind::Evaluated, 1));
+                        return true;
+                    }
+                };
+            }
+        }
     }
 
     #[inline(always)]
@@ -109,7 +180,10 @@ impl Collection {
             if header.0 & 1 != 0 {
                 return Word(header.0);
             }
-            if header.is_superseded() {
+            if word.is_indirection()
+                && (header.is_superseded()
+                    || header.is(Kind::Thunk) && header.index() < self.selectors && self.select(object))
+            {
                 // SAFETY: it has this field.
                 word = unsafe { *object.slot(0) };
                 if word.is_indirection() {

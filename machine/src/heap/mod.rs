@@ -2,7 +2,7 @@
 //!
 //! Objects are born in the nursery. One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
-//! copies the old space too. An old field that points to a young object is in the remembered set.
+//! copies a small old space too, and compacts a large one where it is. An old field that points to a young object is in the remembered set.
 //!
 //! # The rules
 //!
@@ -22,6 +22,7 @@
 //! 7. Compiled code allocates only while no collection is due, and no more than it has [announced](Heap::allow_claim).
 
 mod collect;
+mod compact;
 mod evacuate;
 mod object;
 mod roots;
@@ -81,6 +82,9 @@ pub(crate) struct Heap {
     stress: Option<usize>,
     pub allocated_bytes: u64,
     measures_peak: bool,
+    /// Whether the first few functions are those of [`Helper::Select`](cleat_ir::Helper::Select).
+    pub has_selectors: bool,
+    largest_copied: usize,
     /// The most that a major collection has found live.
     pub peak_bytes: u64,
     pub collections: u64,
@@ -124,6 +128,8 @@ impl Heap {
             major_cost: 0,
             peak_bytes: 0,
             measures_peak: false,
+            has_selectors: false,
+            largest_copied: thresholds.largest_copied_heap,
             collections: 0,
         };
         heap.bump.remembered_top.set(heap.remembered.start());
@@ -287,14 +293,27 @@ impl Heap {
         self.store(thunk, 0, value);
     }
 
-    /// The end of a chain of forwarded thunks, which then all lead straight there.
+    /// Follows the indirections that hold a value, and shortens a chain of thunks.
+    #[inline(always)]
+    pub fn peek<'h>(&'h self, value: Live<'h>) -> Live<'h> {
+        if !value.word().is_indirection() {
+            return value;
+        }
+        match value.of_kind(Kind::Evaluated).map(|thunk| thunk.field(0)) {
+            Some(held) if held.word().is_indirection() => self.shorten(value),
+            held => held.unwrap_or_else(|| value.peek()),
+        }
+    }
+
+    /// The end of a chain of superseded thunks, which then all lead straight there.
+    #[inline(never)]
     pub fn shorten<'h>(&'h self, first: Live<'h>) -> Live<'h> {
         let next = |value: Live<'h>| Some(value.as_object().filter(|it| it.header().is_superseded())?.field(0));
         let end = std::iter::successors(Some(first), |&value| next(value)).last().unwrap_or(first);
         let mut value = first;
-        while let Some(thunk) = value.of_kind(Kind::Forwarded) {
+        while let Some(thunk) = value.as_object().filter(|it| it.header().is_superseded()) {
             value = thunk.field(0);
-            if !end.word().is_indirection() {
+            if !end.word().is_indirection() && thunk.header().is(Kind::Forwarded) {
                 self.supersede(thunk, Header::plain(Kind::Evaluated, 1), end);
             } else if value != end {
                 self.store(thunk, 0, end);

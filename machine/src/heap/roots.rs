@@ -85,7 +85,7 @@ impl RootStack {
 
     pub fn scan(&mut self, collection: &mut Collection) {
         let from = if collection.is_major() { 0 } else { self.clean };
-        // SAFETY: these are values, and a deep root is done with at once.
+        // SAFETY: these are values, and they stay where they are until the collection ends.
         self.words[from..].iter_mut().for_each(|word| unsafe { collection.visit(word, true) });
         self.clean = self.words.len();
     }

@@ -54,7 +54,7 @@ impl Statics {
             Static::Object(tag, fields) if fields.len() <= MOST_FIELDS => Header::new(*tag, fields.len()),
             Static::String(_) | Static::Object(..) => return Err(too_large()),
         };
-        self.space.commit(self.top + 8 * header.words())?;
+        self.space.commit(self.top + 8 * header.words() + super::OVERREAD)?;
         // SAFETY: there is room, the header suits what follows, and constants need no barrier.
         unsafe {
             let object = Object::begin(self.top, header);

@@ -2,6 +2,8 @@
 
 pub(crate) mod intrinsics;
 pub(crate) mod library;
+#[allow(unsafe_code)]
+pub(crate) mod quick;
 pub(crate) mod records;
 pub(crate) mod structural;
 

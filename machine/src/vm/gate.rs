@@ -2,7 +2,7 @@
 
 use super::interpreter::Ending;
 use super::{Failed, Recorded, Vm};
-use crate::abi::{Callbacks, Trap, decode_prim};
+use crate::abi::{Callbacks, TRIED, Trap, decode_prim};
 use crate::code::{Anchors, Request, Runnable};
 use crate::failure::Failure;
 use crate::layout::Word;
@@ -77,7 +77,10 @@ unsafe extern "C" fn collect(vm: &mut Vm<'_>) -> Word {
 unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
     let (prim, site) = decode_prim(code);
     // SAFETY: verified code passes what the primitive takes.
-    vm.contain(|vm| unsafe { vm.prim(prim, site, [a, b, c]) }).unwrap_or(Word::FAILED)
+    vm.contain(|vm| unsafe {
+        if code & TRIED == 0 { vm.prim(prim, site, [a, b, c]) } else { vm.try_prim(prim, site, [a, b, c]) }
+    })
+    .unwrap_or(Word::FAILED)
 }
 
 unsafe extern "C" fn any_leaf(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {

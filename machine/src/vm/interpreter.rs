@@ -254,7 +254,7 @@ impl Vm<'_> {
                         (*pc.cast_mut()).constant = Vote((*pc).constant).cast(function).0;
                         let arity = (*table.add(function.0 as usize)).arity;
                         if arity as usize != count {
-                            let adapter = self.code.adapter(arity, count);
+                            let adapter = self.code.adapter(function, count);
                             function = attempt!(self.record(adapter));
                         }
                         call!(function, $is_tail, arguments)
@@ -368,8 +368,12 @@ impl Vm<'_> {
                         }
                         Opcode::SetField => self.heap.store(object!(0), ins.constant as usize, live!(1)),
                         Opcode::Peek => register!(0) = live!(1).peek().word(),
-                        Opcode::BeginThunk if self.registers.thread.handlers > 0 => {}
-                        Opcode::BeginThunk => object!(0).begin_running(),
+                        Opcode::BeginThunk => {
+                            if self.registers.thread.handlers == 0 {
+                                object!(1).begin_running();
+                            }
+                            register!(0) = register!(1).to_handle();
+                        }
                         Opcode::FinishThunk => {
                             self.heap.supersede(object!(0), Header::plain(Kind::Evaluated, 1), live!(1))
                         }
@@ -430,7 +434,7 @@ impl Vm<'_> {
                             let function = attempt!(self.record(function));
                             break 'call (function, ins.opcode == Opcode::TailApplyStaged);
                         }
-                        Opcode::Force => match live!(2).peek().word() {
+                        Opcode::Force => match self.heap.peek(live!(2)).word() {
                             thunk if thunk.is_indirection() => {
                                 break 'call call!(
                                     Live::trust(thunk).object_unchecked().header().function(),
@@ -440,7 +444,7 @@ impl Vm<'_> {
                             }
                             value => register!(0) = value,
                         },
-                        Opcode::TailForce => match live!(2).peek().word() {
+                        Opcode::TailForce => match self.heap.peek(live!(2)).word() {
                             thunk if thunk.is_indirection() => {
                                 break 'call call!(
                                     Live::trust(thunk).object_unchecked().header().function(),
@@ -462,6 +466,13 @@ impl Vm<'_> {
                                 attempt!(self.prim_out_of_line(prim, site, [register!(2), register!(3), register!(4)]));
                             register!(0) = value;
                         }
+                        Opcode::TryPrim => {
+                            safepoint!();
+                            let (prim, site) = decode_prim(ins.constant);
+                            let value = attempt!(self.try_prim(prim, site, [register!(2), register!(3), register!(4)]));
+                            register!(0) = value;
+                        }
+                        Opcode::Catch => (self.registers.trap, self.registers.raised) = (ins.constant, register!(0).0),
                         Opcode::Return => finish!(register!(0)),
                         Opcode::Raise => attempt!(Err(self.raise(Failure::Fault(FaultId(ins.constant as u32))))),
                         Opcode::Throw => {
@@ -500,7 +511,7 @@ impl Vm<'_> {
 
     /// Keeps the primitives' code, and the registers that it wants, out of the dispatch loop.
     #[inline(never)]
-    unsafe fn prim_out_of_line(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
+    pub(super) unsafe fn prim_out_of_line(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
         // SAFETY: as for `prim`.
         unsafe { self.prim(prim, site, operands) }
     }

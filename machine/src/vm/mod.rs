@@ -72,6 +72,7 @@ pub(crate) fn lowering_options(program: &Program, host: &Host<'_>, tuning: Tunin
     Options {
         uncurry: tuning.optimise,
         count_betas: tuning.count || host.limits.fuel.is_some(),
+        count_thunks: tuning.count,
         live_patches: tuning.live_code || host.outside.updates.is_some(),
         portable: tuning.portable_code && program.features.marks || host.outside.has_channels(),
         thresholds: if tuning.low_thresholds { Thresholds::LOW } else { Thresholds::USUAL },
@@ -144,6 +145,7 @@ impl<'a> Vm<'a> {
             vm.heap.measure_peak();
         }
         vm.registers.raised = Word::NOTHING.0;
+        vm.heap.has_selectors = vm.code.module.mode.strategy == Strategy::Need;
         vm.connect_gates();
         vm.refuel();
         vm.await_next_patch();

@@ -156,6 +156,19 @@ impl Vm<'_> {
         unsafe { self.poll(result) }
     }
 
+    /// See [`Op::TryPrim`](cleat_ir::Op::TryPrim).
+    ///
+    /// # Safety
+    /// As for [`prim`](Self::prim).
+    #[inline(never)]
+    pub(super) unsafe fn try_prim(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
+        self.registers.thread.handlers += 1;
+        // SAFETY: as promised.
+        let result = unsafe { self.prim_out_of_line(prim, site, operands) };
+        self.registers.thread.handlers -= 1;
+        result.or_else(|failed| if self.registers.is_catchable { Ok(Word::NOTHING) } else { Err(failed) })
+    }
+
     /// # Safety
     /// `value` is live.
     unsafe fn open(&mut self, mut value: Word) -> Recorded<Word> {

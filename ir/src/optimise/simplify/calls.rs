@@ -35,7 +35,7 @@ impl Simplifier<'_> {
                 }
                 // Where it does not fit, the call is on a path that a check of kinds has cut off.
                 if arity > 0 && (1..=MAX_APPLY as u32).contains(&given) {
-                    let adapter = self.module.helper(Helper::Adapter { arity, given });
+                    let adapter = self.module.helper(Helper::adapter(&self.module.functions[function], given));
                     return self.call_function(adapter, operands, is_tail);
                 }
                 self.emit(Op::Call(callee), operands)
@@ -141,8 +141,11 @@ impl Simplifier<'_> {
         } else {
             self.module.thresholds.small_callee
         };
-        source.size <= self.module.thresholds.tiny_callee
-            || source.size <= limit && self.cost + source.size / 2 < self.module.thresholds.most_cost
+        // With two calls in it, even a tiny function can unfold to any size.
+        source.size <= self.module.thresholds.tiny_callee && source.body.calls().count() <= 1
+            || source.size <= limit
+                && self.cost + source.size / 2 + 2 * self.depth as usize * source.body.calls().count().saturating_sub(1)
+                    < self.module.thresholds.most_cost
     }
 
     /// Tries out the application of a closure, if it is known and cheap; else gives up.
@@ -226,7 +229,7 @@ impl Simplifier<'_> {
         let (arguments, closure) = operands.split_at(self.module.functions[function].arity as usize);
         let carrier = match closure.first().map(|&closure| (closure, self.shape(closure))) {
             Some((_, Shape::Closure(carrier))) if self.module.functions[carrier].base == function => carrier,
-            Some((closure, Shape::Constant(_) | Shape::Object(..))) => {
+            Some((closure, Shape::Constant(_) | Shape::Object(..))) if !self.module.functions[function].is_twin() => {
                 let captures = self.field_shapes(closure);
                 self.optimiser.carrier(self.module, function, captures)
             }

@@ -1,0 +1,96 @@
+//! Short strings, which native code has made without going through the machine. See [`Target::quick_prim`](crate::abi::Target).
+
+use crate::abi::HEAP_LIMIT;
+use crate::heap::Live;
+use crate::layout::{Header, OBJECT, Word};
+use cleat_frontend::{Builtin, Intrinsic};
+use cleat_ir::{Kind, Prim, Tag};
+
+/// In bytes. The heap has room past its limit for one such string, and a chunk more.
+pub(crate) const LONGEST: usize = 256;
+/// Bytes are copied so many at a time. Every space of objects can be read that far past its end.
+pub(crate) const CHUNK: usize = 16;
+
+#[repr(C)]
+struct Made {
+    value: Word,
+    heap_pointer: usize,
+}
+
+pub(crate) fn routine(prim: Prim) -> Option<usize> {
+    let routine: unsafe extern "C" fn(usize, usize, Word, Word, Word) -> Made = match prim {
+        Prim::Concat => concat,
+        Prim::Library(Builtin::StringSlice) => slice,
+        Prim::Library(Builtin::StringOfByte) => of_byte,
+        Prim::Intrinsic(Intrinsic::StringSub | Intrinsic::BytesSub) => sub,
+        _ => return None,
+    };
+    Some(routine as usize)
+}
+
+/// # Safety
+/// `top` is the heap pointer of the machine with these registers, and a chunk can be read past the end of each part.
+#[inline(always)]
+unsafe fn string<const N: usize>(registers: usize, top: usize, parts: Option<[&[u8]; N]>) -> Made {
+    let length = parts.map_or(usize::MAX, |parts| parts.iter().map(|part| part.len()).sum());
+    // SAFETY: as promised, and there is room as long as the limit has not been passed.
+    unsafe {
+        if length > LONGEST || top > *((registers + HEAP_LIMIT) as *const usize) {
+            return Made { value: Word::NOTHING, heap_pointer: top };
+        }
+        *(top as *mut Header) = Header::new(Tag { kind: Kind::String, index: length as u32 }, 0);
+        let mut next = (top + 8) as *mut u8;
+        for part in parts.into_iter().flatten() {
+            let mut done = 0;
+            while done < part.len() {
+                // Being volatile, the loop does not become a call of `memcpy`.
+                next.add(done).cast::<Chunk>().write_volatile(part.as_ptr().add(done).cast::<Chunk>().read());
+                done += CHUNK;
+            }
+            next = next.add(part.len());
+        }
+    }
+    Made { value: Word(top as u64 | OBJECT), heap_pointer: top + 8 + length.next_multiple_of(8) }
+}
+
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
+struct Chunk(u128);
+
+/// # Safety
+/// It is a live string or buffer.
+#[inline(always)]
+unsafe fn bytes<'h>(text: Word) -> &'h [u8] {
+    // SAFETY: as promised.
+    unsafe {
+        let object = Live::trust(text).object_unchecked();
+        std::slice::from_raw_parts(object.byte(0), object.header().index() as usize)
+    }
+}
+
+unsafe extern "C" fn concat(registers: usize, top: usize, first: Word, second: Word, _: Word) -> Made {
+    // SAFETY: verified code passes what the primitive takes.
+    unsafe { string(registers, top, Some([bytes(first), bytes(second)])) }
+}
+
+unsafe extern "C" fn slice(registers: usize, top: usize, text: Word, from: Word, to: Word) -> Made {
+    // SAFETY: likewise. A negative bound is out of range too.
+    unsafe { string(registers, top, bytes(text).get(from.as_int() as usize..to.as_int() as usize).map(|part| [part])) }
+}
+
+unsafe extern "C" fn sub(registers: usize, top: usize, text: Word, start: Word, count: Word) -> Made {
+    // SAFETY: likewise.
+    unsafe {
+        string(
+            registers,
+            top,
+            bytes(text).get(start.as_int() as usize..).and_then(|rest| Some([rest.get(..count.as_int() as usize)?])),
+        )
+    }
+}
+
+unsafe extern "C" fn of_byte(registers: usize, top: usize, byte: Word, _: Word, _: Word) -> Made {
+    let chunk = [byte.as_int() as u8; CHUNK];
+    // SAFETY: a whole chunk is there.
+    unsafe { string(registers, top, u8::try_from(byte.as_int()).ok().map(|_| [&chunk[..1]])) }
+}
