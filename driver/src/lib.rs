@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use cleat_frontend::{Diagnostic, Program, Strategy};
+use cleat_frontend::{Diagnostic, Program};
 use cleat_host::{Engine, Host, Outcome, Tuning};
 use cleat_machine::abi::Backend;
 use cleat_machine::{Listing, Tiers};
@@ -40,10 +40,21 @@ pub fn run_compiled(subject: Subject<'_>, host: Host<'_>, engine: Engine, tuning
     tiers(engine).map(|tiers| cleat_machine::run(subject, host, tiers, tuning))
 }
 
-/// Starts an interactive session on the JIT, or in bytecode where there can be no native code.
-pub fn session(host: Host<'_>, strategy: Strategy, tuning: Tuning) -> Result<Session<'_>, Diagnostic> {
-    let tiers = if native_code_refusal().is_none() { Tiers::Native(BACKEND) } else { Tiers::Bytecode };
-    Session::new(host, strategy, tiers, tuning)
+/// The JIT, or bytecode where there can be no native code.
+fn interactive_tiers() -> Tiers {
+    if native_code_refusal().is_none() { Tiers::Native(BACKEND) } else { Tiers::Bytecode }
+}
+
+/// Starts an interactive session, for entries of the strategy and discipline of a `program` without threads.
+pub fn session<'a>(host: Host<'a>, program: &Program, tuning: Tuning) -> Result<Session<'a>, Diagnostic> {
+    Session::new(host, program, interactive_tiers(), tuning)
+}
+
+/// Runs a program that its user may want to stop.
+pub fn run_interactively(program: &Program, mut host: Host<'_>, watcher: &dyn Fn(Interrupter)) -> Outcome {
+    // Only code that counts its fuel can be stopped.
+    host.limits.fuel.get_or_insert(1 << 60);
+    cleat_machine::run_watched(Subject::Program(program), host, interactive_tiers(), Tuning::default(), watcher)
 }
 
 /// A point on the way from typed terms to native code.

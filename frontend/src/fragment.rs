@@ -32,6 +32,8 @@ pub enum ScopeEntry {
 /// The library is outermost, then come the declarations, and then the entries in order.
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
+    /// The core, or untyped.
+    pub discipline: Discipline,
     pub declarations: Rc<Declarations>,
     pub entries: Vec<ScopeEntry>,
     /// Those that have been evaluated.
@@ -54,7 +56,7 @@ pub struct Fragment {
     pub modules: Modules,
 }
 
-/// Parses and checks `decl+`, `decl+ in expr` or `expr` in the core discipline, against a type if
+/// Parses and checks `decl+`, `decl+ in expr` or `expr` after any pragmas, against a type if
 /// one is `expected`. See [`Diagnostic::ended_early`] for text that is only unfinished.
 pub fn check_fragment(
     store: &mut Store,
@@ -89,7 +91,10 @@ fn check_text(
     expected: Option<TypeId>,
 ) -> Fallible<Fragment> {
     let arenas = Arenas::default();
-    let ((mut chain, has_result), mut uses) = Parser::parse(&arenas, store, file, |parser| parser.fragment())?;
+    let ((mut chain, has_result), mut uses) = Parser::parse(&arenas, store, file, |parser| {
+        loader.map(|_| parser.pragmas()).transpose()?;
+        parser.fragment()
+    })?;
     if let Some(loader) = loader {
         let mut errors = Vec::new();
         Imports::new(&arenas, store, loader, &mut uses, &mut errors).resolve(&mut chain.decls);
@@ -97,9 +102,14 @@ fn check_text(
     } else if let Some(import) = chain.decls.iter().find(|decl| matches!(decl.value, DeclKind::Import(_))) {
         return Err(Diagnostic::new(ErrorKind::Syntax, "this text may not import").at(import.span).into());
     }
-    uses.check(Discipline::Core)?;
-    let rules =
-        Rules { generalises: loader.is_some(), is_printed: loader.is_none(), ..Rules::of(Discipline::Core, &uses) };
+    uses.check(scope.discipline)?;
+    let rules = Rules {
+        generalises: loader.is_some() && scope.discipline == Discipline::Core,
+        is_printed: loader.is_none(),
+        ..Rules::of(scope.discipline, &uses)
+    };
+    // An earlier entry may have made open code.
+    let rules = Rules { has_code: rules.has_code || scope.discipline == Discipline::Untyped, ..rules };
     let mut checker = Checker::new(store, rules);
     checker.enter(scope);
     let (start, expected) = (checker.checkpoint(), expected.map(|ty| checker.import(ty).into()));

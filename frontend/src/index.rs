@@ -14,6 +14,8 @@ pub struct Index {
     /// The names that each outermost declaration binds, each with the whole declaration.
     pub outline: Vec<(Span, Span)>,
     pub candidates: Vec<(Symbol, Referent)>,
+    /// The declaration at the cursor, if it does not parse.
+    pub broken: Option<Span>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -94,9 +94,9 @@ pub fn check_library(store: &mut Store, loader: &dyn Loader, file: FileId) -> Op
 }
 
 /// A program whose imports have their libraries.
-struct Parsed<'a> {
-    syntax: ast::Program<'a>,
-    uses: Uses,
+pub(crate) struct Parsed<'a> {
+    pub syntax: ast::Program<'a>,
+    pub uses: Uses,
 }
 
 fn parse_program<'a>(
@@ -112,7 +112,7 @@ fn parse_program<'a>(
     Ok(Parsed { syntax, uses })
 }
 
-fn check_parsed<'a>(
+pub(crate) fn check_parsed<'a>(
     arenas: &'a Arenas<'a>,
     store: &mut Store,
     Parsed { mut syntax, uses }: Parsed<'a>,

@@ -38,9 +38,10 @@ impl Strategy {
 }
 
 /// The type system that checked a program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Discipline {
     /// No `pragma types`: System F with data types and open code.
+    #[default]
     Core,
     Untyped,
     Mixed,

@@ -58,8 +58,20 @@ use vm::Vm;
 
 /// Runs a program to its end. A panic of the host's console unwinds from here.
 pub fn run(subject: Subject<'_>, host: Host<'_>, tiers: Tiers, tuning: Tuning) -> Outcome {
+    run_watched(subject, host, tiers, tuning, &|_| {})
+}
+
+/// As [`run`], and gives `watcher` the means to stop a run that has a limit on its fuel.
+pub fn run_watched(
+    subject: Subject<'_>,
+    host: Host<'_>,
+    tiers: Tiers,
+    tuning: Tuning,
+    watcher: &dyn Fn(Interrupter),
+) -> Outcome {
     match Vm::load(subject, host, tiers, tuning) {
         Ok((mut vm, threads)) => {
+            watcher(Interrupter(vm.meters.clone()));
             vm.start_profile();
             let result = vm.run_threads(&threads);
             vm.finish_profile();

@@ -4,9 +4,7 @@ use crate::abi::Meters;
 use crate::code::Tiers;
 use crate::failure::Failure;
 use crate::vm::{Vm, lowering_options};
-use cleat_frontend::{
-    Diagnostic, Discipline, ErrorKind, Fragment, Program, Span, Strategy, add_source, allowed_strategies,
-};
+use cleat_frontend::{Diagnostic, ErrorKind, Fragment, Program, Span, VarId, add_source, allowed_strategies};
 use cleat_host::{Counters, Host, Tuning, Value};
 use cleat_ir::lower::{Definitions, LoweredEntry, Lowering};
 use cleat_ir::{Capturable, Counter, Tag};
@@ -22,7 +20,7 @@ pub struct Session<'a> {
 
 /// Stops the running entry from another thread. It then ends as if out of fuel.
 #[derive(Clone)]
-pub struct Interrupter(Arc<Meters>);
+pub struct Interrupter(pub(crate) Arc<Meters>);
 
 impl Interrupter {
     pub fn interrupt(&self) {
@@ -31,12 +29,13 @@ impl Interrupter {
 }
 
 impl<'a> Session<'a> {
-    pub fn new(host: Host<'a>, strategy: Strategy, tiers: Tiers, tuning: Tuning) -> Result<Self, Diagnostic> {
+    /// The `program` has no threads, and says what the entries may be.
+    pub fn new(host: Host<'a>, program: &Program, tiers: Tiers, tuning: Tuning) -> Result<Self, Diagnostic> {
         let file = add_source(host.store, "the library", "".as_ref(), Vec::new())?;
-        let program = Program::empty(strategy);
-        let options = cleat_ir::lower::Options { count_betas: true, ..lowering_options(&program, &host, tuning) };
-        let lowered = Lowering::for_session(host.store, strategy, Span { file, start: 0, end: 0 }, options);
-        let vm = Vm::new(&program, host, lowered, tiers, tuning)?;
+
+        let options = cleat_ir::lower::Options { count_betas: true, ..lowering_options(program, &host, tuning) };
+        let lowered = Lowering::for_session(host.store, program, Span { file, start: 0, end: 0 }, options);
+        let vm = Vm::new(program, host, lowered, tiers, tuning)?;
         Ok(Self { vm, definitions: Definitions::default(), positions: FxHashMap::default() })
     }
 
@@ -54,16 +53,23 @@ impl<'a> Session<'a> {
         Interrupter(Arc::clone(&self.vm.meters))
     }
 
+    /// Lets go of a definition that no later entry will mention.
+    pub fn forget(&mut self, var: VarId) {
+        if let Some(position) = self.positions.remove(&Capturable::Var(var)) {
+            self.vm.threads.current.roots.clear(position);
+        }
+    }
+
     /// Runs an entry with fresh fuel. If it has no result and succeeds, later entries see its
     /// declarations; if it fails, the earlier definitions stand.
     pub fn run(&mut self, entry: &Fragment) -> Result<Value, Diagnostic> {
         let vm = &mut *self.vm;
         let strategy = vm.code.module.mode.strategy;
-        if !allowed_strategies(Discipline::Core, entry.features).contains(&strategy) {
+        if !allowed_strategies(vm.program.discipline, entry.features).contains(&strategy) {
             let message = format!("this entry cannot run under the strategy `{}`", strategy.name());
             return Err(Diagnostic::new(ErrorKind::Feature, message).at(vm.host.store.spans[entry.term]));
         }
-        let LoweredEntry { function, captures, defined, definitions } =
+        let LoweredEntry { function, captures, defined } =
             vm.lowering.entry(vm.host.store, &mut vm.code.module, entry, &self.definitions);
         vm.refuel();
         let thread = &mut *vm.threads.current;
@@ -76,8 +82,10 @@ impl<'a> Session<'a> {
             vm.run_entry()
         });
         if result.is_ok() && !entry.has_result {
-            self.positions.extend(defined.into_iter().zip(height..));
-            self.definitions = definitions;
+            for ((key, access), position) in defined.into_iter().zip(height..) {
+                self.positions.insert(key, position);
+                self.definitions.add(key, access);
+            }
         } else {
             vm.threads.current.roots.truncate(height);
             vm.threads.current.context.unwind(depth);

@@ -9,6 +9,7 @@ mod dump;
 mod equal;
 mod fuzz;
 mod lambda;
+mod lsp;
 mod normalise;
 mod options;
 mod patch;
@@ -72,6 +73,8 @@ enum Command {
     Worker,
     /// Evaluate one entry at a time
     Repl(repl::Arguments),
+    /// Serve an editor, by the Language Server Protocol
+    Lsp(lsp::Arguments),
     /// Show what the compiler makes of a program
     Dump(dump::Arguments),
     /// Send a patch to a running program, and wait for the verdict
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
         Command::Compare(arguments) => compare::main(arguments, terminal),
         Command::Worker => workers::main(),
         Command::Repl(arguments) => repl::main(&arguments, terminal),
+        Command::Lsp(arguments) => lsp::main(&arguments),
         Command::Dump(arguments) => dump::main(&arguments, terminal),
         Command::Patch(arguments) => patch::main(&arguments, terminal),
         Command::Completions(arguments) => completions::main(arguments, terminal),

@@ -139,6 +139,7 @@ impl<'a> Checker<'a, '_> {
                 self.skip(decl);
                 if self.is_at_cursor(decl.span) {
                     self.offer_names(Sort::Expression, self.underscore);
+                    self.store.index.iter_mut().for_each(|index| index.broken = Some(decl.span));
                 }
                 return Ok(None);
             }

@@ -13,6 +13,7 @@ mod recovery;
 mod sugar;
 mod token;
 mod types;
+pub mod unfinished;
 mod units;
 
 pub use lexer::Lexer;

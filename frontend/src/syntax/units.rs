@@ -15,22 +15,48 @@ pub struct PatchSyntax<'a> {
     pub mentions: Vec<Symbol>,
 }
 
+/// What may be typed into an interactive session: a program, whose result may be left out.
+pub struct Entry<'a> {
+    pub pragmas: Pragmas,
+    pub shared: Vec<Decl<'a>>,
+    /// None of them, if the entry is pragmas alone.
+    pub threads: Vec<(Option<Symbol>, Chain<'a>)>,
+    pub has_result: bool,
+}
+
 impl<'a> Parser<'a, '_> {
     pub fn program(&mut self) -> Fallible<Program<'a>> {
         let Pragmas { strategy, discipline, is_sound } = self.pragmas()?;
         let discipline = discipline.map_or(Discipline::Core, |pragma| pragma.value);
-        let (start, mut shared, mut threads) = (self.span, self.library()?, Vec::new());
+        let (start, mut shared) = (self.span, self.library()?);
         if self.token != Token::Thread {
-            threads.push((None, self.rest_of_outermost_chain(std::mem::take(&mut shared), start)?));
+            let threads = vec![(None, self.rest_of_outermost_chain(std::mem::take(&mut shared), start)?)];
             return Ok(Program { strategy, discipline, is_sound, shared, threads });
         }
-        if let Some(decl) = shared
-            .iter()
-            .find(|decl| !matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..) | DeclKind::Broken(_)))
+        Ok(Program { strategy, discipline, is_sound, threads: self.threads(&shared)?, shared })
+    }
+
+    pub fn session_entry(&mut self) -> Fallible<Entry<'a>> {
+        let (pragmas, start, shared) = (self.pragmas()?, self.span, self.library()?);
+        if self.token == Token::Thread {
+            return Ok(Entry { pragmas, threads: self.threads(&shared)?, shared, has_result: true });
+        }
+        if self.token == Token::Eof && shared.is_empty() && (pragmas.strategy.is_some() || pragmas.discipline.is_some())
         {
+            return Ok(Entry { pragmas, shared, threads: Vec::new(), has_result: false });
+        }
+        let (chain, has_result) = self.rest_of_fragment(shared, start)?;
+        Ok(Entry { pragmas, shared: Vec::new(), threads: vec![(None, chain)], has_result })
+    }
+
+    fn threads(&mut self, shared: &[Decl<'a>]) -> Fallible<Vec<(Option<Symbol>, Chain<'a>)>> {
+        let may_be_shared =
+            |decl: &&Decl| matches!(decl.value, DeclKind::Types(_) | DeclKind::Channel(..) | DeclKind::Broken(_));
+        if let Some(decl) = shared.iter().find(|decl| !may_be_shared(decl)) {
             let error = syntax_error("only types and channels may be declared before threads", decl.span);
             return Err(error.hint("threads share nothing: declare this in each thread that needs it").into());
         }
+        let mut threads = Vec::new();
         while self.token == Token::Thread {
             self.advance_using(Form::Marks)?;
             let name = self.var()?.value;
@@ -38,7 +64,7 @@ impl<'a> Parser<'a, '_> {
             let (start, decls) = (self.span, self.library()?);
             threads.push((Some(name), self.rest_of_outermost_chain(decls, start)?));
         }
-        Ok(Program { strategy, discipline, is_sound, shared, threads })
+        Ok(threads)
     }
 
     /// `decl*`, as in an outermost chain.
@@ -50,19 +76,21 @@ impl<'a> Parser<'a, '_> {
 
     /// A chain whose final `in` and expression may be left out. Then the flag is false and the body is `()`.
     pub fn fragment(&mut self) -> Fallible<(Chain<'a>, bool)> {
-        let mut decls = Vec::new();
-        loop {
-            let start = self.span;
-            if !self.at_declaration() {
-                let body = self.sequence()?;
-                return Ok((Chain { decls, body }, true));
-            }
-            self.declarations(true, &mut decls)?;
+        let (start, decls) = (self.span, self.library()?);
+        self.rest_of_fragment(decls, start)
+    }
+
+    /// Goes on after `decls`, which began at `start`.
+    fn rest_of_fragment(&mut self, mut decls: Vec<Decl<'a>>, mut start: Span) -> Fallible<(Chain<'a>, bool)> {
+        while start != self.span {
             if self.token == Token::Eof {
                 return Ok((Chain { decls, body: self.node(ExprKind::Unit, start) }, false));
             }
             self.close(Token::In, start)?;
+            start = self.span;
+            self.declarations(true, &mut decls)?;
         }
+        Ok((Chain { decls, body: self.sequence()? }, true))
     }
 
     /// Goes on after `decls`, which began at `start`.
@@ -100,7 +128,7 @@ impl<'a> Parser<'a, '_> {
         self.patch(self.token == Token::Integer)
     }
 
-    fn pragmas(&mut self) -> Fallible<Pragmas> {
+    pub fn pragmas(&mut self) -> Fallible<Pragmas> {
         let (mut strategy, mut discipline, mut is_sound) = (None, None, false);
         while self.token == Token::Pragma {
             let start = self.advance()?;
@@ -146,8 +174,8 @@ impl<'a> Parser<'a, '_> {
     }
 }
 
-struct Pragmas {
-    strategy: Option<Spanned<Strategy>>,
-    discipline: Option<Spanned<Discipline>>,
-    is_sound: bool,
+pub struct Pragmas {
+    pub strategy: Option<Spanned<Strategy>>,
+    pub discipline: Option<Spanned<Discipline>>,
+    pub is_sound: bool,
 }

@@ -10,7 +10,7 @@ use cleat_frontend::{Term, TermId, free_variables, stack};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Access {
+pub enum Access {
     Value,
     /// The binder is exposed.
     Cell,

@@ -5,32 +5,47 @@ use super::exposure::Exposure;
 use super::scope::Access;
 use super::{Lowering, Options, RunAhead, library};
 use crate::{Body, Capturable, FuncId, Mode, Module, Origin, Role, Tag};
-use cleat_frontend::{Builtin, Decl, Fragment, Span, Store, Strategy, Term};
+use cleat_frontend::{Builtin, Decl, Fragment, Program, Span, Store, Term, VarId};
 use rustc_hash::FxHashMap;
 
 /// What earlier entries have defined.
-#[derive(Clone, Default)]
-pub struct Definitions(FxHashMap<Capturable, Access>);
+#[derive(Default)]
+pub struct Definitions {
+    variables: FxHashMap<VarId, Access>,
+    /// Types and library functions, which every entry gets.
+    others: Vec<(Capturable, Access)>,
+    has_any: bool,
+}
+
+impl Definitions {
+    pub fn add(&mut self, key: Capturable, access: Access) {
+        self.has_any = true;
+        match key {
+            Capturable::Var(var) => _ = self.variables.insert(var, access),
+            _ => self.others.push((key, access)),
+        }
+    }
+}
 
 /// A closure's function, which takes `()` and gives a tuple: the entry's value, then what it defines.
 pub struct LoweredEntry {
     pub function: FuncId,
     pub captures: Vec<Capturable>,
-    pub defined: Vec<Capturable>,
-    /// The definitions if it succeeds.
-    pub definitions: Definitions,
+    /// To be added to the definitions if it succeeds.
+    pub defined: Vec<(Capturable, Access)>,
 }
 
 impl Lowering {
     /// Prepares for any entry that the strategy allows. The span is where the library counts as bound.
-    pub fn for_session(store: &mut Store, strategy: Strategy, span: Span, options: Options) -> (Self, Module) {
+    pub fn for_session(store: &mut Store, program: &Program, span: Span, options: Options) -> (Self, Module) {
+        let (strategy, is_typed) = (program.strategy, program.is_never_stuck());
         let cells = strategy.keeps_frames();
         let lowering = Self {
             options,
             exposure: None,
             observation: Observation::WhereWritten,
             open_world: true,
-            has_names: true,
+            has_names: is_typed,
             lazy_types: !cells,
             takes_patches: false,
             rebind_rules: super::unbind::RebindRules::PUBLISHED,
@@ -39,7 +54,7 @@ impl Lowering {
         };
         let mode = Mode {
             strategy,
-            checks_kinds: false,
+            checks_kinds: !is_typed,
             rebinds: false,
             thunks: !cells,
             cells,
@@ -56,22 +71,27 @@ impl Lowering {
             Term::Block(decls, body) if !entry.has_result => (&decls[..], *body),
             _ => (&[][..], entry.term),
         };
-        let variables = earlier.0.iter().filter_map(|entry| match entry {
-            (Capturable::Var(var), _) => Some(*var),
-            _ => None,
+        let mut variables = Vec::new();
+        store.for_each_subterm(entry.term, |_, term| {
+            if let Term::Var(var) = *term
+                && earlier.variables.contains_key(&var)
+            {
+                variables.push(var);
+            }
         });
-        let exposure = module
-            .mode
-            .cells
-            .then(|| Exposure::of_entry(store, entry.term, body, &variables.collect::<Vec<_>>(), module.thresholds));
+        variables.sort();
+        variables.dedup();
+        let exposure =
+            module.mode.cells.then(|| Exposure::of_entry(store, entry.term, body, &variables, module.thresholds));
         let mut lowerer = self.lowerer(store, module, &[entry.term], exposure.as_ref());
-        for (&key, &access) in &earlier.0 {
+        let mentioned = variables.iter().map(|var| (Capturable::Var(*var), earlier.variables[var]));
+        for (key, access) in earlier.others.iter().copied().chain(mentioned) {
             let atom = lowerer.scope.code.param(Body::ENTRY);
             lowerer.parameters.extend(matches!(key, Capturable::Type(_)).then_some(key));
             lowerer.bind(key, atom).access = access;
         }
 
-        let needs_library = self.library.is_some() && earlier.0.is_empty() && !entry.has_result;
+        let needs_library = self.library.is_some() && !earlier.has_any && !entry.has_result;
         let mut defined: Vec<_> = if needs_library { Builtin::ALL.map(Capturable::Library).into() } else { Vec::new() };
         for decl in decls {
             decl.for_each_binder(|var| defined.push(Capturable::Var(var)));
@@ -81,7 +101,7 @@ impl Lowering {
         }
         let function = lowerer.module.declare(Role::Function, Origin::Piece, 1);
         let captures = lowerer.write_function(function, |this, _| {
-            if earlier.0.is_empty() {
+            if !earlier.has_any {
                 this.bind_library();
             }
             this.chain(decls, body, &|this| {
@@ -92,8 +112,7 @@ impl Lowering {
                 this.alloc_with(Tag::tuple(1 + defined.len()), 1 + defined.len(), part)
             })
         });
-        let mut definitions = earlier.clone();
-        definitions.0.extend(defined.iter().map(|key| (*key, lowerer.bindings[key].access)));
-        LoweredEntry { function, captures, defined, definitions }
+        let defined = defined.iter().map(|key| (*key, lowerer.bindings[key].access)).collect();
+        LoweredEntry { function, captures, defined }
     }
 }

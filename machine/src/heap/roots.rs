@@ -77,6 +77,11 @@ impl RootStack {
         self.clean = self.clean.min(from);
     }
 
+    /// Lets go of one value.
+    pub fn clear(&mut self, position: usize) {
+        self.words[position] = Word::UNIT;
+    }
+
     /// Moves the values from `from` on to another stack.
     pub fn move_tail(&mut self, from: usize, other: &mut Self) {
         other.words.extend_from_slice(&self.words[from..]);

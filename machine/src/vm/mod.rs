@@ -60,7 +60,7 @@ pub(crate) struct Vm<'a> {
     /// How many linked files are running inside one another.
     link_depth: u32,
     ledger: Ledger,
-    program: Program,
+    pub program: Program,
     pub host: Host<'a>,
     errors: errors::Errors,
     sampler: Option<profile::Sampler>,
