@@ -9,6 +9,7 @@ use lsp_types::{
     DiagnosticRelatedInformation, DiagnosticSeverity, DocumentSymbol, Hover, HoverContents, Location, MarkupContent,
     MarkupKind, NumberOrString, Position, SymbolKind,
 };
+use rustc_hash::FxHashMap;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -26,12 +27,27 @@ impl Analysis {
         let mut store = Store::default();
         let (name, directory) = (path.display().to_string(), path.parent().unwrap_or(path).to_owned());
         let file = store.files.push(SourceFile { name, directory, text: text.clone() });
-        store.index = Some(Index::at(cursor.map(|offset| (file, offset as u32))));
-        let checked = match check_library(&mut store, documents, file) {
-            Some(library) => library.map(|library| library.warnings),
-            None if text.trim().is_empty() => Ok(Vec::new()),
-            None => check_whole_program(&mut store, documents, file, None).map(|program| program.warnings),
+        let cursor = cursor.map(|offset| (file, offset as u32));
+        store.index = Some(Index::at(cursor));
+        let as_library = |store: &mut Store| {
+            let earlier = store.index.replace(Index::at(cursor));
+            let checked = check_library(store, documents, file).map(|checked| checked.map(|library| library.warnings));
+            if checked.is_none() {
+                store.index = earlier;
+            }
+            checked
         };
+        // The guess only saves a parse.
+        let looks_like_program = text.contains("\nin ") || text.contains("\nin\n");
+        let checked =
+            (!looks_like_program).then(|| as_library(&mut store)).flatten().unwrap_or_else(
+                || match check_whole_program(&mut store, documents, file, None) {
+                    Ok(program) => Ok(program.warnings),
+                    Err(_) if text.trim().is_empty() => Ok(Vec::new()),
+                    Err(errors) if errors[0].ended_early() => as_library(&mut store).unwrap_or(Err(errors)),
+                    Err(errors) => Err(errors),
+                },
+            );
         let (errors, warnings) = checked.map_or_else(|errors| (errors, Vec::new()), |warnings| (Vec::new(), warnings));
         Self { index: store.index.take().unwrap_or_default(), store, file, lines: Lines::new(text), errors, warnings }
     }
@@ -150,7 +166,8 @@ impl Analysis {
     }
 
     pub fn symbols(&self) -> Vec<DocumentSymbol> {
-        let defined: rustc_hash::FxHashMap<_, _> = self.index.mentions.iter().copied().collect();
+        let defined: FxHashMap<_, _> =
+            self.index.definitions.iter().map(|(&referent, &span)| (span, referent)).collect();
         let symbol = |&(name, whole): &(Span, Span)| {
             let kind = match defined.get(&name) {
                 Some(&Referent::Variable(var)) if self.is_function(self.store.binders[var].ty) => SymbolKind::FUNCTION,

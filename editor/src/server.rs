@@ -26,6 +26,8 @@ struct Server {
     analyses: BTreeMap<PathBuf, Analysis>,
     /// The files whose diagnostics may be out of date, the one being edited first.
     stale: VecDeque<PathBuf>,
+    /// Freeing these waits until the editor has its answer.
+    retired: Vec<Analysis>,
     is_shut_down: bool,
 }
 
@@ -61,8 +63,11 @@ pub fn serve() -> io::Result<bool> {
                 _ => break,
             },
         };
-        if reply.is_some_and(|reply| connection.sender.send(reply).is_err()) {
-            break;
+        if let Some(reply) = reply {
+            if connection.sender.send(reply).is_err() {
+                break;
+            }
+            server.retired.clear();
         }
     }
     drop(connection);
@@ -120,7 +125,7 @@ impl Server {
             _ => return Ok(None),
         }
         // Any open file may import this one.
-        self.analyses.clear();
+        self.retired.extend(std::mem::take(&mut self.analyses).into_values());
         let others = self.documents.0.keys().filter(|&path| Some(path) != edited.as_ref()).cloned();
         self.stale = edited.clone().into_iter().chain(others).collect();
         Ok(reply)
@@ -128,7 +133,7 @@ impl Server {
 
     fn answer(&mut self, Request { id, method, params }: Request) -> Response {
         match self.result(&method, params) {
-            Ok(Some(result)) => Response::new_ok(id, result),
+            Ok(Some(result)) => Response { id, response_result: Ok(result) },
             Ok(None) => Response::new_err(id, ErrorCode::MethodNotFound as i32, format!("`{method}` is not served")),
             Err(error) => Response::new_err(id, ErrorCode::InvalidParams as i32, error.to_string()),
         }

@@ -227,6 +227,8 @@ pub struct Unit {
     pub body: Body,
     /// The word of each static that the body mentions.
     pub statics: FxHashMap<StaticId, Word>,
+    /// The bytes of those that are strings, up to [`SHORT_STRING`].
+    pub short_strings: FxHashMap<StaticId, Box<[u8]>>,
     /// The faults that the body raises and no `try` catches.
     pub fatal_faults: Vec<FaultId>,
     /// Whether this code will never be replaced, so that later code may call it directly.
@@ -260,3 +262,6 @@ pub trait Compiler: Send {
 
 /// Starts a compiler. This is put off until it is needed, since most short runs never get there.
 pub type Backend = fn(Target) -> Result<Box<dyn Compiler>, String>;
+
+/// In bytes. A literal of up to this length is compared by code of its own, which reads so far into any string.
+pub const SHORT_STRING: usize = crate::prims::quick::CHUNK;

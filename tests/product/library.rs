@@ -33,3 +33,15 @@ fn the_strategy_overrides_the_pragma() {
     let mut program = Program::check(source, Some(Strategy::Name)).unwrap();
     assert_eq!(program.run(&Options::default(), &mut Captured::default()).result, Ok(Value::Int(1)));
 }
+
+#[test]
+fn files_are_out_of_reach_unless_the_host_turns_them_on() {
+    let mut program =
+        check("import \"std/io\" as Io in try ignore (Io.getenv \"PATH\"); \"on\" with Failure(kind, _) => kind end");
+    let mut extras = cleat::Extras::default();
+    for (io, answer) in [(false, "file"), (true, "on")] {
+        extras.io = io;
+        let run = program.run_with(&Options::default(), &extras, &mut Captured::default());
+        assert_eq!(run.result.unwrap(), Value::String(answer.into()));
+    }
+}

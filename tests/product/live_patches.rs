@@ -78,3 +78,10 @@ fn a_socket_whose_thread_cannot_start_is_an_io_error() {
     assert!(ended.failure("io").contains("no thread can be started"));
     assert!(!socket.exists());
 }
+
+#[test]
+fn the_example_service_reads_any_line_end_or_none() {
+    let mut till = Running::start(cleat(["run"]).arg(in_repository("examples/live-service.cleat")));
+    till.feed("100\r\n10");
+    assert_eq!(till.end().success(), "total 300\ntotal 330\n330\n");
+}

@@ -1,9 +1,11 @@
 //! Tests of the `cleat` binary and library as a user meets them. They are one executable, so that
 //! the compiler is linked only once.
 
+mod backtraces;
 mod cases;
 mod command_line;
 mod conformance;
+mod editor;
 mod examples;
 mod fuzzer;
 mod hostile_packets;
@@ -14,8 +16,10 @@ mod machine;
 mod manual;
 mod packets;
 mod process;
+mod profiles;
 mod repl;
 mod round_trips;
 mod sound;
+mod space;
 mod testing_tools;
 mod transports;

@@ -327,13 +327,61 @@ fn equal_code_is_compiled_once() {
     assert_eq!(compiled(200), compiled(2));
 }
 
-/// The stored packet must load in every later release. Never write it again.
+/// The stored packets must load in every later release. Never write them again.
 #[test]
-fn the_stored_packet_of_version_1_still_loads() {
-    for flags in settings() {
-        let mut receiver =
-            cleat([&["run", "--recv", "c=file:version-1.packet"], &flags[..], &["receiver.cleat"]].concat());
-        let ended = Running::start(receiver.current_dir(in_repository("tests/packets"))).end();
-        assert_eq!(ended.success(), "(\"there: 120\", 42, \"sealed\", 9, 5)\n");
+fn the_stored_packets_still_load() {
+    for (packet, receiver, output) in [
+        ("c=file:version-1.packet", "receiver.cleat", "(\"there: 120\", 42, \"sealed\", 9, 5)\n"),
+        (
+            "c=file:version-2.packet",
+            "receiver-2.cleat",
+            "([|1.5, 1.0e-30, -0.0|], \"there: 2, ab\", Some(\"first\"), 3)\n",
+        ),
+    ] {
+        for flags in settings() {
+            let mut receiver = cleat([&["run", "--recv", packet], &flags[..], &[receiver]].concat());
+            let ended = Running::start(receiver.current_dir(in_repository("tests/packets"))).end();
+            assert_eq!(ended.success(), output);
+        }
     }
+}
+
+#[test]
+fn stores_keep_their_sharing_and_cycles_and_each_unmarshal_copies_them() {
+    assert_exchange(
+        "type ring = {weight : float, next : ref (option ring)} channel c : ring * array (ref int)",
+        "mark M let ring = {weight = 0.1, next = ref None} let shared = ref 1
+         in ring.next := Some(ring); send c (marshal M (ring, [|shared, shared, ref 1|]))",
+        "mark M in recv c (fun p => let (ring, cells) = unmarshal M p let first = cells.(0) in first := 5; (ring, cells, (unmarshal M p).2))",
+        "({weight = 0.1, next = ref(Some({weight = 0.1, next = …}))}, [|ref(5), ref(5), ref(1)|], [|ref(1), ref(1), ref(1)|])",
+    );
+}
+
+#[test]
+fn version_1_is_written_where_it_can_hold_the_value() {
+    let version = |ty: &str, value: &str| {
+        sent(&format!("channel c : {ty} mark M let unused = ref 1.5 in send c (marshal M ({value}))"))[6]
+    };
+    assert_eq!([version("list int", "List.rev [1, 2]"), version("int -> int", "fun n => n + 1")], [1, 1]);
+    assert_eq!(
+        [version("float", "1.0"), version("ref int", "ref 1"), version("int -> int", "fun n => Int.abs n")],
+        [2, 2, 2]
+    );
+}
+
+#[test]
+fn a_packet_cannot_bring_its_own_access_to_files() {
+    let (folder, shared) = (tempfile::tempdir().unwrap(), "channel c : int -> unit");
+    let (target, import) = (folder.path().join("written"), "import \"std/io\" (write_file)");
+    let sending = format!("in send c (marshal M (fun _ => write_file {target:?} \"text\"))");
+    let carried = sent(&format!("{shared} mark M {import} {sending}"));
+    for receiver in [format!("{shared} {CALL}"), format!("{shared} {import} {CALL}")] {
+        assert_refused(&carried, &receiver, "channel", "only from the receiver's bindings");
+    }
+    let asking = sent(&format!("{shared} {import} mark M {sending}"));
+    assert_refused(&asking, &format!("{shared} {CALL}"), "unmarshal", "write_file");
+    assert_receives(&[], &asking, &format!("{shared} let write_file (_ : string) text = print text {CALL}"), "text");
+    assert!(!target.exists());
+    assert_receives(&[], &asking, &format!("{shared} {import} {CALL}"), "");
+    assert_eq!(fs::read_to_string(target).unwrap(), "text");
 }

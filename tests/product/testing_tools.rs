@@ -26,6 +26,24 @@ fn a_slice_of_generated_programs_agrees() {
 }
 
 #[test]
+fn programs_with_the_extensions_agree_and_keep_their_types() {
+    for campaign in [
+        &["--count", "300"][..],
+        &[
+            "--count",
+            "30",
+            "--property",
+            "progress,preservation",
+            "--only",
+            "core,dynamic,lazy,open-code,marks,update,threads",
+        ],
+    ] {
+        let (code, _, cases) = fuzz(&[&["--extensions"], campaign].concat());
+        assert_eq!((code, cases), (Some(0), vec![]));
+    }
+}
+
+#[test]
 fn the_core_system_is_sound_and_three_strategies_agree() {
     let (code, totals, cases) =
         fuzz(&["--property", "--count", "60", "--only", "core,dynamic,lazy,open-code,marks,update,threads"]);

@@ -139,6 +139,11 @@ impl Translator<'_> {
     }
 
     pub(super) fn prim(&mut self, prim: Prim, code: u64, operands: &[Atom], live: &LiveSet) -> Value {
+        if prim == Prim::StringEqual
+            && let Some(answer) = self.equal_to_literal(operands)
+        {
+            return answer;
+        }
         let operands = self.values(operands);
         match prim {
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),

@@ -1,7 +1,7 @@
 //! The operations on strings that are done in place.
 
 use super::{MEMORY, Translator};
-use cleat_ir::Prim;
+use cleat_ir::{Atom, Prim};
 use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -13,6 +13,32 @@ const BYTES_OFFSET: i32 = 8 - OBJECT as i32;
 impl Translator<'_> {
     fn byte_count(&mut self, string: Value) -> Value {
         self.builder.ins().uload32(MEMORY, string, INDEX_OFFSET - OBJECT as i32)
+    }
+
+    /// None unless one of the operands is a short literal.
+    pub(super) fn equal_to_literal(&mut self, operands: &[Atom]) -> Option<Value> {
+        let unit = self.unit;
+        let literal = |at: usize| {
+            if let Atom::Static(id) = operands[at] {
+                Some((unit.short_strings.get(&id)?, operands[1 - at]))
+            } else {
+                None
+            }
+        };
+        let (text, other) = literal(1).or_else(|| literal(0))?;
+        let string = self.value(other);
+        let count = self.byte_count(string);
+        let mut difference = self.builder.ins().iadd_imm_s(count, -(text.len() as i64));
+        for (index, piece) in text.chunks(8).enumerate() {
+            // The bytes past the end can be read, but are arbitrary, and are shifted out.
+            let word = self.load(string, BYTES_OFFSET + 8 * index as i32);
+            let wanted = self.constant(piece.iter().rfold(0, |later, &byte| later << 8 | u64::from(byte)));
+            let changed = self.builder.ins().bxor(word, wanted);
+            let changed = self.builder.ins().ishl_imm_u(changed, 8 * (8 - piece.len() as i64));
+            difference = self.builder.ins().bor(difference, changed);
+        }
+        let is_equal = self.builder.ins().icmp_imm_s(IntCC::Equal, difference, 0);
+        Some(self.boolean(is_equal))
     }
 
     /// The machine is called only for two strings of one length that are not a single word each.

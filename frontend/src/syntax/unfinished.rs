@@ -46,7 +46,12 @@ pub fn closing_text(beginning: &str) -> String {
             Match => awaited.push(With),
             Try => awaited.push(Catch),
             Var if word == "do" => awaited.push(End),
-            Let | Lazy if index > 0 && awaited.last() != Some(&In) => awaited.push(In),
+            Fun => awaited.push(FatArrow),
+            Let | Lazy => {
+                let begins_chain = index > 0 && awaited.last() != Some(&In);
+                awaited.extend(begins_chain.then_some(In).into_iter().chain([Equals]));
+            }
+            Equals | FatArrow => _ = awaited.pop_if(|wanted| *wanted == token),
             With if matches!(awaited.last(), Some(With | Catch)) => {
                 awaited.pop();
                 awaited.push(End);
@@ -66,6 +71,8 @@ pub fn closing_text(beginning: &str) -> String {
         Catch => " catch error",
         In => " in error",
         End => " end",
+        Equals => " = error",
+        FatArrow => " => error",
         bracket => bracket.description().trim_matches('`'),
     };
     awaited.iter().rev().map(closer).collect()

@@ -40,6 +40,7 @@ impl Lowerer<'_> {
                     let value =
                         self.as_argument(|this| if is_strict { this.eval(*term) } else { this.argument(*term) });
                     self.bind_variable(*var, value);
+                    self.split(*var, value);
                 }
             },
             Decl::Rec(group) => self.recursive_group(group),

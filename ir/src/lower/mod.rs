@@ -21,6 +21,7 @@ mod packs;
 mod pattern;
 mod pinned;
 mod scope;
+mod selectors;
 mod session;
 mod state;
 mod steps;
@@ -250,10 +251,14 @@ impl Lowering {
             enclosing: Vec::new(),
             bindings: IdMap::default(),
             packs: packs::Packs::default(),
+            projections: selectors::Projections::default(),
             parameters: Vec::new(),
             rebinds: None,
             temporaries: 0,
         };
+        if lowerer.has_selectors() && !self.options.portable {
+            lowerer.projections = selectors::Projections::find(store, roots);
+        }
         lowerer.define_constants(&constants);
         lowerer
     }
@@ -281,6 +286,7 @@ struct Lowerer<'a> {
     bindings: IdMap<Capturable, Binding>,
     /// What each pack that has yet to be made will hold.
     packs: packs::Packs,
+    projections: selectors::Projections,
     /// The type and name variables in scope that exist at run time.
     parameters: Vec<Capturable>,
     /// Where the pending rebinds are, if there can be any.

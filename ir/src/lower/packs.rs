@@ -24,10 +24,14 @@ impl Lowerer<'_> {
             true if self.scope.captures.len() >= thresholds.most_passed_on && is_piece => {
                 self.scope.start_depth.max(binding.depth + 1)
             }
-            false if self.scope.captures.len() * 8 >= thresholds.piece_size && is_piece => {
+            false if self.scope.data_captures * 8 >= thresholds.piece_size && is_piece => {
                 self.scope.start_depth.max(binding.depth + 1)
             }
-            _ => return None,
+            false => {
+                self.scope.data_captures += 1;
+                return None;
+            }
+            true => return None,
         };
         if binding.is_pending
             || !self.enclosing.get(holder)?.takes_packs

@@ -45,6 +45,8 @@ pub(super) struct Scope {
     /// Values that are known to have no indirection in them.
     pub direct: FxHashSet<Atom>,
     pub captures: Vec<Capturable>,
+    /// How many of them may keep much alive.
+    pub data_captures: usize,
     positions: FxHashMap<Capturable, usize>,
     /// Captured values are read at the entry, so that the closure need not stay alive.
     loads: Vec<Inst>,
@@ -71,6 +73,7 @@ impl Scope {
             nesting: 0,
             direct: FxHashSet::default(),
             captures: Vec::new(),
+            data_captures: 0,
             positions: FxHashMap::default(),
             loads: Vec::new(),
             loaded: FxHashMap::default(),

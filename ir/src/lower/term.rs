@@ -107,6 +107,7 @@ impl Lowerer<'_> {
             Term::Catch(body, var, handler) => self.try_catch(*body, Some(*var), *handler),
             &Term::For { var, from, to, is_downward, body } => self.for_loop(var, [from, to], is_downward, body),
             Term::Intrinsic(operation, ty, operands) => self.intrinsic(term, *operation, *ty, operands),
+            Term::Field(..) | Term::Project(..) if let Some(part) = self.selected_part(term) => self.force(part),
             Term::Field(record, ctor, index) => self.project(term, *record, Some(*ctor), *index as usize),
             Term::Channel(channel) => Atom::Immediate(Immediate::channel(*channel)),
             Term::Literal(literal) => self.literal(literal),
@@ -229,21 +230,6 @@ impl Lowerer<'_> {
             _ if let Some(thunk) = self.selector(term) => thunk,
             _ => self.postpone(self.mode.strategy == Strategy::Need, |this| this.term(term)),
         }
-    }
-
-    /// The thunk of `v.i`, which lets go of the other parts of `v` once that has been evaluated.
-    fn selector(&mut self, term: TermId) -> Option<Atom> {
-        let (Term::Project(whole, index) | Term::Field(whole, _, index)) = self.store.terms[term] else { return None };
-        let is_plain =
-            self.mode.strategy == Strategy::Need && !self.mode.checks_kinds && !self.run.options.count_thunks;
-        (is_plain
-            && index < Helper::SELECTORS
-            && matches!(self.store.terms[whole], Term::Var(_) | Term::Project(..) | Term::Field(..)))
-        .then(|| {
-            let whole = self.argument(whole);
-            let code = self.module.helper(Helper::Select(index));
-            self.emit(Op::Alloc(Tag { kind: Kind::Thunk, index: code.0 }), &[whole])
-        })
     }
 
     /// A thunk if `shared`, and else a delay.

@@ -24,7 +24,7 @@ mod variants;
 
 pub(crate) use tail_calls::mark_tail_calls;
 
-use crate::{Body, Callee, Fault, FuncId, Helper, Module, Origin, Repr, Role, Site, verify};
+use crate::{Body, Callee, Exit, Fault, FuncId, Helper, Inst, Module, Op, Origin, Repr, Role, Site, verify};
 use rustc_hash::FxHashMap;
 use simplify::{Extra, Source};
 use std::rc::Rc;
@@ -85,7 +85,9 @@ impl Optimiser {
         let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
         let spread = job.module.functions[id].convention.spread.clone();
         job.pass("lowering", |body| unbox::spread_parameters(body, &spread));
-        if level > Level::None {
+        // Simplifying it again could only use what a caller knows, or inline more.
+        let is_settled = simplified.is_some() && id == base && !job.module.mode.has_indirections() && job.is_leaf();
+        if level > Level::None && !is_settled {
             job.simplify_fully();
             // The body of one `try` may hold another.
             for _ in 0..2 {
@@ -141,7 +143,9 @@ impl Job<'_> {
     fn finish(mut self, level: Level) -> Prepared {
         let id = self.id;
         if level > Level::None {
-            self.simplify(Extra::Specialise);
+            if id != self.module.functions[id].base || !self.is_leaf() {
+                self.simplify(Extra::Specialise);
+            }
             // Code that may be optimised again keeps the plain conventions where it can.
             let is_final = level == Level::Full || !self.module.functions[id].convention.is_plain();
             if is_final && !self.module.mode.has_indirections() {
@@ -189,6 +193,16 @@ impl Job<'_> {
             self.pass("clock", |body| clock::watch(body, &out_of_time));
         }
         Prepared { body: Rc::new(self.body), relies_on_cells: self.relies_on_cells }
+    }
+
+    /// Whether the code neither calls a function nor makes a closure, and has been simplified.
+    fn is_leaf(&self) -> bool {
+        let mentions_code =
+            |inst: &Inst| inst.op.is_call() || matches!(inst.op, Op::Alloc(tag) if tag.function().is_some());
+        self.optimiser.simplified.get(&self.id).is_some_and(Option::is_some)
+            && self.body.calls().next().is_none()
+            && !self.body.blocks.values().flat_map(|block| &block.insts).any(mentions_code)
+            && self.body.blocks.values().all(|block| !matches!(block.exit, Exit::TailCall(_)))
     }
 
     fn pass<R>(&mut self, name: &str, pass: impl FnOnce(&mut Body) -> R) -> R {

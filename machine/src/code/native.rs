@@ -4,11 +4,11 @@ use super::Code;
 use super::gates::{Gates, Request};
 use super::tiers::Stage;
 use super::worker::Worker;
-use crate::abi::{Backend, Compiled, Possible, Target, Unit};
+use crate::abi::{Backend, Compiled, Possible, SHORT_STRING, Target, Unit};
 use crate::heap::Heap;
 use crate::platform::{self, CodeMemory, GRANULE, Stubs};
 use cleat_frontend::{Diagnostic, ErrorKind, Intrinsic, Store};
-use cleat_ir::{Atom, Body, Exit, FuncId, Prim};
+use cleat_ir::{Atom, Body, Exit, FuncId, Prim, Static};
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -90,8 +90,18 @@ impl Code {
         let atoms = blocks.flat_map(|block| block.insts.iter().flat_map(|inst| &inst.operands).chain(&block.operands));
         let word_of_static =
             |&atom: &Atom| if let Atom::Static(id) = atom { Some((id, self.statics.word(atom))) } else { None };
+        let text_of_static = |&atom: &Atom| match atom {
+            Atom::Static(id)
+                if let Static::String(text) = &self.module.statics[id]
+                    && text.len() <= SHORT_STRING =>
+            {
+                Some((id, text[..].into()))
+            }
+            _ => None,
+        };
         Unit {
             id: function,
+            short_strings: atoms.clone().filter_map(text_of_static).collect(),
             name: self.module.function_name(store, function),
             statics: atoms.filter_map(word_of_static).collect(),
             fatal_faults: body

@@ -95,8 +95,11 @@ impl Heap {
         self.old_top = collection.old_top;
         self.clear_nursery(used);
         if let Some(roots) = &collection.all_roots {
+            // Sliding costs as much as marking, which is too much for a little room, unless the size must be exact.
+            let is_exact = self.measures_peak || self.stress.is_some() || 2 * self.old_bytes() > room;
+            let tolerated = if is_exact { 0 } else { self.old_bytes() / 8 };
             // SAFETY: nothing is young any more, and those are all the roots.
-            self.old_top = unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots) };
+            self.old_top = unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots, tolerated) };
             self.plan_next_major(collection.frames);
             // SAFETY: nothing there is live, and each collection commits what it needs.
             unsafe { self.old[0].decommit(self.old[0].start() + self.old_budget + 2 * LARGEST_NURSERY) };

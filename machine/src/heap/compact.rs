@@ -110,20 +110,42 @@ impl Marks {
     }
 }
 
-/// Gives the new end of the space.
+/// Gives the new end of the space. Nothing moves unless more than `tolerated` bytes are dead.
 ///
 /// # Safety
 /// `roots` has each slot outside the space that points into it, once.
-pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word]) -> usize {
+pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("popcnt") {
+        #[target_feature(enable = "popcnt")]
+        unsafe fn counting_quickly(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
+            // SAFETY: as promised.
+            unsafe { mark_and_slide(space, roots, tolerated) }
+        }
+        // SAFETY: as promised, and the processor has the instruction.
+        return unsafe { counting_quickly(space, roots, tolerated) };
+    }
+    // SAFETY: as promised.
+    unsafe { mark_and_slide(space, roots, tolerated) }
+}
+
+/// # Safety
+/// As for [`compact`].
+#[inline(always)]
+unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
     let mut marks = Marks { live: vec![0; (space.len() / 8).div_ceil(BITS)], before: Vec::new(), space };
     // SAFETY: as promised. Objects slide down in order, so none is overwritten before it has moved.
     unsafe {
         marks.mark(roots);
-        marks.before = marks
-            .live
-            .iter()
-            .scan(0, |sum, bits| Some(std::mem::replace(sum, *sum + bits.count_ones() as usize)))
-            .collect();
+        let mut live_words = 0;
+        marks.before.reserve_exact(marks.live.len());
+        for bits in &marks.live {
+            marks.before.push(live_words);
+            live_words += bits.count_ones() as usize;
+        }
+        if marks.space.len() - 8 * live_words <= tolerated {
+            return marks.space.end;
+        }
         let settled = BITS * marks.live.iter().take_while(|&&bits| bits == u64::MAX).count();
         for &root in roots {
             *root = marks.moved(*root, settled).unwrap_or(*root);

@@ -41,21 +41,17 @@ unsafe fn string<const N: usize>(registers: usize, top: usize, parts: Option<[&[
         *(top as *mut Header) = Header::new(Tag { kind: Kind::String, index: length as u32 }, 0);
         let mut next = (top + 8) as *mut u8;
         for part in parts.into_iter().flatten() {
-            let mut done = 0;
-            while done < part.len() {
-                // Being volatile, the loop does not become a call of `memcpy`.
-                next.add(done).cast::<Chunk>().write_volatile(part.as_ptr().add(done).cast::<Chunk>().read());
-                done += CHUNK;
+            // Most parts are too short for a call of `memcpy`.
+            if part.len() <= CHUNK {
+                next.cast::<[u8; CHUNK]>().write(part.as_ptr().cast::<[u8; CHUNK]>().read());
+            } else {
+                std::ptr::copy_nonoverlapping(part.as_ptr(), next, part.len());
             }
             next = next.add(part.len());
         }
     }
     Made { value: Word(top as u64 | OBJECT), heap_pointer: top + 8 + length.next_multiple_of(8) }
 }
-
-#[derive(Clone, Copy)]
-#[repr(C, packed)]
-struct Chunk(u128);
 
 /// # Safety
 /// It is a live string or buffer.

@@ -218,6 +218,7 @@ impl<'a> Vm<'a> {
     /// This is a safepoint.
     #[inline(never)]
     fn collect(&mut self) -> Recorded<()> {
+        self.sample_allocation();
         let (elsewhere, recent) = (self.bytes_elsewhere(), self.heap.recent_frames());
         let Self { registers, heap, threads, code, .. } = self;
         let raised = (&raw mut registers.raised).cast();

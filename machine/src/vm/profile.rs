@@ -1,4 +1,5 @@
-//! Samples the pending calls for a profile. A second thread asks for each sample, and the code stops to give it.
+//! Samples the pending calls for a profile. A second thread asks for each sample of time, and the code stops to give it.
+//! Allocation is sampled by collections: the code that fills the nursery pays for all of it.
 
 use super::Vm;
 use crate::stacks::Place;
@@ -40,20 +41,32 @@ impl Vm<'_> {
         });
     }
 
-    #[inline(never)]
-    pub(super) fn sample(&mut self) {
+    fn charge(&mut self, cost: Cost) {
         let mut stack = Vec::new();
         self.visit_calls(|place| {
             stack.push(place);
             stack.len() < Profile::DEEPEST
         });
+        self.sampler
+            .iter_mut()
+            .for_each(|sampler| *sampler.stacks.entry(std::mem::take(&mut stack)).or_default() += cost);
+    }
+
+    #[inline(never)]
+    pub(super) fn sample(&mut self) {
         if let Some(sampler) = &mut self.sampler {
-            let allocated = self.heap.allocated_so_far();
-            *sampler.stacks.entry(stack).or_default() +=
-                Cost { time: sampler.last_time.elapsed(), allocated_bytes: allocated - sampler.last_allocated };
-            (sampler.last_time, sampler.last_allocated) = (Instant::now(), allocated);
+            let time = std::mem::replace(&mut sampler.last_time, Instant::now()).elapsed();
+            self.charge(Cost { time, allocated_bytes: 0 });
         }
         self.meters.set_limit(Counter::Samples, u64::MAX);
+    }
+
+    pub(super) fn sample_allocation(&mut self) {
+        if let Some(sampler) = &mut self.sampler {
+            let total = self.heap.allocated_so_far();
+            let allocated_bytes = total - std::mem::replace(&mut sampler.last_allocated, total);
+            self.charge(Cost { allocated_bytes, ..Cost::default() });
+        }
     }
 
     pub fn finish_profile(&mut self) {

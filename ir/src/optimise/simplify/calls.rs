@@ -136,16 +136,16 @@ impl Simplifier<'_> {
             return false;
         }
         let is_promising = |&atom: &Atom| self.tag(atom).is_some_and(|tag| !tag.kind.is_sized_by_index());
-        let limit = if operands.iter().any(is_promising) {
-            self.module.thresholds.promising_callee
-        } else {
-            self.module.thresholds.small_callee
+        let Thresholds { promising_callee, small_callee, tiny_callee, most_cost, .. } = *self.module.thresholds;
+        let (is_promising, further_calls) =
+            (operands.iter().any(is_promising), source.body.calls().count().saturating_sub(1));
+        // With two calls in it, even a tiny function can unfold to any size. That must have a reason.
+        let (limit, budget) = match is_promising {
+            true => (promising_callee, most_cost),
+            false => (small_callee, if further_calls > 0 { most_cost / 8 } else { most_cost }),
         };
-        // With two calls in it, even a tiny function can unfold to any size.
-        source.size <= self.module.thresholds.tiny_callee && source.body.calls().count() <= 1
-            || source.size <= limit
-                && self.cost + source.size / 2 + 2 * self.depth as usize * source.body.calls().count().saturating_sub(1)
-                    < self.module.thresholds.most_cost
+        source.size <= tiny_callee && further_calls == 0
+            || source.size <= limit && self.cost + source.size / 2 + 2 * self.depth as usize * further_calls < budget
     }
 
     /// Tries out the application of a closure, if it is known and cheap; else gives up.
