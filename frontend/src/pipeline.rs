@@ -154,6 +154,9 @@ pub(crate) fn check_parsed<'a>(
     // A packet or a patch can observe a definition that the program itself never uses.
     if !features.marks && !features.update && standard::drop_unused(store, threads[0].body) {
         standard::recount_features(store, threads[0].body, &mut features);
+        if discipline == Discipline::Core {
+            standard::find_equivalents(store, threads[0].body);
+        }
     }
     Ok(Program { threads, discipline, repairs, strategy, features, ty, warnings, declarations, strategies })
 }

@@ -2,8 +2,12 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
+use crate::predeclared::Context;
 use crate::suggest::closest;
-use crate::{Decl, Diagnostic, ErrorKind, Features, FileId, Store, Term, TermId, VarId, add_source, excerpt};
+use crate::{
+    Decl, Diagnostic, Discipline, ErrorKind, Features, FileId, Store, Term, TermId, VarId, add_source, excerpt,
+    free_variables,
+};
 use rustc_hash::FxHashSet;
 use std::path::Path;
 
@@ -90,6 +94,36 @@ pub fn drop_unused(store: &mut Store, body: TermId) -> bool {
         false => Term::Block(kept.into(), result),
     };
     true
+}
+
+/// Fills [`Store::equivalents`] for a thread's outermost block.
+pub fn find_equivalents(store: &mut Store, body: TermId) {
+    const EQUIVALENTS: [(&str, &str); 5] = [
+        ("string_join", "Prim.String.concat"),
+        ("string_concat", "Prim.String._join"),
+        ("string_find", "Prim.String._find"),
+        ("string_upper", "Prim.String.uppercase_ascii"),
+        ("string_lower", "Prim.String.lowercase_ascii"),
+    ];
+    let Term::Block(decls, _) = store.terms[body].clone() else { return };
+    // An import stands for a text, whose names the program may have given other meanings.
+    let mut unchanged = FxHashSet::default();
+    for decl in decls.iter() {
+        let Some((var, definition)) = decl.lone_binding() else { continue };
+        let is_own = |used: &VarId| *used == var || unchanged.contains(used);
+        if !is_from_library(store, decl) || !free_variables(store, definition).variables.iter().all(is_own) {
+            continue;
+        }
+        unchanged.insert(var);
+        if let Some((_, name)) = EQUIVALENTS.iter().find(|(own, _)| *own == store.source_text(store.binders[var].span))
+        {
+            let name = store.symbol(name);
+            let constant =
+                Context { discipline: Discipline::Core, home: None }.constant(store, name).expect("the library has it");
+            let term = store.add_term(Term::Constant(constant), store.spans[definition]);
+            store.equivalents.insert(var, term);
+        }
+    }
 }
 
 /// The libraries use `lazy` and `try`, which a program should pay for only if it keeps them.

@@ -65,6 +65,8 @@ impl Layer {
 struct Calls {
     /// How many pending evaluations are outside it.
     depth: u64,
+    /// The one that was written in the hole. The others are its tail calls.
+    first: Span,
     /// The last one in the user's own files.
     own: Option<Span>,
     /// A later one in a library.
@@ -112,9 +114,10 @@ impl Context {
     }
 
     pub fn note_call(&mut self, call: Span, is_in_library: bool) {
-        let earlier = self.calls.pop_if(|calls| calls.depth == self.pending).and_then(|calls| calls.own);
-        let (own, in_library) = if is_in_library { (earlier, Some(call)) } else { (Some(call), None) };
-        self.calls.push(Calls { depth: self.pending, own, in_library });
+        let earlier = self.calls.pop_if(|calls| calls.depth == self.pending);
+        let (first, own) = earlier.map_or((call, None), |calls| (calls.first, calls.own));
+        let (own, in_library) = if is_in_library { (own, Some(call)) } else { (Some(call), None) };
+        self.calls.push(Calls { depth: self.pending, first, own, in_library });
     }
 
     pub fn backtrace(&self) -> Backtrace<Span> {
@@ -122,7 +125,9 @@ impl Context {
         self.calls
             .iter()
             .rev()
-            .flat_map(|calls| [calls.in_library, calls.own])
+            .flat_map(|&Calls { first, own, in_library, .. }| {
+                [in_library, own, Some(first).filter(|&first| ![own, in_library].contains(&Some(first)))]
+            })
             .flatten()
             .for_each(|call| backtrace.push(call));
         backtrace

@@ -41,7 +41,7 @@ impl Translator<'_> {
         Some(self.boolean(is_equal))
     }
 
-    /// The machine is called only for two strings of one length that are not a single word each.
+    /// The machine is called only for two strings of one length that are not a single word each, and begin alike.
     pub(super) fn string_equal(&mut self, left: Value, right: Value) -> Value {
         let (other_size, done) = (self.builder.create_block(), self.builder.create_block());
         let (count, right_count) = (self.byte_count(left), self.byte_count(right));
@@ -62,6 +62,13 @@ impl Translator<'_> {
         self.builder.ins().jump(done, &[BlockArg::Value(answer)]);
 
         self.builder.switch_to_block(other_size);
+        let words = [left, right].map(|string| self.load(string, BYTES_OFFSET));
+        let (start_differs, has_start) = (
+            self.builder.ins().icmp(IntCC::NotEqual, words[0], words[1]),
+            self.builder.ins().icmp_imm_s(IntCC::NotEqual, count, 0),
+        );
+        let differs = self.builder.ins().band(start_differs, has_start);
+        self.leave_if(differs, done, &[BlockArg::Value(no)]);
         let answer = self.call_leaf(Prim::StringEqual, &[left, right]);
         self.builder.ins().jump(done, &[BlockArg::Value(answer)]);
         self.builder.switch_to_block(done);

@@ -132,6 +132,8 @@ pub struct Store {
     pub lenient_matches: FxHashSet<TermId>,
     /// The variables that have been generalised, so that their uses are instantiated at once.
     pub(crate) general_binders: FxHashSet<VarId>,
+    /// For some functions of "std/", a predeclared one that gives the same by value, sooner and with other betas.
+    pub equivalents: FxHashMap<VarId, TermId>,
     /// A module's outermost variables. Their names are the importing program's, not those of their source.
     pub(crate) module_binders: FxHashSet<VarId>,
     /// For a module's value that the program spells in several ways: the name of its frame.
@@ -168,6 +170,7 @@ impl Default for Store {
             strict_binders: FxHashSet::default(),
             lenient_matches: FxHashSet::default(),
             general_binders: FxHashSet::default(),
+            equivalents: FxHashMap::default(),
             module_binders: FxHashSet::default(),
             spellings: FxHashMap::default(),
             library_files: FxHashSet::default(),

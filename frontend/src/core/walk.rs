@@ -83,6 +83,16 @@ impl Term {
 }
 
 impl Decl {
+    /// That of a `let`, or of a `let rec` with one function.
+    pub fn lone_binding(&self) -> Option<(VarId, TermId)> {
+        if let Self::Rec(group) = self
+            && let [only] = group[..]
+        {
+            return Some(only);
+        }
+        if let Self::Let(var, definition) = *self { Some((var, definition)) } else { None }
+    }
+
     pub fn for_each_binder(&self, mut visit: impl FnMut(VarId)) {
         match *self {
             Self::Let(var, _) | Self::Lazy(var, _) | Self::Unpack { part: var, .. } => visit(var),

@@ -1,8 +1,8 @@
 //! The predeclared values. Their definitions are closed, so each function among them is a static closure.
 
 use super::Lowerer;
-use crate::{Atom, Tag};
-use cleat_frontend::{Term, TermId, VarId};
+use crate::{Atom, Capturable, Tag};
+use cleat_frontend::{Decl, Term, TermId, VarId};
 
 impl Lowerer<'_> {
     /// Comes before anything is in scope.
@@ -19,6 +19,16 @@ impl Lowerer<'_> {
         for function in &functions {
             self.define_abstraction(function, None);
         }
+    }
+
+    /// None unless the declaration is of a function that a predeclared one can stand for.
+    pub(super) fn bind_equivalent(&mut self, decl: &Decl) -> Option<()> {
+        let (var, _) = decl.lone_binding().filter(|_| self.uses_equivalents)?;
+        let Term::Constant(constant) = self.store.terms[*self.store.equivalents.get(&var)?] else { return None };
+        let (closure, arity) = *self.constants.get(&constant)?;
+        self.library_calls.note(self.store, var, self.store.constants[&constant].definition);
+        self.bind(Capturable::Var(var), closure).arity = Some(arity);
+        Some(())
     }
 
     pub(super) fn constant(&mut self, var: VarId) -> Atom {

@@ -26,6 +26,7 @@ impl Lowerer<'_> {
 
     fn declaration(&mut self, decl: &Decl, site: TermId) {
         match decl {
+            _ if self.bind_equivalent(decl).is_some() => {}
             Decl::Let(var, term) => match self.store.terms[*term] {
                 Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) if !self.stepping_operands.contains(term) => {
                     self.library_calls.note(self.store, *var, *term);

@@ -215,7 +215,9 @@ impl Lowering {
     ) -> Lowerer<'a> {
         let exposure = if module.mode.cells { exposure } else { None };
         let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
-        let constants = store.constants_in(roots);
+        let uses_equivalents = self.options.uncurry && !self.options.portable && !module.mode.has_indirections();
+        let equivalents = store.equivalents.values().filter(|_| uses_equivalents);
+        let constants = store.constants_in(&roots.iter().chain(equivalents).copied().collect::<Vec<_>>());
         let roots =
             &roots.iter().copied().chain(constants.iter().map(|&(_, definition)| definition)).collect::<Vec<_>>()[..];
         let makes_float = |term: &Term| {
@@ -231,6 +233,7 @@ impl Lowering {
             }
         }
         let mut lowerer = Lowerer {
+            uses_equivalents,
             stepping_operands,
             erasure: Erasure::analyse(store, roots, self, module.thresholds, exposed),
             has_untyped_floats: module.mode.checks_kinds
@@ -273,6 +276,8 @@ struct Lowerer<'a> {
     exposure: Option<&'a Exposure>,
     erasure: Erasure,
     has_untyped_floats: bool,
+    /// See [`Store::equivalents`].
+    uses_equivalents: bool,
     /// The closure and arity of each predeclared function.
     constants: FxHashMap<VarId, (Atom, usize)>,
     library_calls: pinned::LibraryCalls,

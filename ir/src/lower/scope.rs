@@ -179,16 +179,14 @@ impl Lowerer<'_> {
     ) -> Vec<Capturable> {
         let is_postponed = self.module.functions[id].arity == 0;
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
-        scope.takes_packs = !self.enclosing.is_empty()
-            && !(self.run.options.portable
-                && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..)));
+        let is_described = self.run.options.portable
+            && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
+        scope.takes_packs = !self.enclosing.is_empty() && !is_described;
         scope.is_in_abstraction =
             self.scope.is_in_abstraction || !matches!(self.module.functions[id].origin, Origin::Piece);
         scope.is_in_abstraction |= is_postponed || self.mode.rebinds;
         self.module.functions[id].runs_once = !scope.is_in_abstraction;
         let params: Vec<_> = (0..self.module.functions[id].arity).map(|_| scope.code.param(Body::ENTRY)).collect();
-        let is_described = self.run.options.portable
-            && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
         let described = if is_described { self.all_free_in(&self.module.functions[id].origin) } else { Vec::new() };
         for key in std::mem::take(&mut self.scope.next_captures).into_iter().chain(described) {
             scope.capture(key);

@@ -68,7 +68,9 @@ impl Worker {
         match self {
             Self::Here(compiler, answers) => answers.push_back(compiler.compile(&unit)),
             // The thread ends only when this is dropped.
-            Self::Background(background) => _ = background.requests.as_ref().map(|requests| requests.send(unit)),
+            Self::Background(background) => {
+                _ = background.requests.as_ref().map(|requests| requests.send(unit).is_ok())
+            }
         }
     }
 

@@ -21,19 +21,21 @@ pub(crate) fn call<'h>(
             .zip(index(c))
             .and_then(|(start, count)| text().get(start..start + count))
             .map(|part| heap.string(&[part])),
-        StringFind => index(c).and_then(|start| text().get(start..)).map(|rest| {
-            let found = match b.object().bytes() {
-                &[byte] => memchr::memchr(byte, rest),
-                part => memchr::memmem::find(rest, part),
-            };
-            Ok(Live::int(found.map_or(-1, |at| c.as_int() + at as i64)))
-        }),
+        StringFind => find(text(), b.object().bytes(), c.as_int()).map(|at| Ok(Live::int(at))),
         ArrayMake => index(a).map(|length| Ok(heap.array(length, b)?.live())),
         BytesMake => index(a).map(|length| heap.bytes(Kind::Bytes, &[], length)),
         BytesExtend => index(b).map(|more| heap.bytes(Kind::Bytes, &[text()], more)),
         _ => return rare(heap, host, operation, site, [a, b]),
     };
     result.unwrap_or_else(|| Err(Failure::at(host.store, messages::bad_operand(operation), site)))
+}
+
+/// -1 if `part` does not occur from `start` on, and None if that is out of range.
+#[inline]
+pub(super) fn find(text: &[u8], part: &[u8], start: i64) -> Option<i64> {
+    let rest = text.get(usize::try_from(start).ok()?..)?;
+    let found = if let &[byte] = part { memchr::memchr(byte, rest) } else { memchr::memmem::find(rest, part) };
+    Some(found.map_or(-1, |at| start + at as i64))
 }
 
 #[inline(never)]

@@ -121,17 +121,39 @@ impl<'a> Quick<'a> {
     }
 
     #[inline(always)]
-    fn visit<'h>(&mut self, form: Form<'h>, depth: u32) -> Option<Option<Object<'h>>> {
+    fn enter(&mut self, depth: u32) -> Option<()> {
         self.visits += 1;
-        (depth < DEEPEST && self.visits < MOST_VISITS && !matches!(form, Form::Store(_))).then(|| form.parts())
+        (depth < DEEPEST && self.visits < MOST_VISITS).then_some(())
+    }
+
+    #[inline(always)]
+    fn visit<'h>(&mut self, form: Form<'h>, depth: u32) -> Option<Option<Object<'h>>> {
+        self.enter(depth).filter(|()| !matches!(form, Form::Store(_))).map(|()| form.parts())
     }
 
     pub fn order<'h>(&mut self, mut a: Live<'h>, mut b: Live<'h>, depth: u32) -> Option<Ordering> {
         loop {
-            let (left, right) = (Form::of(a.peek()), Form::of(b.peek()));
-            let order = left.order(right, self.store)?;
-            let (Ordering::Equal, Some(left), Some(right)) = (order, self.visit(left, depth)?, right.parts()) else {
-                return Some(order);
+            if a.word().is_int() && b.word().is_int() {
+                return Some(a.as_int().cmp(&b.as_int()));
+            }
+            let (left, right) = match (a.as_object(), b.as_object()) {
+                // Most pairs of objects are of one tuple type or constructor.
+                (Some(left), Some(right))
+                    if left.header().0 == right.header().0
+                        && matches!(left.header().kind(), Kind::Tuple | Kind::Ctor) =>
+                {
+                    self.enter(depth)?;
+                    (left, right)
+                }
+                _ => {
+                    let (left, right) = (Form::of(a.peek()), Form::of(b.peek()));
+                    let order = left.order(right, self.store)?;
+                    let (Ordering::Equal, Some(left), Some(right)) = (order, self.visit(left, depth)?, right.parts())
+                    else {
+                        return Some(order);
+                    };
+                    (left, right)
+                }
             };
             let mut pairs = left.fields().zip(right.fields());
             (a, b) = pairs.next_back()?;
@@ -150,6 +172,9 @@ impl<'a> Quick<'a> {
 
     pub fn hash(&mut self, mut state: i64, mut value: Live<'_>, depth: u32) -> Option<i64> {
         loop {
+            if value.word().is_int() {
+                return Some(mix(state, value.as_int()));
+            }
             let form = Form::of(value.peek());
             state = form.mix(state, self.store)?;
             let Some(mut parts) = self.visit(form, depth)?.map(Object::fields) else { return Some(state) };

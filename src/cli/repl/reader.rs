@@ -23,7 +23,7 @@ fn text(line: &[u8]) -> std::borrow::Cow<'_, str> {
 }
 
 fn is_blank(line: &[u8]) -> bool {
-    line.trim_ascii().is_empty() || line.trim_ascii().starts_with(b"--")
+    line.split(|&byte| byte == b'\r').map(<[u8]>::trim_ascii).all(|part| part.is_empty() || part.starts_with(b"--"))
 }
 
 fn indentation(line: &[u8]) -> usize {
