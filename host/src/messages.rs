@@ -162,6 +162,10 @@ pub fn out_of_stack(limits: &Limits) -> Diagnostic {
         .hint("`--max-stack` sets the limit")
 }
 
+pub fn thunk_needs_itself() -> Diagnostic {
+    Diagnostic::new(ErrorKind::Stack, "a thunk needs its own value, which it has reached through a reference or array")
+}
+
 pub fn out_of_heap(limits: &Limits) -> Diagnostic {
     Diagnostic::new(ErrorKind::Heap, format!("the heap grew past {} bytes", limits.max_heap))
         .hint("`--max-heap` sets the limit")

@@ -12,7 +12,9 @@ pub enum Helper {
     Adapter { arity: u32, given: u32, unused: u16 },
     /// The closure `[function, arguments…]` of a function that still lacks some of its arguments.
     Partial { arity: u32, given: u32, unused: u16 },
-    /// The thunk `[tuple]` of one part. Its id is that part's index, so that the collector can evaluate it.
+    /// The code of a [`Kind::Running`], whose header has the id 0.
+    Reentered,
+    /// The thunk `[tuple]` of one part. Its id is 1 more than that part's index, so that the collector can evaluate it.
     Select(u32),
     /// `(list, tail)`: the list reversed, before the tail.
     Reverse,
@@ -66,7 +68,7 @@ impl Helper {
             Self::PushParts => (3, false),
             Self::Unbinder | Self::Supplied | Self::Forward | Self::Variable => (1, true),
             Self::Rebound | Self::Curried { .. } | Self::AppliedCode => (2, true),
-            Self::Suspended | Self::Forwarded | Self::Select(_) => (0, true),
+            Self::Suspended | Self::Forwarded | Self::Reentered | Self::Select(_) => (0, true),
         }
     }
 }
@@ -109,6 +111,7 @@ impl Module {
         };
         let mut captured = |count: u32| (0..count).map(|index| code.emit(read(index), &[last])).collect::<Vec<_>>();
         let (callee, operands) = match helper {
+            Helper::Reentered => return code.exit(self.raise(Fault::Cycle, Site::NONE), &[]),
             Helper::Select(index) => {
                 let tuple = captured(1);
                 let tuple = code.emit(Op::Call(Callee::Force), &tuple);
@@ -147,12 +150,15 @@ impl Module {
                 (self.direct(helper), vec![rest, code.emit(Op::Alloc(Tag::CONS), &[head, last])])
             }
             Helper::HandOver => {
-                let is_forwarded = code.emit(Op::ForwardThunk(self.helper(Helper::Forwarded)), params);
-                code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, |code| {
+                let wait = |code: &mut Builder| {
                     let value = code.emit(Op::Call(Callee::Force), &[last]);
                     code.emit(Op::FinishThunk(Held::ByHandle), &[params[0], value]);
                     code.exit(Exit::Return, &[value]);
-                });
+                };
+                // One that has begun may lead back to this one.
+                code.leave_if(Test::Is(Kind::Thunk), &[last], false, wait);
+                let is_forwarded = code.emit(Op::ForwardThunk(self.helper(Helper::Forwarded)), params);
+                code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, wait);
                 (Callee::Force, vec![last])
             }
             Helper::Forwarded => {

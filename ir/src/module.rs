@@ -226,6 +226,9 @@ impl Module {
             type_instances: FxHashMap::default(),
             helpers: FxHashMap::default(),
         };
+        if mode.thunks {
+            module.helper(Helper::Reentered);
+        }
         if mode.strategy == Strategy::Need {
             (0..Helper::SELECTORS).for_each(|index| _ = module.helper(Helper::Select(index)));
         }

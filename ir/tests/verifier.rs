@@ -88,10 +88,10 @@ fn every_id_exists() {
     refused("there is no entry", |code, _| code.body = Body::default());
     refused_op("no such variable", Op::Peek, &[Atom::Var(Var(9))]);
     refused_op("no such static", Op::Peek, &[Atom::Static(StaticId(0))]);
-    refused_op("no such function", Op::Call(Callee::Direct(FuncId(1))), &[ONE]);
-    refused_op("no such function", Op::Alloc(Tag::closure(FuncId(1))), &[]);
+    refused_op("no such function", Op::Call(Callee::Direct(FuncId(9))), &[ONE]);
+    refused_op("no such function", Op::Alloc(Tag::closure(FuncId(9))), &[]);
     refused_op("no such layout", Op::Alloc(Tag::record(LayoutId(1))), &[]);
-    refused("no such function", |code, x| code.exit(Exit::TailCall(Callee::Direct(FuncId(1))), &[x]));
+    refused("no such function", |code, x| code.exit(Exit::TailCall(Callee::Direct(FuncId(9))), &[x]));
     refused("no such block", |code, _| code.jump(BlockId(1), &[]));
     refused("no such fault", |code, _| code.exit(Exit::Raise(FaultId(0)), &[]));
     refused("a case has no target", |code, x| _ = code.switch(x, vec![(Case::Int(0), 1)], None, 1));

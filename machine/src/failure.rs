@@ -81,6 +81,7 @@ impl Failure {
                     Fault::Operand(operation) => messages::bad_operand(operation),
                     Fault::Overflow => messages::overflow(),
                     Fault::Divide => messages::division_by_zero(),
+                    Fault::Cycle => messages::thunk_needs_itself(),
                     Fault::Thrown => messages::raised_value(),
                     Fault::Match => messages::no_arm_matches(),
                     Fault::Stuck(wanted) => messages::wrong_kind(wanted, "something else"),

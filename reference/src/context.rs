@@ -84,6 +84,7 @@ pub struct Context {
     calls: Vec<Calls>,
     patches: u32,
     links: u32,
+    tries: u32,
     /// The stores that are being evaluated in full, each with how many `show`s enclose it.
     opened: FxHashSet<(u32, *const Mutable)>,
     shows: u32,
@@ -135,6 +136,10 @@ impl Context {
 
     fn note(&mut self, layer: &Layer, is_entered: bool) {
         match layer {
+            Layer::Operand(Form { op: Op::Try | Op::Catch(_), .. }, _) => {
+                self.tries = if is_entered { self.tries + 1 } else { self.tries - 1 }
+            }
+            Layer::Forcing(thunk, _) if self.tries == 0 => thunk.is_running.set(is_entered),
             Layer::Showing(_) => self.shows = if is_entered { self.shows + 1 } else { self.shows - 1 },
             Layer::PartInFull(Form { op: Op::Contents(Some(store)), .. }, _) => {
                 let key = (self.shows, Rc::as_ptr(store));

@@ -66,7 +66,7 @@ fn pragmas_hold_until_a_reset() {
          pragma types mixed\n(unbind {y : int | y}).[y : int := 7]\n:reset\nself\npragma strategy need\n(fun _ => 1) error\n",
     );
     assert_eq!(ended.success(), "self\n<fun>\n42\n7 : int\n1 : int\n");
-    assert!(ended.errors.contains("unbound variable `self`"), "{}", ended.errors);
+    assert!(ended.errors.contains("unknown variable `self`"), "{}", ended.errors);
 }
 
 #[test]

@@ -177,7 +177,8 @@ impl Job<'_> {
         }
         if self.module.functions[id].role == Role::Thunk {
             let hand_over = mode.returns_thunks().then(|| self.module.direct(Helper::HandOver));
-            self.pass("thunks", |body| thunks::seal(body, mode, hand_over));
+            let cycle = self.module.raise(Fault::Cycle, Site::NONE);
+            self.pass("thunks", |body| thunks::seal(body, mode, hand_over, &cycle));
         }
         if self.optimiser.counts_thunks {
             let function = &self.module.functions[id];

@@ -1,6 +1,6 @@
 //! Makes a thunk's code update the thunk. Until then it is a plain function, which can be inlined.
 
-use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Held, Inst, Kind, Mode, Op, Tag, Test};
+use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Held, Inst, Kind, Mode, Op, Prim, Tag, Test};
 
 /// Makes a block that returns or tail-calls compute its result instead. It then returns, but has no operand yet.
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
@@ -14,7 +14,7 @@ pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
 
 /// `hand_over` is [`Helper::HandOver`], if calls may return thunks. The captured values are all read at
 /// the start of the entry block.
-pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
+pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>, cycle: &Exit) {
     let thunk = Atom::Var(body.params()[0]);
 
     let mut insts = body.blocks.values().flat_map(|block| &block.insts);
@@ -46,10 +46,22 @@ pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>) {
         let is_ready = !mode.nests_indirections()
             || value.is_constant()
             || definition.any(|inst| inst.op.signature().result.is_evaluated());
+        let value = if is_ready { value } else { end_of_chain(&mut code, thunk, value, cycle) };
         code.emit(Op::FinishThunk(held), &[thunk, value]);
         code.exit(if is_ready { Exit::Return } else { Exit::TailCall(Callee::Force) }, &[value]);
     }
     *body = code.finish();
+}
+
+/// What `value` stands for, which must not be `thunk` again.
+fn end_of_chain(code: &mut Builder, thunk: Atom, value: Atom, cycle: &Exit) -> Atom {
+    let (last, done) = (code.emit(Op::Peek, &[value]), code.block());
+    code.leave_if(Test::IsReady, &[last], true, |code| code.jump(done, &[]));
+    let is_itself = code.prim(Prim::IsItself, &[thunk, last]);
+    code.leave_if(Test::Same, &[is_itself, Atom::TRUE], true, |code| code.exit(cycle.clone(), &[]));
+    code.jump(done, &[]);
+    code.current = done;
+    last
 }
 
 /// Counts the thunks and delays that the code makes, and the code itself if it is that of one.

@@ -52,11 +52,13 @@ pub enum Fault {
     /// Says what was wanted.
     Stuck(&'static str),
     Time,
+    /// A thunk needs its own value.
+    Cycle,
 }
 
 impl Fault {
     pub fn is_catchable(self) -> bool {
-        !matches!(self, Self::Stuck(_) | Self::Time)
+        !matches!(self, Self::Stuck(_) | Self::Time | Self::Cycle)
     }
 }
 

@@ -67,6 +67,8 @@ prims! {
     Exhaust(ANY) -> UNIT, Effect, Safepoint;
     /// The thunk or value at the end of a chain of forwarded thunks, which then all lead straight there.
     Shorten(POSTPONED) -> ANY, Effect, Leaf;
+/// Whether a thunk, or its handle, is the second operand.
+IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     /// Adds the pending calls to the profile.
     Sample() -> UNIT, Effect, Safepoint;
     /// Looks at the clock.

@@ -163,7 +163,7 @@ impl Collection {
                     header if header.is_superseded() => *object.slot(0),
                     _ if whole.is_indirection() => return false,
                     _ => {
-                        *thunk.slot(0) = *object.slot(thunk.header().index() as usize);
+                        *thunk.slot(0) = *object.slot(thunk.header().index() as usize - 1);
                         thunk.set_header(Header::plain(Kind::Evaluated, 1));
                         return true;
                     }
@@ -182,7 +182,7 @@ impl Collection {
             }
             if word.is_indirection()
                 && (header.is_superseded()
-                    || header.is(Kind::Thunk) && header.index() < self.selectors && self.select(object))
+                    || header.is(Kind::Thunk) && header.index() <= self.selectors && self.select(object))
             {
                 // SAFETY: it has this field.
                 word = unsafe { *object.slot(0) };

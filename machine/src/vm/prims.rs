@@ -44,6 +44,9 @@ impl Vm<'_> {
                     .word();
             }
             Prim::StringEqual => return Word::bool(a.object().bytes() == b.object().bytes()),
+            Prim::IsItself => {
+                return Word::bool(b.word().is_indirection() && a.word().to_handle() == b.word().to_handle());
+            }
             Prim::Shorten => return self.heap.shorten(a).word(),
             Prim::TimeIsUp => {
                 self.meters.set_count(Counter::Work, 0);
@@ -136,6 +139,7 @@ impl Vm<'_> {
             | Prim::Bare
             | Prim::StringEqual
             | Prim::Shorten
+            | Prim::IsItself
             | Prim::TimeIsUp
             | Prim::Lookup
             | Prim::Nearest

@@ -22,8 +22,8 @@ use crate::{Rule, heap};
 use cleat_frontend as source;
 use cleat_frontend::{Parameter, Span, Symbol, Type, TypeId, TypeVar, check_link, stack};
 use cleat_host::{Limits, messages};
-use rustc_hash::FxHashMap;
-use std::cell::RefCell;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 pub struct Thunk {
@@ -32,6 +32,8 @@ pub struct Thunk {
     /// The type name, if `lazy unpack` made the entry.
     pub hidden: Option<TypeVar>,
     pub state: RefCell<ThunkState>,
+    /// Whether it is on the stack `S`, with no `try` outside it.
+    pub is_running: Cell<bool>,
 }
 
 #[derive(Clone)]
@@ -60,9 +62,9 @@ impl Drop for TypeNames {
 }
 
 /// Applies the substitutions that (forced) has left in the store. If a lazy variable remains, also gives
-/// the entry that has to be evaluated next.
+/// the entry that has to be evaluated next. That has a value already if a package is its own part.
 pub fn look_up(term: &Term) -> (Term, Option<Rc<Thunk>>) {
-    let mut found = term.clone();
+    let (mut found, mut opened) = (term.clone(), FxHashSet::default());
     let unevaluated = loop {
         let (Op::Lazy(thunk) | Op::LazyPart(thunk)) = &found.op else { break None };
         let next = match &found.op {
@@ -70,6 +72,7 @@ pub fn look_up(term: &Term) -> (Term, Option<Rc<Thunk>>) {
                 ThunkState::Evaluated(value) => Ok(value.clone()),
                 ThunkState::Waiting(_) => Err(thunk.clone()),
             },
+            _ if !opened.insert(Rc::as_ptr(thunk)) => Err(thunk.clone()),
             _ => stack::guard(|| final_value(thunk)).map(|package| package.parts[0].clone()),
         };
         match next {
@@ -90,6 +93,10 @@ pub fn final_value(thunk: &Rc<Thunk>) -> Result<Term, Rc<Thunk>> {
     let ThunkState::Evaluated(value) = thunk.state.borrow().clone() else { return Err(thunk.clone()) };
     let (value, unevaluated) = look_up(&value);
     unevaluated.map_or(Ok(value), Err)
+}
+
+pub fn is_own_part(variable: &Term) -> bool {
+    look_up(variable).1.is_some_and(|next| matches!(*next.state.borrow(), ThunkState::Evaluated(_)))
 }
 
 impl Reducer<'_> {
@@ -133,7 +140,7 @@ impl Reducer<'_> {
         let name = self.fresh_type_var(hidden);
         self.counters.thunks_made += 1;
         let state = RefCell::new(ThunkState::Waiting(form.parts[0].clone()));
-        let package = Rc::new(Thunk { name: part.name, hidden: Some(name), state });
+        let package = Rc::new(Thunk { name: part.name, hidden: Some(name), state, is_running: Cell::default() });
         let mut rest = self.context.pop_rest();
         rest.arguments.push(self.define_type(name, TypeName::Lazy { package: package.clone() }));
         rest.arguments.push(Argument::Term(Term::leaf(Op::LazyPart(package), form.span)));
@@ -142,13 +149,20 @@ impl Reducer<'_> {
 
     pub(crate) fn force(&mut self, rule: Rule, thunk: Rc<Thunk>, waiting: Term) -> Step {
         // The entry keeps its term until it has a value: a thunk that raises stays unevaluated.
-        let (ThunkState::Waiting(term) | ThunkState::Evaluated(term)) = thunk.state.borrow().clone();
+        let term = match thunk.state.borrow().clone() {
+            ThunkState::Waiting(term) if !thunk.is_running.get() => term,
+            _ => return Err(Failure::limit(messages::thunk_needs_itself())),
+        };
         self.counters.thunks_forced += 1;
         self.context.push(Layer::Forcing(thunk, waiting));
         Ok((rule, Focus::Term(term)))
     }
 
-    pub(crate) fn forced(thunk: &Thunk, value: Term, waiting: Term) -> Step {
+    pub(crate) fn forced(thunk: &Rc<Thunk>, value: Term, waiting: Term) -> Step {
+        let (value, unevaluated) = look_up(&value);
+        if unevaluated.is_some_and(|next| Rc::ptr_eq(&next, thunk)) {
+            return Err(Failure::limit(messages::thunk_needs_itself()));
+        }
         thunk.state.replace(ThunkState::Evaluated(value));
         Ok((Rule::Forced, Focus::Term(waiting)))
     }
@@ -165,7 +179,12 @@ impl Reducer<'_> {
 
     pub(crate) fn allocate(&mut self, name: Option<Symbol>, term: Term) -> Rc<Thunk> {
         self.counters.thunks_made += 1;
-        Rc::new(Thunk { name, hidden: None, state: RefCell::new(ThunkState::Waiting(term)) })
+        Rc::new(Thunk {
+            name,
+            hidden: None,
+            is_running: Cell::default(),
+            state: RefCell::new(ThunkState::Waiting(term)),
+        })
     }
 
     /// A `typecase` or `link` is a redex once its types hold no lazy name. Until then the leftmost is forced.

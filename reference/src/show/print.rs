@@ -10,7 +10,7 @@ mod intrinsics;
 use super::names::Names;
 use super::plug::Forcing;
 use super::{Annotations, Snapshot};
-use crate::calculi::berg::{Thunk, ThunkState, TypeName, TypeNames, final_value};
+use crate::calculi::berg::{Thunk, ThunkState, TypeName, TypeNames, final_value, is_own_part};
 use crate::calculi::state::Mutable;
 use crate::term::{Level, Node, Op, Term};
 use cleat_frontend::{Argument, Parameter, Qualifiers, Store, Symbol, TypeId, TypeVar, stack};
@@ -53,7 +53,8 @@ pub struct Printer<'a> {
     is_source: bool,
     /// Each comes after those that it mentions.
     declarations: Vec<String>,
-    thunks: FxHashMap<*const Thunk, Rc<str>>,
+    /// None for one whose term is being written. If that mentions it, the text is no source.
+    thunks: FxHashMap<*const Thunk, Option<Rc<str>>>,
     /// None for one whose contents are being written.
     stores: FxHashMap<*const Mutable, Option<Rc<str>>>,
     groups: FxHashMap<*const Node, Vec<Rc<str>>>,
@@ -165,8 +166,8 @@ impl<'a> Printer<'a> {
             return self.term(&value, wanted);
         }
         match final_value(thunk) {
-            Ok(package) => self.term(&package.parts[0], wanted),
-            Err(_) => {
+            Ok(package) if !is_own_part(term) => self.term(&package.parts[0], wanted),
+            _ => {
                 let name = self.declare_thunk(thunk);
                 self.put(&name);
             }
@@ -175,15 +176,17 @@ impl<'a> Printer<'a> {
 
     fn declare_thunk(&mut self, thunk: &Rc<Thunk>) -> Rc<str> {
         if let Some(name) = self.thunks.get(&Rc::as_ptr(thunk)) {
-            return name.clone();
+            self.is_source &= name.is_some();
+            return name.clone().unwrap_or_else(|| "…".into());
         }
+        self.thunks.insert(Rc::as_ptr(thunk), None);
         let (ThunkState::Waiting(term) | ThunkState::Evaluated(term)) = thunk.state.borrow().clone();
         let term = self.forcing.get(&Rc::as_ptr(thunk)).cloned().unwrap_or(term);
         let definition = self.aside(|printer| printer.term(&term, Precedence::Expression));
         let name = self.names.hoist(thunk.name.map_or("x", |name| self.store.text(name)));
         let hidden = thunk.hidden.map(|var| format!("unpack {}, ", self.store.text(self.store.type_vars[var])));
         self.declarations.push(format!("lazy {}{name} = {definition}", hidden.unwrap_or_default()));
-        self.thunks.insert(Rc::as_ptr(thunk), name.clone());
+        self.thunks.insert(Rc::as_ptr(thunk), Some(name.clone()));
         name
     }
 

@@ -79,6 +79,10 @@ impl Simplifier<'_> {
             (self.code.current, self.facts) = (blocks[usize::from(holds)], facts);
             let subject = operands[0].var();
             let fact = match (test, subject, operands.get(1).copied().and_then(case_of), holds) {
+                // What stands for a raised error is no value, so it must not replace the variable.
+                (Test::Same, _, _, true) if operands[1] == Atom::NOTHING && self.module.mode.catches => {
+                    Fact::Tested(test, operands.clone(), holds)
+                }
                 (Test::Same, Some(var), Some(_), true) => Fact::Has(var, Shape::Constant(operands[1])),
                 (Test::Same, Some(var), Some(case), false) => Fact::IsNot(var, case),
                 (Test::Runs(function), Some(var), _, true) => Fact::Has(var, Shape::Closure(function)),
