@@ -69,18 +69,20 @@ pub enum Role {
 pub enum Capturable {
     /// Its cell if it is exposed, a closure over the chain if it is an unbinder of open code, else its value.
     Var(VarId),
+    /// The plain copy of an outermost function.
+    Plain(VarId),
     Type(TypeVar),
     Name(NameVar),
     /// The cell of a library name.
     Library(Builtin),
-    /// A value that lowering made up. No closure with a source has one in portable code.
+    /// A value that lowering made up.
     Temporary(u32),
 }
 
 /// Where a function comes from.
 #[derive(Clone, Debug)]
 pub enum Origin {
-    /// An abstraction or `code` term. The list is filled only in portable code, where it has every
+    /// An abstraction or `code` term. The list is filled only if the closure can leave the process, and then it has every
     /// free variable, and every type and name variable in scope, in the order of the closure's fields.
     Term(TermId, Rc<[Capturable]>),
     /// An entry of a `rebinding` term, likewise.
@@ -106,6 +108,8 @@ pub struct Function {
     pub takes_closure: bool,
     /// Whether a patch may be applied while it runs.
     pub reaches_update: bool,
+    /// Whether its code may handle an indirection. If not, it gains nothing from knowing that a value is none.
+    pub meets_indirections: bool,
     /// Whether it is a piece of a thread that is outside every abstraction, thunk and delay.
     pub runs_once: bool,
     /// As lowered.
@@ -153,6 +157,7 @@ impl Function {
             arity: arity as u32,
             takes_closure: false,
             reaches_update: true,
+            meets_indirections: false,
             runs_once: false,
             body: Rc::default(),
             base: id,
@@ -236,7 +241,8 @@ impl Module {
     }
 
     pub fn declare(&mut self, role: Role, origin: Origin, arity: usize) -> FuncId {
-        self.functions.push(Function::new(self.functions.next_id(), role, origin, arity))
+        let function = Function::new(self.functions.next_id(), role, origin, arity);
+        self.functions.push(Function { meets_indirections: self.mode.strategy.delays(), ..function })
     }
 
     pub(crate) fn raise(&mut self, fault: Fault, site: Site) -> Exit {

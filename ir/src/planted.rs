@@ -30,7 +30,7 @@ bugs! {
     RebindsReversed,
     CarriedFramesDropped,
     InnerFramesIgnored,
-    TypeArgumentDropped,
+    TypeArgumentDropped, PlainCopyUnguarded,
     // The optimiser.
     DeadArithmeticDropped,
     SubtractionCommutes,

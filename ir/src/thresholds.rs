@@ -45,6 +45,10 @@ thresholds! {
     last_distinct_part: u8 = 7, 1;
     /// How far the exposure analysis unfolds the types of values from outside.
     steps_per_foreign_type: usize = 64, 4;
+    /// How often it goes round before it gives up, and takes every closure to be within reach of code from outside.
+    most_exposure_rounds: u32 = 24, 8;
+    /// How deep inside other calls it looks for islands. A call that is one counts four times.
+    deepest_island: u32 = 8, 5;
 
     // Lowering of lambda terms. Sizes are in nodes.
     /// How much of a term one function takes on.

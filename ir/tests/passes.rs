@@ -27,7 +27,8 @@ fn lower(text: &str) -> (Store, Module) {
         count_betas: false,
         count_thunks: false,
         live_patches: false,
-        portable: false,
+        sends: false,
+        receives: false,
         thresholds: Thresholds::USUAL,
     };
     let (_, module, _) = Lowering::start(&mut store, &program, &[], options);

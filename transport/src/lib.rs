@@ -97,7 +97,15 @@ impl Outside {
 
     /// Whether closures may leave or enter the process.
     pub fn has_channels(&self) -> bool {
-        !self.outlets.is_empty() || !self.inlets.is_empty()
+        self.has_outlets() || self.has_inlets()
+    }
+
+    pub fn has_outlets(&self) -> bool {
+        !self.outlets.is_empty()
+    }
+
+    pub fn has_inlets(&self) -> bool {
+        !self.inlets.is_empty()
     }
 
     /// Confines all that arrives from now on.

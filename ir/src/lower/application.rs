@@ -5,7 +5,7 @@
 
 use super::Lowerer;
 use super::scope::Access;
-use crate::{Atom, Callee, Capturable, MAX_APPLY, Op, Prim, Role, Test, plant};
+use crate::{Atom, Callee, MAX_APPLY, Op, Prim, Role, Test, plant};
 use cleat_frontend::{Strategy, Term, TermId, TypeId};
 
 /// The function so far.
@@ -29,7 +29,7 @@ impl Lowerer<'_> {
         spine.reverse();
         let mut rest = &spine[..];
         let mut operator = match (&self.store.terms[head], &self.store.terms[rest[0]]) {
-            (Term::Library(builtin), Term::Apply(_, argument)) if self.run.library.is_none() => {
+            (Term::Library(builtin), Term::Apply(_, argument)) if !self.is_rebindable_library(head) => {
                 let argument = self.as_argument(|this| this.eval(*argument));
                 let value = self.call_library(*builtin, argument, rest[0].into());
                 Operator { value, term: *rest.split_off_first().expect("a spine is not empty"), arity: None }
@@ -39,7 +39,7 @@ impl Lowerer<'_> {
                 Operator { value: self.eval(head), term: head, arity: self.constants.get(var).map(|&(_, arity)| arity) }
             }
             (Term::Var(var), _) => {
-                let arity = self.bindings[&Capturable::Var(*var)].arity;
+                let arity = self.bindings[&self.key(*var)].arity;
                 Operator { value: self.eval(head), term: head, arity }
             }
             _ => Operator { value: self.eval(head), term: head, arity: None },
@@ -71,7 +71,8 @@ impl Lowerer<'_> {
     /// How many of the applications in `spine` become one call.
     fn run_length(&self, operator: Operator, spine: &[TermId]) -> usize {
         let most = match operator.arity {
-            _ if !self.run.options.uncurry || self.run.options.portable || self.mode.rebinds => 1,
+            _ if !self.run.options.uncurry || self.mode.rebinds => 1,
+            _ if self.run.options.sends && self.is_observant(operator.term) => 1,
             Some(arity) => arity,
             None => MAX_APPLY,
         };
@@ -107,7 +108,10 @@ impl Lowerer<'_> {
         match operator.arity {
             Some(_) => operator.value,
             None if self.is_observant(operator.term) => self.through_frames(Prim::Head, operator.term, operator.value),
-            None => self.ready(operator.value),
+            None => {
+                self.note_class(operator.value, self.class_of(operator.term));
+                self.ready(operator.value)
+            }
         }
     }
 
@@ -156,7 +160,7 @@ impl Lowerer<'_> {
 
     fn is_inert(&self, term: TermId, depth: u32) -> bool {
         match &self.store.terms[term] {
-            Term::Var(var) => match self.bindings[&Capturable::Var(*var)].access {
+            Term::Var(var) => match self.bindings[&self.key(*var)].access {
                 Access::Value => true,
                 Access::Cell => self.mode.strategy == Strategy::Destruct,
                 Access::Entry => false,
@@ -207,8 +211,8 @@ impl Lowerer<'_> {
     fn apply_under_rebinds(&mut self, head: TermId, spine: &[TermId]) -> Atom {
         // Rebinds pushed into a known function would only wait there for this call.
         let (mut value, mut rebinds) = match self.store.terms[head] {
-            Term::Var(var) if self.bindings[&Capturable::Var(var)].arity.is_some() => {
-                (self.lookup(Capturable::Var(var)), self.pending_rebinds())
+            Term::Var(var) if self.bindings[&self.key(var)].arity.is_some() => {
+                (self.lookup(self.key(var)), self.pending_rebinds())
             }
             _ => (self.eval(head), Atom::NOTHING),
         };

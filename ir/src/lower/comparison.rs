@@ -6,8 +6,11 @@ use cleat_frontend::{Builtin, Intrinsic, TermId, Type, TypeId};
 
 impl Lowerer<'_> {
     pub(super) fn by_type(&mut self, term: TermId, operation: Intrinsic, ty: TypeId, operands: &[Atom]) -> Atom {
-        let may_have_name =
-            self.run.has_names && (self.store.types.has_parameters(ty) || self.store.types.has_fresh(ty));
+        let mut may_be_named = self.run.has_names;
+        self.store.terms[term].for_each_child(|operand| {
+            may_be_named |= !self.is_plain() && self.run.may_be_named(self.exposure, operand)
+        });
+        let may_have_name = may_be_named && (self.store.types.has_parameters(ty) || self.store.types.has_fresh(ty));
         let seen = if may_have_name { self.type_now(ty) } else { Atom::UNIT };
         let value = operands[operands.len() - 1];
         match (operation, ty) {

@@ -23,12 +23,22 @@ impl Lowerer<'_> {
 
     /// None unless the declaration is of a function that a predeclared one can stand for.
     pub(super) fn bind_equivalent(&mut self, decl: &Decl) -> Option<()> {
-        let (var, _) = decl.lone_binding().filter(|_| self.uses_equivalents)?;
+        let (var, _) = decl.lone_binding().filter(|&(var, term)| {
+            self.uses_equivalents && !self.is_plain() && self.meets_only_plain_values(var, term)
+        })?;
         let Term::Constant(constant) = self.store.terms[*self.store.equivalents.get(&var)?] else { return None };
         let (closure, arity) = *self.constants.get(&constant)?;
         self.library_calls.note(self.store, var, self.store.constants[&constant].definition);
         self.bind(Capturable::Var(var), closure).arity = Some(arity);
         Some(())
+    }
+
+    fn meets_only_plain_values(&self, var: VarId, definition: TermId) -> bool {
+        let is_indirect = |term| !self.is_direct(self.class_of(term));
+        !self.mode.has_indirections()
+            || !self.is_exposed(var)
+                && !self.can_travel(definition)
+                && !super::walk::any_term(self.store, definition, is_indirect)
     }
 
     pub(super) fn constant(&mut self, var: VarId) -> Atom {

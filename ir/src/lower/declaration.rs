@@ -19,7 +19,7 @@ impl Lowerer<'_> {
             if done > 0 && self.is_full() {
                 return self.continue_in_piece(Atom::UNIT, |this, _| this.chain(&decls[done..], site, body));
             }
-            self.declaration(decl, site);
+            self.declare_with_copy(decl, |this| this.declaration(decl, site));
         }
         body(self)
     }
@@ -33,7 +33,7 @@ impl Lowerer<'_> {
                     let (closure, known) = self.as_argument(|this| this.abstraction(*term, Some(*var)));
                     self.bind_variable(*var, closure);
                     if !self.is_rebindable(*var) {
-                        self.bind_known(Capturable::Var(*var), closure, known);
+                        self.bind_known(self.key(*var), closure, known);
                     }
                 }
                 _ => {
@@ -100,7 +100,7 @@ impl Lowerer<'_> {
             self.add_frame(var, value);
             return;
         }
-        self.bind(Capturable::Var(var), value);
+        self.bind(self.key(var), value);
         if self.is_exposed(var) {
             self.new_cell(var, value);
         }
@@ -117,15 +117,17 @@ impl Lowerer<'_> {
     /// Gives the variable's cell.
     pub(super) fn add_frame(&mut self, var: VarId, value: Atom) -> Atom {
         let cell = self.new_cell(var, value);
-        self.bind(Capturable::Var(var), cell).access = Access::Cell;
+        self.bind(self.key(var), cell).access = Access::Cell;
         cell
     }
 
     pub(super) fn new_cell(&mut self, var: VarId, value: Atom) -> Atom {
         let ty = self.type_now(self.store.binders[var].ty);
-        let cell = self.emit(Op::Alloc(Tag { kind: Kind::Cell, index: var.0 }), &[value, ty, Atom::HOLE, Atom::HOLE]);
+        let cell = self
+            .emit(Op::Alloc(Tag { kind: Kind::Cell, index: var.0 }), &[value, ty, Atom::HOLE, Atom::HOLE, Atom::HOLE]);
         let continues_group = self.module.groups.get(&var).is_some_and(|member| member.position > 0);
-        self.scope.code.prim(Prim::Bind, &[cell, Atom::bool(continues_group)]);
+        let bind = if self.store.binders[var].name.is_some() { Prim::Bind } else { Prim::BindUnlisted };
+        self.scope.code.prim(bind, &[cell, Atom::bool(continues_group)]);
         cell
     }
 }

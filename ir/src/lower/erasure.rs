@@ -5,9 +5,9 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use super::Lowering;
+use super::{Exposure, Lowering};
 use crate::Thresholds;
-use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeId, TypeVar, VarId};
+use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeId, TypeVar, VarId, free_variables};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]
@@ -22,18 +22,24 @@ pub(super) struct Erasure {
 pub(super) enum Observation {
     Never,
     WhereWritten,
-    /// Any closure may be written to a packet, with the types in its scope.
-    Everywhere,
+}
+
+/// Which version of the code is being lowered.
+#[derive(Clone, Copy)]
+pub(super) enum View<'a> {
+    General(Option<&'a Exposure>),
+    /// Islands and plain copies.
+    Plain,
 }
 
 impl Erasure {
-    pub fn analyse(
-        store: &Store,
-        roots: &[TermId],
-        run: &Lowering,
-        thresholds: &Thresholds,
-        exposed: impl Fn(VarId) -> bool,
-    ) -> Self {
+    pub fn analyse(store: &Store, roots: &[TermId], run: &Lowering, thresholds: &Thresholds, view: View<'_>) -> Self {
+        let exposure = if let View::General(exposure) = view { exposure } else { None };
+        let is_cell = |var| exposure.is_some_and(|exposure| exposure.is_cell(var));
+        let has_cell = |var| is_cell(var) || exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
+        let is_portable = |term| run.options.sends && exposure.is_some_and(|exposure| exposure.can_travel(term));
+        let may_be_named =
+            |&term: &TermId| if let View::Plain = view { run.has_names } else { run.may_be_named(exposure, term) };
         let (mut erasure, observation) = (Self::default(), run.observation);
         let mut definitions = FxHashMap::default();
         // What must be at hand if a variable is kept; `None` stands for "in any case".
@@ -48,13 +54,21 @@ impl Erasure {
                 };
                 if observation != Observation::Never {
                     term.for_each_binder(|var| {
-                        if exposed(var) {
+                        if has_cell(var) {
                             need(None, store.binders[var].ty);
                         }
                     });
                 }
+                // A packet has the types that its code mentions.
+                if matches!(
+                    term,
+                    Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Code(..) | Term::Rebinding(..)
+                ) && is_portable(id)
+                {
+                    pending.extend(free_variables(store, id).parameters.into_iter().filter_map(type_variable));
+                }
                 match term {
-                    Term::TypeFun(var, _) if observation == Observation::Everywhere => pending.push(*var),
+                    Term::TypeFun(var, _) if is_portable(id) => pending.push(*var),
                     Term::TypeFun(var, body) => {
                         if let Term::TypeFun(inner, _) = store.terms[*body] {
                             outer.insert(inner, *var);
@@ -70,8 +84,8 @@ impl Erasure {
                     Term::Typecase { actual, binder, .. } => {
                         [*actual, store.binders[*binder].ty].into_iter().for_each(|ty| need(None, ty));
                     }
-                    Term::Intrinsic(operation, ty, _)
-                        if operation.needs_type() || run.has_names && operation.sees_names() =>
+                    Term::Intrinsic(operation, ty, operands)
+                        if operation.needs_type() || operation.sees_names() && operands.iter().any(may_be_named) =>
                     {
                         need(None, *ty)
                     }
@@ -92,7 +106,7 @@ impl Erasure {
                                 | Decl::Mark(_) => &[],
                             };
                             let is_polymorphic = |term: TermId| matches!(store.terms[term], Term::TypeFun(..));
-                            let fixed = functions.iter().filter(|&&(var, term)| is_polymorphic(term) && !exposed(var));
+                            let fixed = functions.iter().filter(|&&(var, term)| is_polymorphic(term) && !is_cell(var));
                             definitions.extend(fixed.copied());
                         }
                     }
@@ -139,10 +153,7 @@ impl Erasure {
         let mut condition = None;
         loop {
             for ty in needs.remove(&condition).unwrap_or_default() {
-                pending.extend(store.types.parameters(ty).into_iter().filter_map(|parameter| match parameter {
-                    Parameter::Type(var) => Some(var),
-                    Parameter::Name(_) => None,
-                }));
+                pending.extend(store.types.parameters(ty).into_iter().filter_map(type_variable));
             }
             let Some(var) = pending.pop() else { return erasure };
             if erasure.kept.insert(var) {
@@ -187,4 +198,11 @@ fn known_callee(
         head = function;
     }
     None
+}
+
+fn type_variable(parameter: Parameter) -> Option<TypeVar> {
+    match parameter {
+        Parameter::Type(var) => Some(var),
+        Parameter::Name(_) => None,
+    }
 }

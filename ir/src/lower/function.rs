@@ -13,6 +13,8 @@ pub(super) struct Abstraction {
     body: TermId,
     /// Where rebinds are passed, a function's value holds this worker and the rebinds that have reached it.
     curried: Option<Tag>,
+    /// Whether `marshal` can copy its closure or a partial application.
+    travels: bool,
 }
 
 /// What callers can rely on.
@@ -23,13 +25,13 @@ pub(super) struct Known {
 
 impl Lowerer<'_> {
     pub(super) fn declare_abstraction(&mut self, term: TermId, name: Option<VarId>) -> Abstraction {
-        let most = if self.run.options.uncurry && !self.run.options.portable {
+        let most = if self.run.options.uncurry && !self.is_portable(term) {
             self.module.thresholds.most_parameters
         } else {
             1
         };
         let (mut parameters, mut role, mut body) = (Vec::new(), Role::Function, term);
-        let mut was_observant = false;
+        let (mut was_observant, mut travels) = (false, false);
         while parameters.len() < most && role == Role::Function {
             let (parameter, own_role, inner) = match self.store.terms[body] {
                 Term::TypeFun(var, inner) if !self.erasure.is_kept(var) => {
@@ -46,10 +48,14 @@ impl Lowerer<'_> {
             };
             // The frames of all parameters are made at the last call, and only an observant call ends them afterwards.
             let is_observant = self.is_observant(body);
-            if was_observant && !is_observant || own_role == Role::TypeFunction && !parameters.is_empty() {
+            // No packet can hold a partial application.
+            if was_observant && !is_observant
+                || (own_role == Role::TypeFunction || self.is_portable(body)) && !parameters.is_empty()
+            {
                 break;
             }
             parameters.push(parameter);
+            travels |= self.can_travel(body);
             (role, body, was_observant) = (own_role, inner, is_observant);
         }
         let id =
@@ -59,12 +65,13 @@ impl Lowerer<'_> {
         self.module.functions[id].reaches_update = self.is_active(body);
         let curried = Helper::Curried { arity: parameters.len() as u32, given: 0 };
         let curried = self.mode.rebinds.then(|| Tag::closure(self.module.helper(curried)));
-        Abstraction { id, parameters, body, curried }
+        Abstraction { id, parameters, body, curried, travels }
     }
 
     /// Gives what the function captures. `itself` is a variable that stands for its own closure.
     pub(super) fn define_abstraction(&mut self, function: &Abstraction, itself: Option<VarId>) -> Vec<Capturable> {
-        let outside = itself.map(|var| (Capturable::Var(var), self.bindings[&Capturable::Var(var)].clone()));
+        let outside = itself.map(|var| (self.key(var), self.bindings[&self.key(var)].clone()));
+        self.travelling += usize::from(function.travels);
         let captures = self.write_function(function.id, |this, arguments| {
             if let Some((key, _)) = outside {
                 let closure = this.own_closure();
@@ -80,7 +87,11 @@ impl Lowerer<'_> {
             for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
                 match parameter {
                     Capturable::Var(var) => {
-                        let argument = this.typed_parameter(argument, this.store.binders[var].ty);
+                        let argument = if this.is_direct_variable(var) {
+                            this.typed_parameter(argument, this.store.binders[var].ty)
+                        } else {
+                            argument
+                        };
                         this.bind_variable(var, argument)
                     }
                     _ => this.bind_parameter(parameter, argument),
@@ -88,6 +99,7 @@ impl Lowerer<'_> {
             }
             this.term(function.body)
         });
+        self.travelling -= usize::from(function.travels);
         self.bindings.extend(outside);
         captures
     }
@@ -131,17 +143,18 @@ impl Lowerer<'_> {
         group.iter().for_each(|&(var, term)| self.library_calls.note(self.store, var, term));
         let functions: Vec<_> = group.iter().map(|&(var, term)| self.declare_abstraction(term, Some(var))).collect();
         let is_exposed = group.iter().any(|&(var, _)| self.is_exposed(var));
-        if is_exposed {
+        let is_rebindable = group.iter().any(|&(var, _)| self.is_rebindable(var));
+        if is_exposed || is_rebindable {
             let member = |position| GroupMember { position, count: group.len() as u32 };
             self.module.groups.extend(group.iter().zip(0..).map(|(&(var, _), position)| (var, member(position))));
         }
-        if group.iter().any(|&(var, _)| self.is_rebindable(var)) {
+        if is_rebindable {
             return self.rebindable_group(group, &functions);
         }
         self.fixed_group(group, &functions);
         if is_exposed {
             for &(var, _) in group {
-                let closure = self.lookup(Capturable::Var(var));
+                let closure = self.lookup(self.key(var));
                 self.new_cell(var, closure);
             }
         }
@@ -157,9 +170,9 @@ impl Lowerer<'_> {
             } else {
                 Atom::Var(self.scope.code.body.new_var())
             };
-            self.bind_known(Capturable::Var(var), value, self.known(function)).is_pending = !is_closed;
+            self.bind_known(self.key(var), value, self.known(function)).is_pending = !is_closed;
         }
-        let knows_itself = !is_closed && !self.mode.rebinds && !self.run.options.portable;
+        let knows_itself = !is_closed && !self.mode.rebinds;
         let members = group.iter().map(|&(var, _)| var).zip(functions);
         let captures: Vec<_> = members
             .clone()
@@ -169,8 +182,7 @@ impl Lowerer<'_> {
             return;
         }
         captures.iter().for_each(|captures| self.make_packs(captures));
-        let positions: FxHashMap<_, _> =
-            group.iter().enumerate().map(|(at, &(var, _))| (Capturable::Var(var), at)).collect();
+        let positions: FxHashMap<_, _> = group.iter().enumerate().map(|(at, &(var, _))| (self.key(var), at)).collect();
         let make = |this: &mut Self, at: usize| {
             let field = |this: &mut Self, index: usize| {
                 if positions.contains_key(&captures[at][index]) {
@@ -209,7 +221,7 @@ impl Lowerer<'_> {
             (0..group.len()).map(|at| self.scope.code.field(table, at)).collect()
         };
         for ((var, function), value) in members.zip(values) {
-            self.bind_known(Capturable::Var(var), value, self.known(function));
+            self.bind_known(self.key(var), value, self.known(function));
         }
     }
 
@@ -226,12 +238,12 @@ impl Lowerer<'_> {
     /// Whether the group certainly captures nothing. Its own variables are not bound yet.
     fn is_closed(&self, group: &[(VarId, TermId)]) -> bool {
         let captures = |term| match self.store.terms[term] {
-            Term::Var(var) => self.needs_capture(Capturable::Var(var)),
-            Term::Library(builtin) => self.needs_capture(Capturable::Library(builtin)),
+            Term::Var(var) => self.needs_capture(self.key(var)),
+            Term::Library(builtin) => {
+                self.is_rebindable_library(term) && self.needs_capture(Capturable::Library(builtin))
+            }
             _ => false,
         };
-        !self.run.options.portable
-            && self.parameters.is_empty()
-            && !group.iter().any(|&(_, term)| walk::any_term(self.store, term, captures))
+        self.parameters.is_empty() && !group.iter().any(|&(_, term)| walk::any_term(self.store, term, captures))
     }
 }

@@ -107,7 +107,7 @@ impl Lowerer<'_> {
 
     /// Shows the optimiser that a parameter is a float, so that a loop can keep it raw.
     pub(super) fn typed_parameter(&mut self, parameter: Atom, ty: TypeId) -> Atom {
-        if ty != TypeId::FLOAT || self.mode.has_indirections() {
+        if ty != TypeId::FLOAT {
             return parameter;
         }
         let raw = self.emit(Op::UnboxFloat, &[parameter]);

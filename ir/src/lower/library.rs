@@ -27,9 +27,9 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn library_name(&mut self, builtin: Builtin, term: TermId) -> Atom {
-        match self.run.library {
-            Some(_) => self.variable(Capturable::Library(builtin)),
-            None => self.library_closure(builtin, term.into()),
+        match self.is_rebindable_library(term) {
+            true => self.variable(Capturable::Library(builtin)),
+            false => self.library_closure(builtin, term.into()),
         }
     }
 
@@ -55,7 +55,7 @@ impl Lowerer<'_> {
                 self.scope.code.current = targets[0];
                 self.refuse_argument((targets[1], "a tuple of the right length"), &parts, site);
             }
-            parts = (0..types.len()).map(|index| self.scope.code.field(argument, index)).collect();
+            parts = (0..types.len()).map(|index| self.part(argument, index)).collect();
         }
         for (index, &ty) in types.iter().enumerate() {
             if types.len() > 1 {

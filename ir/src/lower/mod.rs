@@ -5,6 +5,7 @@
 //! destructs it forces it first.
 
 mod application;
+mod classes;
 mod comparison;
 mod constant;
 mod declaration;
@@ -20,6 +21,7 @@ mod operator;
 mod packs;
 mod pattern;
 mod pinned;
+mod plain;
 mod scope;
 mod selectors;
 mod session;
@@ -40,8 +42,8 @@ use cleat_frontend::{
     Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Literal, Patch, Program, Slot, Store, Term, TermId,
     Thread, Unbinder, VarId,
 };
-use erasure::{Erasure, Observation};
-use exposure::{Exposure, Observers};
+use erasure::{Erasure, Observation, View};
+use exposure::{Exposure, Islands, Observers, Values};
 use rustc_hash::{FxHashMap, FxHashSet};
 use scope::{Access, Binding, Scope};
 
@@ -53,22 +55,24 @@ pub struct Options {
     pub count_thunks: bool,
     /// Whether patches may arrive that are not known beforehand.
     pub live_patches: bool,
-    /// Whether closures may leave the process, or arrive from outside it. See [`Origin::Term`].
-    pub portable: bool,
+    /// Whether packets may leave the process. See [`Origin::Term`].
+    pub sends: bool,
+    pub receives: bool,
     pub thresholds: &'static Thresholds,
 }
 
 /// What lowering remembers of a program, for the code that arrives while it runs.
 pub struct Lowering {
     options: Options,
-    /// None if no frame can be observed.
+    /// None if there are neither frames that can be observed nor, by value, thunks.
     exposure: Option<Exposure>,
+    islands: Option<Islands>,
     observation: Observation,
     /// Whether code that is not known yet may bring type abstractions that exist at run time.
     open_world: bool,
     /// Whether a run-time type may be a thunk.
     lazy_types: bool,
-    /// Whether a value's type may be a name that `new` made, which comparison and `show` must not look behind.
+    /// Whether the program makes type names of its own, which comparison and `show` must not look behind.
     has_names: bool,
     takes_patches: bool,
     rebind_rules: unbind::RebindRules,
@@ -90,32 +94,37 @@ impl Lowering {
     ) -> (Self, Module, Vec<FuncId>) {
         let (features, strategy) = (program.features, program.strategy);
         let roots: Vec<_> = program.threads.iter().map(|thread| thread.body).collect();
-        let takes_patches = (features.update || options.portable) && (options.live_patches || !patches.is_empty());
+        let takes_patches =
+            (features.update || options.sends || options.receives) && (options.live_patches || !patches.is_empty());
         let patchable = takes_patches && strategy.keeps_frames();
         let patches = if patchable { patches } else { &[] };
         let marks = features.marks || patches.iter().any(|patch| patch.features.marks);
         let live_patches = patchable && options.live_patches;
-        let observers = Observers { marks, patches, live_patches, open_world: options.portable };
-        let exposure = (marks || patchable).then(|| Exposure::analyse(store, &roots, &observers, options.thresholds));
-        let open_world = features.link || patchable || options.portable;
+        let Options { sends, receives, .. } = options;
+        let observers = Observers { marks, patches, live_patches, sends, receives };
+        let has_lazy_values = (features.lazy || features.link) && !strategy.delays() && !features.unbind;
+        let exposure = (marks || patchable || has_lazy_values)
+            .then(|| Exposure::analyse(store, &roots, &observers, options.thresholds));
+        let open_world = features.link || patchable || receives;
+        let run_ahead = steps::run_ahead(store, &roots);
+        let may_copy = (marks || patchable) && options.uncurry && run_ahead == RunAhead::Never;
         let sees_types = |term: &Term| matches!(term, Term::Intrinsic(operation, ..) if operation.needs_type() || features.abstract_types && operation.sees_names());
         let sees_types =
             (features.exceptions || features.abstract_types) && walk::any_reached(store, &roots, sees_types);
         let lowering = Self {
             options,
-            has_names: features.abstract_types || open_world,
-            observation: match () {
-                () if options.portable => Observation::Everywhere,
-                () if sees_types || features.typecase || features.link || exposure.is_some() => {
-                    Observation::WhereWritten
-                }
-                () => Observation::Never,
+            has_names: features.abstract_types,
+            islands: exposure.as_ref().filter(|_| may_copy).and_then(|exposure| Islands::find(store, &roots, exposure)),
+            observation: if sees_types || features.typecase || features.link || marks || patchable {
+                Observation::WhereWritten
+            } else {
+                Observation::Never
             },
             open_world,
             lazy_types: features.lazy || features.link,
             takes_patches,
             rebind_rules: unbind::RebindRules::of(program),
-            run_ahead: steps::run_ahead(store, &roots),
+            run_ahead,
             library: marks.then(|| library::declare_binders(store, store.spans[roots[0]])),
             exposure,
         };
@@ -136,6 +145,7 @@ impl Lowering {
             options.thresholds,
         );
         let mut lowerer = lowering.lowerer(store, &mut module, &roots, lowering.exposure.as_ref());
+        lowerer.prepare_islands(&roots);
         let threads = program.threads.iter().map(|thread| lowerer.thread(thread)).collect();
         (lowering, module, threads)
     }
@@ -148,6 +158,16 @@ impl Lowering {
     /// The binders of the library's frames, if it has any.
     pub fn library_frames(&self) -> &[VarId] {
         self.library.as_ref().map_or(&[], |binders| binders)
+    }
+
+    /// The functions whose plain copies are out of date once a frame has been patched.
+    pub fn spoiled_by(&self, patched: Frame) -> FxHashSet<Frame> {
+        self.islands.as_ref().map(|islands| islands.spoiled_by(patched)).unwrap_or_default()
+    }
+
+    /// Whether the value of `term` may have a type that `new` made.
+    fn may_be_named(&self, exposure: Option<&Exposure>, term: TermId) -> bool {
+        self.has_names || self.open_world && exposure.is_none_or(|exposure| exposure.is_reached(term))
     }
 
     /// Lowers a linked file to a function that takes `()`.
@@ -213,9 +233,7 @@ impl Lowering {
         roots: &[TermId],
         exposure: Option<&'a Exposure>,
     ) -> Lowerer<'a> {
-        let exposure = if module.mode.cells { exposure } else { None };
-        let exposed = |var| exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
-        let uses_equivalents = self.options.uncurry && !self.options.portable && !module.mode.has_indirections();
+        let uses_equivalents = self.options.uncurry && (exposure.is_some() || !module.mode.has_indirections());
         let equivalents = store.equivalents.values().filter(|_| uses_equivalents);
         let constants = store.constants_in(&roots.iter().chain(equivalents).copied().collect::<Vec<_>>());
         let roots =
@@ -235,21 +253,25 @@ impl Lowering {
         let mut lowerer = Lowerer {
             uses_equivalents,
             stepping_operands,
-            erasure: Erasure::analyse(store, roots, self, module.thresholds, exposed),
+            erasure: Erasure::analyse(store, roots, self, module.thresholds, View::General(exposure)),
             has_untyped_floats: module.mode.checks_kinds
                 && (self.open_world || walk::any_reached(store, roots, makes_float)),
             constants: FxHashMap::default(),
             library_calls: pinned::LibraryCalls::default(),
-            private_refs: if module.mode.has_indirections() {
+            private_refs: if module.mode.strategy.delays() {
                 FxHashSet::default()
             } else {
-                state::private_refs(store, roots)
+                let is_unseen = |&var: &VarId| exposure.is_none_or(|exposure| exposure.cause(store, var).is_none());
+                state::private_refs(store, roots).into_iter().filter(is_unseen).collect()
             },
             mode: module.mode,
             run: self,
             store,
             module,
             exposure,
+            values: exposure.map(Exposure::values),
+            copies: None,
+            travelling: 0,
             scope: Scope::outermost(),
             enclosing: Vec::new(),
             bindings: IdMap::default(),
@@ -259,7 +281,7 @@ impl Lowering {
             rebinds: None,
             temporaries: 0,
         };
-        if lowerer.has_selectors() && !self.options.portable {
+        if lowerer.has_selectors() {
             lowerer.projections = selectors::Projections::find(store, roots);
         }
         lowerer.define_constants(&constants);
@@ -273,7 +295,12 @@ struct Lowerer<'a> {
     store: &'a Store,
     module: &'a mut Module,
     mode: Mode,
+    /// None inside an island or a plain copy too.
     exposure: Option<&'a Exposure>,
+    values: Option<Values<'a>>,
+    copies: Option<plain::Copies<'a>>,
+    /// How many of the enclosing abstractions make closures that `marshal` can copy.
+    travelling: usize,
     erasure: Erasure,
     has_untyped_floats: bool,
     /// See [`Store::equivalents`].
@@ -359,9 +386,24 @@ impl Lowerer<'_> {
         self.exposure.is_some_and(|exposure| exposure.cause(self.store, var).is_some())
     }
 
-    /// Whether uses of the variable go through its cell. A patch may also just read a frame.
+    /// Whether uses of the variable go through its cell. A patch or packet may also just read a frame.
     fn is_rebindable(&self, var: VarId) -> bool {
-        self.is_exposed(var) && self.exposure.is_some_and(|exposure| exposure.can_change(self.store, var))
+        self.exposure.is_some_and(|exposure| exposure.is_cell(var))
+    }
+
+    fn is_rebindable_library(&self, term: TermId) -> bool {
+        self.run.library.is_some()
+            && !self.is_plain()
+            && self.exposure.is_none_or(|exposure| exposure.is_library_cell(term))
+    }
+
+    fn can_travel(&self, term: TermId) -> bool {
+        self.exposure.is_some_and(|exposure| exposure.can_travel(term))
+    }
+
+    /// Whether the closure of `term` may be written to a packet.
+    fn is_portable(&self, term: TermId) -> bool {
+        self.run.options.sends && self.can_travel(term)
     }
 
     fn is_active(&self, term: TermId) -> bool {

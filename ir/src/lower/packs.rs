@@ -35,7 +35,7 @@ impl Lowerer<'_> {
         };
         if binding.is_pending
             || !self.enclosing.get(holder)?.takes_packs
-            || self.run.options.portable && holder < self.scope.start_depth
+            || self.travelling > 0 && holder < self.scope.start_depth
         {
             return None;
         }

@@ -131,6 +131,7 @@ impl Lowerer<'_> {
             Subject { site: term, is_observant: false, is_lenient: false },
             self.lookup(Capturable::Var(chain.subject)),
         );
+        self.note_class(value, self.values.and_then(|values| values.of_variable(chain.subject)));
         let row = |&(pattern, guard, arm)| Row {
             arm,
             guard,
@@ -255,9 +256,7 @@ impl Lowerer<'_> {
                         true => self.prim(Prim::Part, subject.site, &[position, Atom::Int(index as i64)]),
                         false => self.scope.code.field(value, index),
                     });
-                    if self.scope.direct.contains(&position) {
-                        self.scope.direct.insert(*field);
-                    }
+                    self.note_part(*field, position, index);
                     row.pending.push((*field, part));
                 }
             }

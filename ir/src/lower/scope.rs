@@ -1,6 +1,7 @@
 //! Closure conversion: a function captures a variable when its code first uses it.
 
 use super::Lowerer;
+use super::exposure::Node;
 use crate::analysis::use_counts;
 use crate::{
     Atom, Body, Builder, Callee, Capturable, Exit, FuncId, Inst, Kind, Op, Operands, Origin, Prim, Role, Shape, Tag,
@@ -42,8 +43,10 @@ pub(super) struct Scope {
     pub is_in_abstraction: bool,
     /// How many terms of this function are waiting for the one being lowered.
     pub nesting: usize,
-    /// Values that are known to have no indirection in them.
+    /// Values that are known to be no indirection.
     pub direct: FxHashSet<Atom>,
+    pub classes: FxHashMap<Atom, Node>,
+    pub meets_indirections: bool,
     pub captures: Vec<Capturable>,
     /// How many of them may keep much alive.
     pub data_captures: usize,
@@ -72,6 +75,8 @@ impl Scope {
             is_in_abstraction: false,
             nesting: 0,
             direct: FxHashSet::default(),
+            classes: FxHashMap::default(),
+            meets_indirections: false,
             captures: Vec::new(),
             data_captures: 0,
             positions: FxHashMap::default(),
@@ -123,7 +128,7 @@ impl Lowerer<'_> {
 
     /// Whether using `key` from an inner function would capture it. False if it is not bound yet.
     pub(super) fn needs_capture(&self, key: Capturable) -> bool {
-        self.bindings.get(&key).is_some_and(|binding| !binding.atom.is_constant() || self.run.options.portable)
+        self.bindings.get(&key).is_some_and(|binding| !binding.atom.is_constant())
     }
 
     pub(super) fn lookup(&mut self, key: Capturable) -> Atom {
@@ -179,8 +184,8 @@ impl Lowerer<'_> {
     ) -> Vec<Capturable> {
         let is_postponed = self.module.functions[id].arity == 0;
         let mut scope = Scope { start_depth: self.enclosing.len() + 1, is_postponed, ..Scope::outermost() };
-        let is_described = self.run.options.portable
-            && matches!(self.module.functions[id].origin, Origin::Term(..) | Origin::Entry(..));
+        let travels = matches!(self.module.functions[id].origin, Origin::Term(term, _) | Origin::Entry(term, ..) if self.can_travel(term));
+        let is_described = travels && self.run.options.sends;
         scope.takes_packs = !self.enclosing.is_empty() && !is_described;
         scope.is_in_abstraction =
             self.scope.is_in_abstraction || !matches!(self.module.functions[id].origin, Origin::Piece);
@@ -193,14 +198,19 @@ impl Lowerer<'_> {
         }
         self.enclosing.push(std::mem::replace(&mut self.scope, scope));
         let (parameters, rebinds) = (self.parameters.len(), self.rebinds);
+        self.travelling += usize::from(travels);
         let result = stack::guard(|| body(self, &params));
+        self.travelling -= usize::from(travels);
         self.parameters.truncate(parameters);
         self.rebinds = rebinds;
         let outer = self.enclosing.pop().expect("pushed above");
-        let Scope { mut code, closure, uses_closure, captures, loads, .. } = std::mem::replace(&mut self.scope, outer);
+        let Scope { mut code, closure, uses_closure, captures, loads, meets_indirections, .. } =
+            std::mem::replace(&mut self.scope, outer);
+        self.scope.meets_indirections |= meets_indirections;
 
         code.exit(Exit::Return, &[result]);
         let function = &mut self.module.functions[id];
+        function.meets_indirections |= meets_indirections;
         function.takes_closure = uses_closure || !captures.is_empty() || function.role == Role::Thunk;
         let entry = &mut code.body.blocks[Body::ENTRY];
         entry.params.extend(function.takes_closure.then_some(closure));

@@ -43,6 +43,7 @@ impl Lowering {
         let lowering = Self {
             options,
             exposure: None,
+            islands: None,
             observation: Observation::WhereWritten,
             open_world: true,
             has_names: is_typed,

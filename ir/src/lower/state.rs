@@ -4,16 +4,18 @@
 //! other function can reach goes from turn to turn as an argument. Each turn puts that in a new reference, which the
 //! optimiser removes, and the last one writes it back.
 
+use super::exposure::Node;
 use super::{Lowerer, walk};
 use crate::{Arith, Atom, Callee, Capturable, Check, Counter, Kind, Op, Origin, Prim, Role, Stored, Tag, Test};
 use cleat_frontend::{Decl, Intrinsic, Store, Term, TermId, Type, TypeId, VarId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The variables of `let r = ref e` that are only read and written, and not inside an abstraction or `try`.
+/// The variables of `let r = ref e` that are only read and written, and not inside an abstraction, thunk or `try`.
 pub(super) fn private_refs(store: &Store, roots: &[TermId]) -> FxHashSet<VarId> {
     // Each term with the root of the code that it runs as part of.
     let (mut pending, mut homes): (Vec<_>, _) =
         (roots.iter().map(|&root| (root, root)).collect(), FxHashMap::default());
+    let mut lazy = FxHashSet::default();
     while let Some((id, home)) = pending.pop() {
         match &store.terms[id] {
             Term::Var(var) if !homes.is_empty() => _ = homes.remove(var),
@@ -37,7 +39,15 @@ pub(super) fn private_refs(store: &Store, roots: &[TermId]) -> FxHashSet<VarId> 
                     term,
                     Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Code(..) | Term::Rebinding(..)
                 );
-                term.for_each_child(|child| pending.push((child, if waits { child } else { home })));
+                if let Term::Block(decls, _) = term {
+                    lazy.extend(decls.iter().filter_map(|decl| match *decl {
+                        Decl::Lazy(_, term) | Decl::Unpack { lazy: true, package: term, .. } => Some(term),
+                        _ => None,
+                    }));
+                }
+                term.for_each_child(|child| {
+                    pending.push((child, if waits || lazy.contains(&child) { child } else { home }))
+                });
             }
         }
     }
@@ -52,13 +62,10 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn store(&mut self, ty: TypeId, operands: [Atom; 3]) -> Atom {
-        let is_plain = matches!(ty, TypeId::INT | TypeId::BOOL | TypeId::UNIT) && !self.may_store_indirections();
+        let is_plain = matches!(ty, TypeId::INT | TypeId::BOOL | TypeId::UNIT)
+            && (self.mode.strategy.delays() || !self.may_be_indirect(operands[2]));
         self.emit(Op::Store(if is_plain { Stored::NoPointer } else { Stored::Any }), &operands);
         Atom::UNIT
-    }
-
-    fn may_store_indirections(&self) -> bool {
-        self.mode.has_indirections() && !self.mode.strategy.delays()
     }
 
     /// Nothing can reach the array before it is full, so it is made first.
@@ -108,6 +115,11 @@ impl Lowerer<'_> {
         carried
     }
 
+    fn held_class(&self, reference: Capturable) -> Option<Node> {
+        let (Capturable::Var(var), Some(values)) = (reference, self.values) else { return None };
+        values.part(values.of_variable(var)?, 0)
+    }
+
     pub(super) fn for_loop(&mut self, var: VarId, bounds: [TermId; 2], is_downward: bool, body: TermId) -> Atom {
         let mut arguments = bounds.map(|bound| self.eval(bound)).map(|bound| self.ready(bound)).to_vec();
         for (&value, bound) in arguments.iter().zip(bounds) {
@@ -135,6 +147,7 @@ impl Lowerer<'_> {
                 let write_back = |this: &mut Self| {
                     for (&(key, ty), &value) in carried.iter().zip(&values) {
                         let reference = this.lookup(key);
+                        this.note_class(value, this.held_class(key));
                         this.store(ty, [reference, Atom::Int(0), value]);
                     }
                     Atom::UNIT
@@ -157,7 +170,8 @@ impl Lowerer<'_> {
         let outside: Vec<_> = carried.iter().map(|&(key, _)| (key, self.bindings[&key].clone())).collect();
         let mut references = Vec::new();
         for (&(key, ty), &value) in carried.iter().zip(&params[2..]) {
-            let value = self.typed_parameter(value, ty);
+            let is_direct = self.is_direct(self.held_class(key));
+            let value = if is_direct { self.typed_parameter(value, ty) } else { value };
             references.push(self.emit(Op::Alloc(Tag::plain(Kind::Ref)), &[value]));
             self.bind(key, references[references.len() - 1]);
         }

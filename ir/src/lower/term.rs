@@ -15,7 +15,7 @@ impl Lowerer<'_> {
         use Term::*;
         let adds_frames = self.adds_frames(term)
             && match &self.store.terms[term] {
-                Var(var) => self.bindings[&Capturable::Var(*var)].access == Access::Entry,
+                Var(var) => self.bindings[&self.key(*var)].access == Access::Entry,
                 Catch(..) | Block(..) | If(..) | Try(..) | Match(..) | Typecase { .. } | Recv(..) => true,
                 Apply(..) | ApplyType(..) | ApplyName(..) | Supply(..) | Override(..) | Run(_) | Rename { .. } => true,
                 Constant(_)
@@ -46,10 +46,8 @@ impl Lowerer<'_> {
                 | Unbind(..)
                 | Rebind { .. } => false,
             };
-        let value = self.in_segment(adds_frames, term, |this| this.term(term));
-        if self.exposure.is_some_and(|exposure| exposure.is_direct(term)) {
-            self.scope.direct.insert(value);
-        }
+        let value = self.unless_island(term, |this| this.in_segment(adds_frames, term, |this| this.general_term(term)));
+        self.note_class(value, self.class_of(term));
         if self.stepping_operands.contains(&term) {
             self.step();
         }
@@ -72,6 +70,10 @@ impl Lowerer<'_> {
 
     /// Evaluates a term whose frames stay in the context.
     pub(super) fn term(&mut self, term: TermId) -> Atom {
+        self.unless_island(term, |this| this.general_term(term))
+    }
+
+    fn general_term(&mut self, term: TermId) -> Atom {
         let span = self.store.spans[term];
         let is_long = (span.end.saturating_sub(span.start) as usize) * 8 > self.module.thresholds.piece_size;
         let is_closure = matches!(self.store.terms[term], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..));
@@ -93,7 +95,7 @@ impl Lowerer<'_> {
         let store = self.store;
         let is_redex = match store.terms[term] {
             Term::Var(var) => {
-                self.mode.strategy == Strategy::Redex || self.bindings[&Capturable::Var(var)].access == Access::Entry
+                self.mode.strategy == Strategy::Redex || self.bindings[&self.key(var)].access == Access::Entry
             }
             ref other => matches!(other, Term::Error | Term::Update | Term::Constant(_)),
         };
@@ -101,7 +103,7 @@ impl Lowerer<'_> {
             self.step();
         }
         match &store.terms[term] {
-            Term::Var(var) => self.variable(Capturable::Var(*var)),
+            Term::Var(var) => self.variable(self.key(*var)),
             Term::Library(builtin) => self.library_name(*builtin, term),
             Term::Constant(var) => self.constant(*var),
             Term::Catch(body, var, handler) => self.try_catch(*body, Some(*var), *handler),
@@ -214,8 +216,8 @@ impl Lowerer<'_> {
             return self.eval(term);
         }
         match &self.store.terms[term] {
-            Var(var) if self.bindings[&Capturable::Var(*var)].access == Access::Value => {
-                let atom = self.lookup(Capturable::Var(*var));
+            Var(var) if self.bindings[&self.key(*var)].access == Access::Value => {
+                let atom = self.lookup(self.key(*var));
                 self.defer_rebinds(atom)
             }
             Unbind(unbinders, body) => {
@@ -242,10 +244,13 @@ impl Lowerer<'_> {
 
     /// Resolves any indirection.
     pub(super) fn force(&mut self, atom: Atom) -> Atom {
-        let may_be_indirect = self.mode.has_indirections()
-            && matches!(atom, Atom::Var(_) | Atom::Static(_))
-            && !self.scope.direct.contains(&atom);
-        if may_be_indirect { self.emit(Op::Call(Callee::Force), &[atom]) } else { atom }
+        if !self.may_be_indirect(atom) {
+            return atom;
+        }
+        self.scope.meets_indirections = true;
+        let value = self.emit(Op::Call(Callee::Force), &[atom]);
+        self.scope.classes.extend(self.scope.classes.get(&atom).map(|&class| (value, class)));
+        value
     }
 
     /// Instantiates or forces what [`eval`](Self::eval) gave, and drops its frames.

@@ -5,7 +5,8 @@
 
 use super::Job;
 use crate::{
-    Arith, Atom, Body, Builder, Callee, Check, Exit, Fault, FuncId, Function, Module, Op, Origin, Role, Static, Test,
+    Arith, Atom, Body, Builder, Callee, Check, Exit, Fault, FuncId, Function, Module, Op, Origin, Prim, Role, Static,
+    Test,
 };
 use rustc_hash::FxHashMap;
 
@@ -17,7 +18,7 @@ impl Job<'_> {
     pub(super) fn inline_handlers(&mut self) -> bool {
         let mode = self.module.mode;
         // Further in, some of the functions are still being simplified.
-        if !mode.catches || mode.has_indirections() || mode.rebinds || self.optimiser.depth > 0 {
+        if !mode.catches || mode.strategy.delays() || mode.rebinds || self.optimiser.depth > 0 {
             return false;
         }
         let (mut made, mut changed) = (self.body.per_var(None), false);
@@ -82,6 +83,10 @@ impl Job<'_> {
                 .optimiser
                 .simplified(self.module, function)
                 .filter(|_| found.len() < self.module.thresholds.most_twins)?;
+            let is_unfit = |op| matches!(op, Op::Prim(prim, _) if prim.needs_context() || prim == Prim::Show && self.module.mode.thunks);
+            if source.body.blocks.values().flat_map(|block| &block.insts).any(|inst| is_unfit(inst.op)) {
+                return None;
+            }
             for (callee, ..) in source.body.calls() {
                 let Callee::Direct(callee) = callee else { return None };
                 pending.push(callee);

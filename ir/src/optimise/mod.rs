@@ -86,7 +86,8 @@ impl Optimiser {
         let spread = job.module.functions[id].convention.spread.clone();
         job.pass("lowering", |body| unbox::spread_parameters(body, &spread));
         // Simplifying it again could only use what a caller knows, or inline more.
-        let is_settled = simplified.is_some() && id == base && !job.module.mode.has_indirections() && job.is_leaf();
+        let is_settled =
+            simplified.is_some() && id == base && !job.module.functions[id].meets_indirections && job.is_leaf();
         if level > Level::None && !is_settled {
             job.simplify_fully();
             // The body of one `try` may hold another.
@@ -96,7 +97,10 @@ impl Optimiser {
                 }
             }
             job.unroll();
-            if job.module.mode.thunks && job.body.size() <= job.module.thresholds.largest_callee {
+            if job.module.mode.thunks
+                && job.module.functions[id].meets_indirections
+                && job.body.size() <= job.module.thresholds.largest_callee
+            {
                 job.simplify(Extra::Speculate);
             }
         }
@@ -148,7 +152,7 @@ impl Job<'_> {
             }
             // Code that may be optimised again keeps the plain conventions where it can.
             let is_final = level == Level::Full || !self.module.functions[id].convention.is_plain();
-            if is_final && !self.module.mode.has_indirections() {
+            if is_final && !self.module.mode.strategy.delays() {
                 self.unbox();
                 self.pass("dead code", dead_code::remove);
             }

@@ -111,6 +111,10 @@ IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     Unwind(RAW_INT) -> UNIT, Effect, Leaf;
     /// Adds the frame of a new cell, which may continue a `let rec` group.
     Bind(CELL, BOOL) -> UNIT, Effect, Leaf;
+/// The same for a binder without a name, which nothing can find.
+BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
+/// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
+KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;
     /// Adds the mark that a `Symbol` names.
     Mark(INT) -> UNIT, Effect, Safepoint;
     /// Instantiates a value, and keeps the frames on the way.
@@ -161,6 +165,27 @@ impl Prim {
                     | Self::NewType
                     | Self::Library(Builtin::Print | Builtin::ShowInt)
             )
+    }
+
+    /// Whether it works on frames or threads, or runs code of its own.
+    pub fn needs_context(self) -> bool {
+        matches!(
+            self,
+            Self::Exhaust
+                | Self::Link
+                | Self::Enter
+                | Self::LeaveWrapped
+                | Self::Mark
+                | Self::Head
+                | Self::Part
+                | Self::Open
+                | Self::Marshal
+                | Self::Unmarshal
+                | Self::Step
+                | Self::Send
+                | Self::Recv
+                | Self::Update
+        )
     }
 
     /// Whether it neither allocates nor fails, so that its caller need not be ready for a collection.

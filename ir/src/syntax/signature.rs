@@ -75,7 +75,7 @@ impl Op {
             Self::Alloc(tag) if tag.kind == Kind::Thunk => Signature::variadic(&[], Ty::ANY),
             Self::Alloc(tag) => Signature::variadic(&[], Ty::of(tag.kind)),
             Self::Field(_) => Signature::new(&[const { Ty::OBJECT.without(Ty::STRING) }], Ty::ANY),
-            Self::Postponed(_) => Signature::new(&[Ty::POSTPONED], Ty::ANY),
+            Self::Postponed(_) => Signature::new(&[const { Ty::POSTPONED.or(Ty::CELL) }], Ty::ANY),
             Self::SetField(_) => Signature::new(&[Ty::COMPOUND, Ty::ANY], Ty::UNIT),
             Self::Contents => Signature::new(&[Ty::CELL], Ty::ANY),
             Self::Peek => Signature::new(&[Ty::ANY], Ty::ANY.without(Ty::FRAMED)),

@@ -136,7 +136,7 @@ pub enum Kind {
     Forwarded,
     /// The value of a thunk.
     Evaluated,
-    /// A `VarId`; the value and run-time type of an exposed binder, then two fields that `Prim::Bind` fills.
+    /// A `VarId`; the value and run-time type of an exposed binder, then three fields that the machine fills.
     Cell,
     /// A value, and the segment of frames that it carries.
     Wrapped,
@@ -185,7 +185,7 @@ impl Kind {
             Self::Code => 1..=2,
             Self::Chain | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
             Self::Mark => 3..=3,
-            Self::Cell => 4..=4,
+            Self::Cell => 5..=5,
             Self::Closure | Self::Delay | Self::Record | Self::Array => 0..=usize::MAX,
             Self::Tuple | Self::Ctor | Self::Thunk => 1..=usize::MAX,
             Self::Segment => 3..=usize::MAX,
@@ -209,6 +209,14 @@ impl Kind {
     pub fn has_code(self) -> bool {
         matches!(self, Self::Closure | Self::Thunk | Self::Delay)
     }
+}
+
+/// The fields of a [`Kind::Cell`] that code reads with [`Op::Postponed`](crate::Op::Postponed).
+pub struct CellField;
+
+impl CellField {
+    /// For a function with a plain copy: a tuple of its binder and that. For any other cell it is no tuple.
+    pub const PLAIN_COPY: u32 = 4;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -13,7 +13,7 @@ use crate::prims::quick;
 use cleat_frontend::Store;
 use cleat_host::messages;
 use cleat_ir::optimise::{Level, Prepared};
-use cleat_ir::{Block, Body, FuncId, MAX_APPLY, Module, Op, Thresholds, plant};
+use cleat_ir::{Block, Body, FuncId, Function, MAX_APPLY, Module, Op, Role, Thresholds, plant};
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -199,7 +199,10 @@ impl Code {
 
     fn prepare_finally(&mut self, heap: &Heap, function: FuncId, Trial(body, position): Trial) -> Fallible<Rc<Body>> {
         let usual = self.bytecode[position].usual_callees(self.module.thresholds.hot.unsigned_abs() / 4 + 1);
-        if !self.may_be_refined(function) || self.module.mode.thunks || usual.iter().all(Option::is_none) {
+        let Function { role, meets_indirections, .. } = self.module.functions[function];
+        let handles_thunks =
+            self.module.mode.thunks && (meets_indirections || role == Role::Thunk || self.optimiser.counts_thunks);
+        if !self.may_be_refined(function) || handles_thunks || usual.iter().all(Option::is_none) {
             return self.prepare(heap, function, Level::Full);
         }
         let prepared = self.optimiser.prepare_again(&mut self.module, function, Rc::unwrap_or_clone(body), &usual);

@@ -19,6 +19,8 @@ pub(super) struct Segment {
 #[derive(Default)]
 pub(crate) struct Context {
     pub log: RootStack,
+    /// The cells of the functions that have plain copies. Compaction may have dropped them from the log.
+    pub copied: RootStack,
     outer: Vec<Segment>,
     pub(super) segment: Segment,
     /// The number of marks in the context.

@@ -141,7 +141,8 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
                 }
             }
             let met = &mut self.met[innermost];
-            let mut later = (next_field..original.len()).map(|index| (index, original.field(index)));
+            let end = if met.header.is(Kind::Cell) { Cell::SHORTCUT } else { original.len() };
+            let mut later = (next_field..end).map(|index| (index, original.field(index)));
             let next = later.find(|(_, field)| field.word().is_pointer());
             met.next_field = next.map_or(met.header.field_count(), |(index, _)| index) + 1;
             finished = if let Some((_, field)) = next {
@@ -237,6 +238,9 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
             *copy = self.frames.heap.duplicate(*original)?;
             // What a variant assumes of the original's captured values need not hold of the copy's.
             let base = header.is(Kind::Closure).then(|| self.frames.module.functions[header.function()].base);
+            if header.is(Kind::Cell) {
+                copy.set_int(Cell::SHORTCUT, 0);
+            }
             copy.relabel(base.map_or(*header, |base| header.with_index(base.0)));
         }
         Ok(*copy)

@@ -124,6 +124,15 @@ impl<'h> Frames<'h> {
         self.context.log.push(object.live());
     }
 
+    /// The cell belongs to a segment of its own, which is never in the context.
+    pub fn bind_unlisted(&mut self, object: Object<'h>, continues_group: bool) {
+        object.set_int(
+            Cell::HOME,
+            if continues_group { self.tables.last_segment_id } else { self.tables.new_segment_id() },
+        );
+        object.set_int(Cell::LEVEL, 0);
+    }
+
     pub fn mark(&mut self, name: Symbol) -> Fallible<()> {
         self.before_adding();
         self.context.log.push(Mark::make(self.heap, name, self.context.level)?);

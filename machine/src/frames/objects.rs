@@ -3,7 +3,7 @@
 use crate::failure::Fallible;
 use crate::heap::{Heap, Live, Object};
 use cleat_frontend::{Store, Symbol, VarId};
-use cleat_ir::{Kind, Tag};
+use cleat_ir::{CellField, Kind, Tag};
 
 /// An exposed binder's frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,6 +15,8 @@ impl<'h> Cell<'h> {
     /// The id of its segment.
     pub const HOME: usize = 2;
     pub const LEVEL: usize = 3;
+    /// The plain copy of its function, if that has one. No copy of the cell has it.
+    pub const SHORTCUT: usize = CellField::PLAIN_COPY as usize;
 
     /// The homes of free cells, which only packets have. One becomes the receiver's variable; the other,
     /// which was a library name used as a value under redex, becomes that variable's value.
@@ -23,7 +25,10 @@ impl<'h> Cell<'h> {
 
     #[inline(always)]
     pub fn make(heap: &'h Heap, binder: VarId, ty: i64, value: Live<'h>, home: i64) -> Fallible<Live<'h>> {
-        heap.make(Tag { kind: Kind::Cell, index: binder.0 }, &[value, Live::int(ty), Live::int(home), Live::int(0)])
+        heap.make(
+            Tag { kind: Kind::Cell, index: binder.0 },
+            &[value, Live::int(ty), Live::int(home), Live::int(0), Live::UNIT],
+        )
     }
 
     #[inline]

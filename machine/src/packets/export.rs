@@ -54,9 +54,8 @@ fn type_of(ty: i64) -> TypeId {
     TypeId(ty as u32)
 }
 
-fn binding(store: &mut Store, cell: Cell<'_>) -> Binding {
-    let name = store.binders[cell.binder()].name.unwrap_or_else(|| store.symbol("_"));
-    Binding { name, ty: type_of(cell.ty()) }
+fn binding(store: &mut Store, cell: Cell<'_>, member: usize) -> Binding {
+    Binding::new(store, store.binders[cell.binder()].name, member, type_of(cell.ty()))
 }
 
 fn library<'h>(store: &mut Store, builtin: Builtin) -> View<'h> {
@@ -74,11 +73,11 @@ impl<'h> Inspect for Exporter<'h> {
                 Some(object) => self.object(store, codes, object),
                 None => (constant(word.word()), Parts::new()),
             },
-            Item::Let(cell) => (Let(binding(store, Cell(cell))), self.values([Cell(cell).value()])),
+            Item::Let(cell) => (Let(binding(store, Cell(cell), 0)), self.values([Cell(cell).value()])),
             Item::Rec(group) => {
                 let cells = self.groups[group].iter();
                 (
-                    Rec(cells.clone().map(|&cell| binding(store, cell)).collect()),
+                    Rec(cells.clone().enumerate().map(|(member, &cell)| binding(store, cell, member)).collect()),
                     self.values(cells.map(|cell| cell.value())),
                 )
             }
@@ -163,7 +162,7 @@ impl<'h> Exporter<'h> {
 
     fn variable(&mut self, store: &mut Store, cell: Cell<'h>) -> View<'h> {
         let (member, frame) = match () {
-            () if cell.is_free() => return (packet::Kind::Outer(binding(store, cell)), Parts::new()),
+            () if cell.is_free() => return (packet::Kind::Outer(binding(store, cell, 0)), Parts::new()),
             () if self.module.groups.contains_key(&cell.binder()) => {
                 self.gather_group(vec![cell]);
                 let (group, member) = self.members[&cell.0];

@@ -69,12 +69,14 @@ pub(crate) struct Vm<'a> {
 const _: () = assert!(std::mem::offset_of!(Vm<'_>, heap) == size_of::<Registers>(), "as `abi` promises");
 
 pub(crate) fn lowering_options(program: &Program, host: &Host<'_>, tuning: Tuning) -> Options {
+    let portable = tuning.portable_code && program.features.marks;
     Options {
         uncurry: tuning.optimise,
         count_betas: tuning.count || host.limits.fuel.is_some(),
         count_thunks: tuning.count,
         live_patches: tuning.live_code || host.outside.updates.is_some(),
-        portable: tuning.portable_code && program.features.marks || host.outside.has_channels(),
+        sends: portable || host.outside.has_outlets(),
+        receives: portable || host.outside.has_inlets(),
         thresholds: if tuning.low_thresholds { Thresholds::LOW } else { Thresholds::USUAL },
     }
 }
@@ -228,6 +230,7 @@ impl<'a> Vm<'a> {
             thread.bytecode.scan(recent, collection);
             thread.context.log.scan(collection);
             thread.roots.scan(collection);
+            thread.context.copied.scan(collection);
             thread.held.scan(collection, recent == 0);
         };
         let visit_roots = |collection: &mut Collection| {

@@ -71,6 +71,12 @@ impl Vm<'_> {
                 let value = self.threads.current.roots.pop(&self.heap);
                 let cell = self.threads.current.context.log.values(&self.heap)[target];
                 self.heap.store(cell.object(), Cell::VALUE, value);
+                let spoiled = self.lowering.spoiled_by(Cell(cell.object()).binder());
+                let copied =
+                    self.threads.current.context.copied.values(&self.heap).iter().filter_map(|&cell| Cell::of(cell));
+                copied
+                    .filter(|cell| spoiled.contains(&cell.binder()))
+                    .for_each(|cell| cell.0.set_int(Cell::SHORTCUT, 0));
                 self.code.cells_have_changed();
                 Ok(Ok(()))
             }

@@ -4,7 +4,7 @@
 
 use super::{Recorded, Vm};
 use crate::failure::{Failure, Fallible};
-use crate::frames::under_frames;
+use crate::frames::{Cell, under_frames};
 use crate::heap::Live;
 use crate::layout::Word;
 use crate::prims::structural::{Quick, byte_order};
@@ -59,6 +59,11 @@ impl Vm<'_> {
             Prim::Depth => return Word(self.threads.current.context.depth() as u64),
             Prim::PutPart => self.heap.store(a.object(), b.as_int() as usize, c),
             Prim::Bind => self.frames().bind(a.object(), b.word() == Word::TRUE),
+            Prim::BindUnlisted => self.frames().bind_unlisted(a.object(), b.word() == Word::TRUE),
+            Prim::KeepCopy => {
+                self.heap.store(a.object(), Cell::SHORTCUT, b);
+                self.threads.current.context.copied.push(a);
+            }
             Prim::Leave => self.threads.current.context.leave(),
             Prim::Unwind => self.threads.current.context.unwind(operands[0].0 as usize),
             _ => unreachable!("{prim:?} is no leaf"),
@@ -149,6 +154,8 @@ impl Vm<'_> {
             | Prim::Leave
             | Prim::Depth
             | Prim::Unwind
+            | Prim::BindUnlisted
+            | Prim::KeepCopy
             | Prim::Bind => {
                 // SAFETY: as promised.
                 return Ok(unsafe { self.leaf_prim(prim, operands) });

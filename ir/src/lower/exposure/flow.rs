@@ -7,12 +7,27 @@ use cleat_frontend::{
     Builtin, ChannelId, Decl, Intrinsic, Pattern, Slot, Store, Symbol, Term, TermId, Unbinder, VarId, stack,
 };
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub(super) struct TermNodes {
     pub value: Node,
     /// Gets whatever spreads to the value, or to anything that the evaluation runs.
     pub evaluation: Node,
+}
+
+/// A term whose value is a closure, or holds some.
+#[derive(Clone)]
+pub(super) struct Abstraction {
+    pub node: Node,
+    /// Those inside it.
+    pub mentions: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Mention {
+    Variable(VarId),
+    Library(TermId, Builtin),
 }
 
 #[derive(Clone)]
@@ -25,10 +40,19 @@ pub(super) struct Flow {
     pub scopes: FxHashMap<VarId, Node>,
     pub library: [Node; Builtin::ALL.len()],
     pub channels: FxHashMap<ChannelId, Node>,
-    /// The names in each `let rec` group of several.
-    pub groups: Vec<Vec<Symbol>>,
-    /// Every abstraction.
-    pub closures: Vec<Node>,
+    /// The members of each `let rec`.
+    pub groups: Vec<Vec<VarId>>,
+    /// In source order.
+    pub abstractions: Vec<Abstraction>,
+    pub mentions: Vec<Mention>,
+    /// How many abstractions begin before each binder. It is free in the later ones.
+    pub bound_at: FxHashMap<VarId, usize>,
+    /// The operand of each `marshal`, with its mark.
+    pub marshalled: Vec<(Node, Symbol)>,
+    /// The lazy variables.
+    pub thunks: Vec<Node>,
+    /// The value of each `link`.
+    pub linked: Vec<Node>,
     /// All code and rebindings are one class, and all that they yield is another.
     pub open_code: Node,
     /// All raised values are one class.
@@ -53,7 +77,12 @@ impl Flow {
             scopes: FxHashMap::default(),
             channels: FxHashMap::default(),
             groups: Vec::new(),
-            closures: Vec::new(),
+            abstractions: Vec::new(),
+            mentions: Vec::new(),
+            bound_at: FxHashMap::default(),
+            marshalled: Vec::new(),
+            thunks: Vec::new(),
+            linked: Vec::new(),
             observers: Vec::new(),
             mark_users: Vec::new(),
             mark_carriers: Vec::new(),
@@ -64,10 +93,30 @@ impl Flow {
         *self.values.entry(var).or_insert_with(|| self.graph.node())
     }
 
+    pub fn constant(&mut self, store: &Store, var: VarId) -> Node {
+        if !self.values.contains_key(&var) {
+            let (own, idle) = (self.variable(var), self.graph.node());
+            let value = self.add(store, store.constants[&var].definition, idle);
+            self.graph.unify(own, value);
+        }
+        self.variable(var)
+    }
+
     /// Adds a term that runs as part of `outer`, and gives its value.
     pub fn add(&mut self, store: &Store, term: TermId, outer: Node) -> Node {
         let evaluation = self.graph.node();
+        let place = matches!(
+            store.terms[term],
+            Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Code(..) | Term::Rebinding(..)
+        )
+        .then(|| {
+            self.abstractions.push(Abstraction { node: evaluation, mentions: self.mentions.len()..0 });
+            self.abstractions.len() - 1
+        });
         let value = stack::guard(|| self.value_of(store, term, evaluation));
+        if let Some(place) = place {
+            (self.abstractions[place].node, self.abstractions[place].mentions.end) = (value, self.mentions.len());
+        }
         self.graph.imply(value, evaluation);
         self.graph.imply(evaluation, outer);
         self.terms.insert(term, TermNodes { value, evaluation });
@@ -81,16 +130,10 @@ impl Flow {
                 if !self.scopes.contains_key(var) {
                     self.graph.imply(self.open_code, run);
                 }
+                self.mentions.push(Mention::Variable(*var));
                 self.variable(*var)
             }
-            Term::Constant(var) => {
-                if !self.values.contains_key(var) {
-                    let (own, idle) = (self.variable(*var), self.graph.node());
-                    let value = self.add(store, store.constants[var].definition, idle);
-                    self.graph.unify(own, value);
-                }
-                self.variable(*var)
-            }
+            Term::Constant(var) => self.constant(store, *var),
             Term::Catch(body, var, handler) => {
                 let (package, scope) = (self.graph.node(), self.inside(run));
                 self.bind(*var, package, scope);
@@ -104,7 +147,12 @@ impl Flow {
                 self.graph.node()
             }
             Term::Intrinsic(operation, _, operands) => self.intrinsic(store, *operation, operands, run),
-            Term::Library(builtin) => self.library[*builtin as usize],
+            // It joins the class of its name only if `unmarshal` can rebind it.
+            Term::Library(builtin) => {
+                self.mentions.push(Mention::Library(term, *builtin));
+                self.graph.node()
+            }
+            Term::Link(..) => *self.linked.push_mut(self.graph.node()),
             Term::Channel(channel) => *self.channels.entry(*channel).or_insert_with(|| self.graph.node()),
             Term::Update => {
                 self.observers.push((run, Cause::Update(term)));
@@ -161,13 +209,18 @@ impl Flow {
             Term::Rename { operand, .. } | Term::Run(operand) => {
                 let value = self.add(store, *operand, run);
                 self.graph.unify(value, self.open_code);
-                if let Term::Run(_) = store.terms[term] { self.graph.follow(value, Step::Result) } else { value }
+                let Term::Run(_) = store.terms[term] else { return value };
+                // Untyped, the operand may be a reference.
+                let result = self.graph.follow(value, Step::Result);
+                self.graph.connect(value, Step::part(0), result);
+                result
             }
-            Term::Marshal(_, operand) => {
+            Term::Marshal(mark, operand) => {
                 let (value, packet) = (self.add(store, *operand, run), self.graph.node());
                 self.graph.connect(packet, Step::Payload, value);
                 self.mark_users.push((run, Cause::MarkUse(term)));
                 self.mark_carriers.push(value);
+                self.marshalled.push((value, *mark));
                 packet
             }
             Term::Unmarshal(_, packet) => {
@@ -190,7 +243,6 @@ impl Flow {
             | Term::Error
             | Term::Unary(..)
             | Term::Binary(..)
-            | Term::Link(..)
             | Term::Unbind(..)
             | Term::Rebind { .. }) => {
                 other.for_each_child(|operand| _ = self.add(store, operand, run));
@@ -226,6 +278,7 @@ impl Flow {
         let own = self.variable(var);
         self.graph.unify(own, value);
         self.scopes.insert(var, scope);
+        self.bound_at.entry(var).or_insert(self.abstractions.len());
     }
 
     fn step(&mut self, store: &Store, term: TermId, run: Node, step: Step) -> Node {
@@ -250,7 +303,7 @@ impl Flow {
 
     fn abstraction(&mut self, store: &Store, parameter: Option<VarId>, body: TermId) -> Node {
         let closure = self.graph.node();
-        self.closures.push(closure);
+
         if let Some(var) = parameter {
             let (argument, scope) = (self.graph.follow(closure, Step::Argument), self.inside(closure));
             self.bind(var, argument, scope);
@@ -300,13 +353,12 @@ impl Flow {
                 Decl::Let(var, term) | Decl::Lazy(var, term) => {
                     let value = self.add(store, *term, run);
                     self.bind(*var, value, rest);
+                    self.thunks.extend(matches!(decl, Decl::Lazy(..)).then_some(value));
                 }
                 Decl::Rec(group) => {
-                    self.groups.extend(
-                        (group.len() > 1)
-                            .then(|| group.iter().filter_map(|&(var, _)| store.binders[var].name).collect()),
-                    );
+                    self.groups.push(group.iter().map(|&(var, _)| var).collect());
                     self.scopes.extend(group.iter().map(|&(var, _)| (var, rest)));
+                    self.bound_at.extend(group.iter().map(|&(var, _)| (var, self.abstractions.len())));
                     for &(var, term) in group.iter() {
                         // Making the closures runs nothing.
                         let idle = self.graph.node();
@@ -318,8 +370,9 @@ impl Flow {
                     let value = self.add(store, *term, run);
                     self.pattern(pattern, value, rest);
                 }
-                Decl::Unpack { part, package, .. } => {
+                Decl::Unpack { part, package, lazy, .. } => {
                     let value = self.step(store, *package, run, Step::part(0));
+                    self.thunks.extend(lazy.then_some(value));
                     self.bind(*part, value, rest);
                 }
                 Decl::Do(term) => _ = self.add(store, *term, run),

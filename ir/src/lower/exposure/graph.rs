@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 define_id!(
     /// A class of values, or the evaluation of a term.
-    pub(super) Node
+    pub(in crate::lower) Node
 );
 
 /// How one class is reached from another.
@@ -21,6 +21,10 @@ pub(super) enum Step {
 }
 
 impl Step {
+    pub fn is_part(self) -> bool {
+        matches!(self, Self::Part(_))
+    }
+
     pub fn part(index: usize) -> Self {
         Self::Part(index.try_into().unwrap_or(u8::MAX))
     }
@@ -50,19 +54,39 @@ impl Graph {
         self.classes.push(Class { parent: self.classes.next_id(), rank: 0, steps: SmallVec::new() })
     }
 
-    fn find(&self, mut node: Node) -> Node {
+    pub fn find(&self, mut node: Node) -> Node {
         while self.classes[node].parent != node {
             node = self.classes[node].parent;
         }
         node
     }
 
+    /// None if no value of the class has such a part.
+    pub fn step(&self, node: Node, step: Step) -> Option<Node> {
+        let step = self.merged(step);
+        self.classes[self.find(node)].steps.iter().find(|(found, _)| *found == step).map(|&(_, next)| next)
+    }
+
+    fn merged(&self, step: Step) -> Step {
+        if let Step::Part(index) = step { Step::Part(index.min(self.last_distinct_part)) } else { step }
+    }
+
+    pub fn parts(&self, node: Node) -> impl Iterator<Item = Node> {
+        self.classes[self.find(node)].steps.iter().filter(|(step, _)| step.is_part()).map(|&(_, next)| next)
+    }
+
+    /// For each node, whether it is in the class of one of `nodes`.
+    pub fn members(&self, nodes: impl IntoIterator<Item = Node>) -> Table<Node, bool> {
+        let mut is_chosen: Table<Node, _> = Table::filled(self.classes.len(), false);
+        nodes.into_iter().for_each(|node| is_chosen[self.find(node)] = true);
+        self.classes.ids().map(|node| is_chosen[self.find(node)]).collect()
+    }
+
     pub fn follow(&mut self, node: Node, step: Step) -> Node {
-        let step = if let Step::Part(index) = step { Step::Part(index.min(self.last_distinct_part)) } else { step };
-        let root = self.find(node);
-        if let Some(&(_, next)) = self.classes[root].steps.iter().find(|(found, _)| *found == step) {
+        if let Some(next) = self.step(node, step) {
             return next;
         }
+        let (root, step) = (self.find(node), self.merged(step));
         let next = self.node();
         self.classes[root].steps.push((step, next));
         next

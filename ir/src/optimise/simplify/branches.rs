@@ -172,6 +172,7 @@ impl Simplifier<'_> {
                 let is_light = block.insts.iter().all(|inst| !inst.op.is_call() && !matches!(inst.op, Op::Alloc(_)));
                 return self.extra == Extra::Specialise
                     && self.module.mode.thunks
+                    && self.module.functions[self.root].meets_indirections
                     && callee != Callee::Closure
                     && has_value
                     && is_light;

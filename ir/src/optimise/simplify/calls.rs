@@ -203,7 +203,7 @@ impl Simplifier<'_> {
                 Shape::Int
             }
             _ if is_useful && depth < self.module.thresholds.deepest_assumption => shape,
-            _ if self.module.mode.has_indirections() && self.is_ready(&shape) => Shape::Ready,
+            _ if self.module.functions[self.root].meets_indirections && self.is_ready(&shape) => Shape::Ready,
             _ => {
                 plant!(
                     VariantAssumesReady,
