@@ -124,6 +124,8 @@ pub struct Function {
     pub arguments: Rc<[Shape]>,
     /// Whether `captures` describes one closure that was found in the heap.
     pub is_snapshot: bool,
+    /// How many nodes of `captures` describe open code. The optimiser may spend in proportion.
+    pub open_nodes: usize,
     /// Whether that closure leads back to itself, so that it is recursive whatever its code looks like.
     pub is_on_cycle: bool,
     /// Whether its closures are never tagged with a variant, since code tells them by [`Test::Runs`].
@@ -165,6 +167,7 @@ impl Function {
             captures: Rc::default(),
             arguments: Rc::default(),
             is_snapshot: false,
+            open_nodes: 0,
             is_on_cycle: false,
             keeps_tag: false,
             convention: Convention::default(),

@@ -128,6 +128,10 @@ thresholds! {
     specialises_eagerly: bool = false, true;
     /// How many objects the shape of one closure describes.
     most_described_objects: usize = 400, 8;
+    /// How many more for each piece of open code among them.
+    described_per_open_code: usize = 16, 4;
+    /// A closure whose open code has more nodes than this is compiled apart from what calls it.
+    largest_open_piece: usize = 2000, 12;
     /// How large it may be as a tree. Comparing or hashing it costs that.
     most_described_nodes: usize = 10_000, 32;
     /// A wider object is left out of it.
@@ -148,6 +152,10 @@ thresholds! {
     segment_slack: usize = 192, 2;
     /// The same where `marshal` and `unmarshal` search it.
     segment_slack_with_marks: usize = 16, 2;
+    /// A value under more segments than this has them merged into one.
+    most_separate_segments: usize = 2, 1;
+    /// How far the log is searched entry by entry, before its index is asked.
+    longest_frame_search: usize = 64, 2;
     /// Under a time limit, how many calls and turns of loops pass between two looks at the clock.
     ticks_per_clock_reading: u64 = 256, 2;
 

@@ -92,6 +92,28 @@ pub struct Dispatch {
     pub(crate) bytecode: usize,
 }
 
+/// Where a name was last found in a record. Native code reads a table of these, and asks the machine when it misses.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct CachedName {
+    pub key: i64,
+    pub layout: u32,
+    /// That of its field, or -1.
+    pub position: i32,
+}
+
+impl CachedName {
+    pub const COUNT: usize = 1 << 10;
+    /// The slot of a key is the top bits of its product with this, plus the layout.
+    pub const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
+    pub const SHIFT: u32 = 64 - Self::COUNT.ilog2();
+
+    #[inline]
+    pub(crate) fn slot(key: i64, layout: u32) -> usize {
+        (((key as u64).wrapping_mul(Self::SPREAD) >> Self::SHIFT) as usize + layout as usize) % Self::COUNT
+    }
+}
+
 /// A count and a limit for each [`Counter`]. Another thread may lower a limit, to get the program's attention.
 #[repr(C)]
 pub struct Meters {
@@ -200,6 +222,8 @@ pub struct Target {
     pub meters: usize,
     /// A [`Dispatch`] for each function.
     pub dispatch_table: usize,
+    /// The table of [`CachedName`]s.
+    pub names: usize,
     pub young: Range<usize>,
     /// `(registers)`: a safepoint that collects, and keeps every register but the pinned one.
     pub collect: usize,

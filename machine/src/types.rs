@@ -32,6 +32,33 @@ impl TypeNames {
     }
 }
 
+/// The types of one or two arguments that were made last, each after its template and its first and last argument.
+pub(crate) struct RecentTypes([([i64; 3], TypeId); Self::COUNT]);
+
+impl RecentTypes {
+    const COUNT: usize = 128;
+
+    pub fn new() -> Box<Self> {
+        Box::new(Self([([-1; 3], TypeId::UNIT); Self::COUNT]))
+    }
+
+    #[inline]
+    fn slot([template, first, last]: [i64; 3]) -> usize {
+        (template + 17 * first + 41 * last) as usize % Self::COUNT
+    }
+
+    #[inline]
+    pub fn get(&self, key: [i64; 3]) -> Option<TypeId> {
+        let (found, made) = self.0[Self::slot(key)];
+        (found == key).then_some(made)
+    }
+
+    pub fn note(&mut self, template: TypeId, arguments: Object<'_>, made: TypeId) {
+        let key = [template.0.into(), arguments.field(0).as_int(), arguments.field(arguments.len() - 1).as_int()];
+        self.0[Self::slot(key)] = (key, made);
+    }
+}
+
 /// `template`, with a type or name from the tuple `arguments` for each of its parameters.
 pub(crate) fn instantiate(store: &mut Store, module: &mut Module, template: TypeId, arguments: Object<'_>) -> TypeId {
     let key: SmallVec<_> = [template.0.into()].into_iter().chain(arguments.fields().map(Live::as_int)).collect();

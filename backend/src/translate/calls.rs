@@ -116,6 +116,11 @@ impl Translator<'_> {
     }
 
     pub(super) fn tail_call(&mut self, callee: Callee, operands: &[Atom]) {
+        if callee == Callee::Force && !self.target.possible.thunks {
+            let value = self.resolve(operands[0], None);
+            self.builder.ins().return_(&[value]);
+            return;
+        }
         let operands = self.values(operands);
         if callee != Callee::Force {
             self.call_callee(callee, &operands, true);
@@ -147,6 +152,8 @@ impl Translator<'_> {
         let operands = self.values(operands);
         match prim {
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
+            Prim::Lookup => self.lookup(operands[0], operands[1]),
+            Prim::Nearest => self.nearest(operands[0], operands[1]),
             _ if prim.is_leaf() => self.call_leaf(prim, &operands),
             _ => match (self.target.quick_prim)(prim) {
                 Some(routine) => self.quick_prim(routine, code, &operands, live),

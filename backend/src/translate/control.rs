@@ -163,7 +163,8 @@ impl Translator<'_> {
                             | Prim::Compare
                             | Prim::Order
                             | Prim::Hash
-                            | Prim::Failure,
+                            | Prim::Failure
+                            | Prim::LeaveWrapped,
                         _
                     )
                 )

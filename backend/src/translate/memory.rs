@@ -179,6 +179,7 @@ impl Translator<'_> {
         others: &[BlockArg],
     ) -> Value {
         let with = |value| [&[BlockArg::Value(value)], others].concat();
+
         let [indirect, holding, pending] = std::array::from_fn(|_| self.builder.create_block());
         // Out of line, so that a value which is ready takes no jump.
         [indirect, holding, pending].into_iter().for_each(|block| self.builder.set_cold_block(block));
@@ -196,16 +197,12 @@ impl Translator<'_> {
         let held = self.held_value(current);
         if self.target.possible.nested_indirections {
             let is_indirect = self.has_tag_bits(held, INDIRECTION);
-            if self.target.possible.thunks {
-                // A chain of thunks is shortened, so that the next reader need not walk it.
-                self.proceed_if(is_indirect, ready, &with(held));
-                self.mark_cold();
-                let end = self.call_leaf(Prim::Shorten, &[current]);
-                let is_indirect = self.has_tag_bits(end, INDIRECTION);
-                self.builder.ins().brif(is_indirect, pending, &[BlockArg::Value(end)], ready, &with(end));
-            } else {
-                self.builder.ins().brif(is_indirect, indirect, &[BlockArg::Value(held)], ready, &with(held));
-            }
+            // A chain of thunks is shortened, so that the next reader need not walk it.
+            self.proceed_if(is_indirect, ready, &with(held));
+            self.mark_cold();
+            let end = self.call_leaf(Prim::Shorten, &[current]);
+            let is_indirect = self.has_tag_bits(end, INDIRECTION);
+            self.builder.ins().brif(is_indirect, pending, &[BlockArg::Value(end)], ready, &with(end));
         } else {
             self.builder.ins().jump(ready, &with(held));
         }
@@ -213,8 +210,27 @@ impl Translator<'_> {
         self.builder.append_block_param(pending, I64)
     }
 
+    /// Where there are no thunks. Short chains are followed here, and the machine knows short cuts through long ones.
+    fn follow_cells(&mut self, operand: Atom) -> Value {
+        let (mut value, ready) = (self.value(operand), self.builder.create_block());
+        for step in 0..4 {
+            let is_indirect = self.has_tag_bits(value, INDIRECTION);
+            self.proceed_if(is_indirect, ready, &[BlockArg::Value(value)]);
+            if step > 0 {
+                self.mark_cold();
+            }
+            value = if step < 3 { self.held_value(value) } else { self.call_leaf(Prim::Shorten, &[value]) };
+        }
+        self.builder.ins().jump(ready, &[BlockArg::Value(value)]);
+        self.builder.switch_to_block(ready);
+        self.builder.append_block_param(ready, I64)
+    }
+
     /// `Force` if `live` is given, and else `Peek`.
     pub(super) fn resolve(&mut self, operand: Atom, live: Option<&LiveSet>) -> Value {
+        if !self.target.possible.thunks {
+            return self.follow_cells(operand);
+        }
         let (value, vars) = (self.value(operand), live.map_or(&[][..], LiveSet::vars));
         let detour = self.plan_detour(vars);
         let kept = self.kept_values(&detour, None);

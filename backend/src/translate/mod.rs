@@ -5,6 +5,7 @@ mod calls;
 mod control;
 mod floats;
 mod memory;
+mod names;
 mod places;
 mod stores;
 mod strings;

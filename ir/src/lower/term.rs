@@ -62,7 +62,13 @@ impl Lowerer<'_> {
         self.prim(Prim::Enter, term, &[]);
         let value = value(self);
         if self.exposure.is_some_and(|exposure| exposure.keeps_frames(term)) {
-            return self.prim(Prim::LeaveWrapped, term, &[value]);
+            let has_left = self.prim(Prim::LeaveBare, term, &[value]);
+            return self.choose(
+                Test::Same,
+                &[has_left, Atom::TRUE],
+                |_| value,
+                |this| this.prim(Prim::LeaveWrapped, term, &[value]),
+            );
         }
         self.prim(Prim::Leave, term, &[]);
         value

@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::erasure::Observation;
-use crate::{Atom, Capturable, Prim, Tag, plant};
+use crate::{Atom, Capturable, Prim, Tag, Test, plant};
 use cleat_frontend::{Name, Parameter, Type, TypeId};
 
 impl Lowerer<'_> {
@@ -30,8 +30,24 @@ impl Lowerer<'_> {
         if let Type::Var(_) = self.store.types[ty] {
             return argument(self, 0);
         }
-        let arguments = self.alloc_with(Tag::tuple(parameters.len()), parameters.len(), argument);
-        self.scope.code.prim(Prim::MakeType, &[Atom::id(ty.0), arguments])
+        let make = |this: &mut Self, arguments| this.scope.code.prim(Prim::MakeType, &[Atom::id(ty.0), arguments]);
+        if parameters.len() > 2 || !self.mode.cells {
+            let arguments = self.alloc_with(Tag::tuple(parameters.len()), parameters.len(), argument);
+            return make(self, arguments);
+        }
+        // Every frame in a polymorphic function needs its type.
+        let arguments: Vec<_> = (0..parameters.len()).map(|index| argument(self, index)).collect();
+        let known =
+            self.scope.code.prim(Prim::KnownType, &[Atom::id(ty.0), arguments[0], arguments[arguments.len() - 1]]);
+        self.choose(
+            Test::IsInt,
+            &[known],
+            |_| known,
+            |this| {
+                let arguments = this.alloc(Tag::tuple(arguments.len()), &arguments);
+                make(this, arguments)
+            },
+        )
     }
 
     /// The type as an argument or in a package: it opens nothing, and is `()` if nothing can look at it.

@@ -76,7 +76,9 @@ IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
 
     /// A `TypeId`, with a run-time type or name for each of its parameters.
     MakeType(INT, TUPLE) -> INT, Pure, Safepoint;
-    /// A name for a type. The representation is `()` if nothing can ask for it.
+    /// The same for one or two arguments, if it was made lately. Else `NOTHING`.
+KnownType(INT, INT, INT) -> EVALUATED, Pure, Leaf;
+/// A name for a type. The representation is `()` if nothing can ask for it.
     NewType(EVALUATED) -> INT, Pure, Safepoint;
     /// Runs a file of the wanted type. The site is the `link` term.
     Link(INT) -> ANY, Effect, Safepoint;
@@ -89,7 +91,9 @@ IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     Without(RECORD, RECORD) -> RECORD, Pure, Safepoint;
     /// A key's value, or `NOTHING`.
     Lookup(RECORD, INT) -> ANY, Pure, Leaf;
-    /// The chain from its first record that has the key. There is one.
+    /// The position of a key's field, or -1. Native code does the two beside it by itself, and caches this.
+Position(RECORD, INT) -> INT, Pure, Leaf;
+/// The chain from its first record that has the key. There is one.
     Nearest(CHAIN, INT) -> CHAIN, Pure, Leaf;
 
     /// The number of fields.
@@ -100,12 +104,14 @@ IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     PutPart(OBJECT, INT, ANY) -> UNIT, Effect, Leaf;
 
     /// Starts a segment of frames.
-    Enter() -> UNIT, Effect, Safepoint;
+    Enter() -> UNIT, Effect, Leaf;
     /// Ends the segment.
     Leave() -> UNIT, Effect, Leaf;
     /// Ends the segment, and gives the value under its frames.
     LeaveWrapped(ANY) -> ANY, Effect, Safepoint;
-    /// How many segments there are.
+    /// Ends the segment if the value has no frames to take along. Gives whether it did.
+LeaveBare(ANY) -> BOOL, Effect, Leaf;
+/// How many segments there are.
     Depth() -> RAW_INT, Pure, Leaf;
     /// Ends the segments above a depth.
     Unwind(RAW_INT) -> UNIT, Effect, Leaf;
@@ -174,6 +180,7 @@ impl Prim {
             Self::Exhaust
                 | Self::Link
                 | Self::Enter
+                | Self::LeaveBare
                 | Self::LeaveWrapped
                 | Self::Mark
                 | Self::Head

@@ -188,7 +188,7 @@ impl Kind {
             Self::Cell => 5..=5,
             Self::Closure | Self::Delay | Self::Record | Self::Array => 0..=usize::MAX,
             Self::Tuple | Self::Ctor | Self::Thunk => 1..=usize::MAX,
-            Self::Segment => 3..=usize::MAX,
+            Self::Segment => 4..=usize::MAX,
         }
     }
 

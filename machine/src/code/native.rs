@@ -20,12 +20,13 @@ const CODE_SPACE: usize = (2 << 30) - GRANULE;
 pub(crate) struct Anchors {
     pub registers: usize,
     pub meters: usize,
+    pub names: usize,
     pub leaf_prim: fn(Prim) -> usize,
 }
 
 impl Default for Anchors {
     fn default() -> Self {
-        Self { registers: 0, meters: 0, leaf_prim: |_| 0 }
+        Self { registers: 0, meters: 0, names: 0, leaf_prim: |_| 0 }
     }
 }
 
@@ -43,7 +44,7 @@ pub(super) struct Native {
 
 impl Code {
     pub fn target(&self, heap: &Heap, stubs: Stubs, code_space: Range<usize>) -> Target {
-        let (mode, Anchors { registers, meters, leaf_prim }) = (self.module.mode, self.anchors);
+        let (mode, Anchors { registers, meters, names, leaf_prim }) = (self.module.mode, self.anchors);
         Target {
             possible: Possible {
                 indirections: mode.has_indirections(),
@@ -57,6 +58,7 @@ impl Code {
             registers,
             meters,
             dispatch_table: self.dispatch.address(),
+            names,
             young: heap.young(),
             collect: stubs.collect,
             prim: stubs.prim,

@@ -7,27 +7,32 @@
 use super::{Call, Code};
 use crate::heap::{Live, Object};
 use crate::layout::Word;
+use cleat_frontend::stack;
 use cleat_ir::{Atom, FuncId, Function, Kind, Role, Shape, Tag};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 struct Snapshot<'a, 'h> {
     code: &'a mut Code,
-    /// Each with its number of nodes. None for an object whose description is under way.
-    seen: FxHashMap<Object<'h>, Option<(Shape, usize)>>,
+    /// Each with its number of nodes, and whether it has open code. None for an object whose description is under way.
+    seen: FxHashMap<Object<'h>, Option<(Shape, usize, bool)>>,
     nodes: usize,
+    /// How many pieces of open code and rebindings have been met, each time that they were.
+    open: usize,
 }
 
 impl Code {
     /// The best variant of `function` for the arguments of `call`. `sample` has those of an
     /// earlier call; a closure that was not the same then is unlikely to be the same again.
-    pub(super) fn specialise(&mut self, function: FuncId, call: &Call<'_>, sample: &[Word]) -> FuncId {
+    ///
+    /// Also gives whether `function` now assumes less, and so must be prepared again.
+    pub(super) fn specialise(&mut self, function: FuncId, call: &Call<'_>, sample: &[Word]) -> (FuncId, bool) {
         let Function { arity, mut carrier, role, arguments: assumed, .. } = self.module.functions[function].clone();
         let words = call.arguments;
         // Specialising is right even where it does not pay, and low thresholds are for testing that.
         let is_eager = self.module.thresholds.specialises_eagerly;
         let recurs = |index: usize| is_eager || words[index].word() == sample[index];
-        let mut snapshot = Snapshot { code: self, seen: FxHashMap::default(), nodes: 0 };
+        let mut snapshot = Snapshot { code: self, seen: FxHashMap::default(), nodes: 0, open: 0 };
         if role != Role::Thunk
             && let Some(closure) = words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure))
             && (recurs(arity as usize) || call.heap.has_survived(closure))
@@ -36,11 +41,20 @@ impl Code {
             carrier = snapshot.own_carrier(closure);
             snapshot.closure(closure);
         }
-        let loops = snapshot.code.module.functions[function]
-            .body
-            .calls()
-            .any(|(_, operands, is_tail)| is_tail && operands.len() > 2);
+        let own = &snapshot.code.module.functions[function];
+        let loops = own.body.calls().any(|(_, operands, is_tail)| is_tail && operands.len() > 2);
+        let mut forgotten = assumed.to_vec();
         let describe = |index: usize| match assumed.get(index).cloned().unwrap_or_default() {
+            // The function has its code in place, so the closure would never get hot enough to be looked into.
+            Shape::Closure(known)
+                if !snapshot.code.module.functions[known].is_snapshot
+                    && let Some(closure) = words[index].of_kind(Kind::Closure)
+                    && (recurs(index) || call.heap.has_survived(closure))
+                    && snapshot.hides_open_code(closure) =>
+            {
+                forgotten[index] = Shape::Any;
+                snapshot.closure(closure)
+            }
             Shape::Any | Shape::Ready | Shape::Closure(_)
                 if (loops || is_eager)
                     && recurs(index)
@@ -51,7 +65,10 @@ impl Code {
             known => known,
         };
         let arguments = (0..arity as usize).map(describe).collect();
-        self.optimiser.callee(&mut self.module, carrier, arguments)
+        let variant = self.optimiser.callee(&mut self.module, carrier, arguments);
+        let has_forgotten = forgotten[..] != assumed[..];
+        self.module.functions[function].arguments = forgotten.into();
+        (variant, has_forgotten)
     }
 }
 
@@ -59,6 +76,21 @@ impl<'h> Snapshot<'_, 'h> {
     /// Whether the closure leads to code that `carrier` does not know.
     fn hides_code(&self, closure: Object<'h>, carrier: FuncId) -> bool {
         !self.code.statics.contains(closure) && self.fields_hide_code(closure, self.code.module.captures(carrier), 0)
+    }
+
+    /// Whether it leads to open code. If so, it gets a carrier that knows that.
+    fn hides_open_code(&mut self, closure: Object<'h>) -> bool {
+        let function = closure.header().function();
+        if !self.code.module.functions[function].is_snapshot && self.hides_code(closure, function) {
+            let before = self.open;
+            self.closure(closure);
+            if self.open > before {
+                self.own_carrier(closure);
+                self.seen.remove(&closure);
+                self.closure(closure);
+            }
+        }
+        self.code.module.functions[closure.header().function()].open_nodes > 0
     }
 
     fn fields_hide_code(&self, object: Object<'h>, known: &[Shape], depth: u32) -> bool {
@@ -93,7 +125,7 @@ impl<'h> Snapshot<'_, 'h> {
     }
 
     fn closure(&mut self, closure: Object<'h>) -> Shape {
-        let start = self.nodes;
+        let (start, open) = (self.nodes, self.open);
         match self.seen.get(&closure) {
             Some(Some(_)) => return self.again(closure).unwrap_or(Shape::Closure(closure.header().function())),
             Some(None) => {
@@ -108,43 +140,47 @@ impl<'h> Snapshot<'_, 'h> {
             }
             None => self.seen.insert(closure, None),
         };
-        let captures: Rc<[Shape]> = closure.fields().map(|field| self.shape(field)).collect();
+        let captures: Rc<[Shape]> = closure.fields().map(|field| stack::guard(|| self.shape(field))).collect();
+        let open_nodes = if self.open > open { self.nodes - start } else { 0 };
         // What a cell holds goes out of date, and is brought up to date in the carrier.
-        if captures.iter().any(|shape| matches!(shape, Shape::Cell { .. })) {
+        if captures.iter().any(|shape| matches!(shape, Shape::Cell { .. }))
+            || open_nodes > self.code.module.thresholds.largest_open_piece
+        {
             self.own_carrier(closure);
         }
         let function = closure.header().function();
         let shape = if self.code.module.functions[function].is_snapshot {
             self.code.module.functions[function].captures = captures;
+            self.code.module.functions[function].open_nodes = open_nodes;
+            self.nodes = start;
             Shape::Closure(function)
         } else {
             Shape::Object(Tag::closure(function), captures)
         };
-        let nodes = if let Shape::Closure(_) = shape { 0 } else { self.nodes - start };
-        self.seen.insert(closure, Some((shape.clone(), nodes)));
+        self.seen.insert(closure, Some((shape.clone(), self.nodes - start, self.open > open)));
         shape
     }
 
     /// The shape of an object that has been described, unless there is no room to repeat it.
     fn again(&mut self, object: Object<'h>) -> Option<Shape> {
-        let (shape, nodes) = self
-            .seen
-            .get(&object)?
-            .as_ref()
-            .filter(|(_, nodes)| self.nodes + nodes <= self.code.module.thresholds.most_described_nodes)?;
+        let has_room = |(_, nodes, _): &&(Shape, usize, bool)| {
+            self.nodes + nodes <= self.code.module.thresholds.most_described_nodes
+        };
+        let (shape, nodes, is_open) = self.seen.get(&object)?.as_ref().filter(has_room)?;
         self.nodes += nodes;
+        self.open += usize::from(*is_open);
         Some(shape.clone())
     }
 
     fn is_beyond_reach(&self, object: Object<'h>) -> bool {
         let thresholds = self.code.module.thresholds;
-        self.seen.len() >= thresholds.most_described_objects
+        self.seen.len() >= thresholds.most_described_objects + self.open * thresholds.described_per_open_code
             || object.header().field_count() > thresholds.widest_described_object
     }
 
     fn shape(&mut self, value: Live<'h>) -> Shape {
         self.nodes += 1;
-        let start = self.nodes;
+        let (start, open) = (self.nodes, self.open);
         if value.word().as_float().is_some() {
             return Shape::Ready;
         }
@@ -161,11 +197,12 @@ impl<'h> Snapshot<'_, 'h> {
             }
             Kind::Tuple | Kind::Code | Kind::Record | Kind::Chain | Kind::Unbound if !self.is_beyond_reach(object) => {
                 self.seen.insert(object, None);
+                self.open += usize::from(!object.header().is(Kind::Tuple));
                 Shape::Object(object.header().tag(), object.fields().map(|field| self.shape(field)).collect())
             }
             _ => return vague,
         };
-        self.seen.insert(object, Some((shape.clone(), self.nodes - start)));
+        self.seen.insert(object, Some((shape.clone(), self.nodes - start, self.open > open)));
         shape
     }
 }

@@ -126,16 +126,14 @@ impl Code {
                 let body = self.prepare(heap, function, Level::None)?;
                 self.interpret_as(function, &body).map(|_| (Stage::Lowered, self.warm))?
             }
-            (Stage::Unprepared | Stage::Lowered, _) => {
-                let body = self.prepare(heap, function, Level::Calls)?;
-                let position = self.interpret_as(function, &body)?;
-                (Stage::Optimised(Trial(body, position)), hot)
-            }
+            (Stage::Unprepared | Stage::Lowered, _) => (self.try_out(heap, function)?, hot),
             (Stage::Optimised(trial), _) => {
                 (Stage::Sampled(trial, call.arguments.iter().map(|it| it.word()).collect()), hot)
             }
-            (Stage::Sampled(trial, sample), _) if self.redirect(&mut callee, call, &sample)? => {
-                (Stage::Optimised(trial), hot)
+            (Stage::Sampled(trial, sample), _)
+                if let Some(has_forgotten) = self.redirect(&mut callee, call, &sample)? =>
+            {
+                (if has_forgotten { self.try_out(heap, function)? } else { Stage::Optimised(trial) }, hot)
             }
             (Stage::Sampled(trial, _), tiers) => {
                 let body = self.prepare_finally(heap, function, trial)?;
@@ -163,6 +161,12 @@ impl Code {
         Ok(callee)
     }
 
+    fn try_out(&mut self, heap: &Heap, function: FuncId) -> Fallible<Stage> {
+        let body = self.prepare(heap, function, Level::Calls)?;
+        let position = self.interpret_as(function, &body)?;
+        Ok(Stage::Optimised(Trial(body, position)))
+    }
+
     /// Gives the new bytecode's position.
     fn interpret_as(&mut self, function: FuncId, body: &Body) -> Fallible<usize> {
         let mut code = bytecode::compile(body, &self.statics, self.module.thresholds).ok_or_else(too_large)?;
@@ -179,16 +183,17 @@ impl Code {
     }
 
     /// Replaces a hot function by a variant for the closures that this call has, if that looks worthwhile.
-    fn redirect(&mut self, function: &mut FuncId, call: &Call<'_>, sample: &[Word]) -> Fallible<bool> {
+    /// It then gives whether the function must be prepared again.
+    fn redirect(&mut self, function: &mut FuncId, call: &Call<'_>, sample: &[Word]) -> Fallible<Option<bool>> {
         let most = self.module.thresholds.most_redirections;
         if !self.may_be_refined(*function) || self.progress[*function].redirections >= most {
-            return Ok(false);
+            return Ok(None);
         }
-        let variant = self.specialise(*function, call, sample);
+        let (variant, has_forgotten) = self.specialise(*function, call, sample);
         self.publish()?;
         self.progress[*function].redirections += 1;
         self.progress[variant].redirections = most;
-        Ok(std::mem::replace(function, variant) != variant)
+        Ok((std::mem::replace(function, variant) != variant || has_forgotten).then_some(has_forgotten))
     }
 
     pub fn prepare(&mut self, heap: &Heap, function: FuncId, level: Level) -> Fallible<Rc<Body>> {

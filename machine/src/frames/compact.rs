@@ -5,6 +5,7 @@
 //! records whether a name has a second type there. Nothing else needs to be listed.
 
 use super::{Cell, Frames, Mark};
+use crate::heap::Live;
 use cleat_frontend::id::Table;
 use cleat_frontend::{Symbol, VarId};
 use cleat_ir::plant;
@@ -35,17 +36,33 @@ impl<'h> Frames<'h> {
     #[inline(never)]
     pub(super) fn compact(&mut self) {
         let mut compactor = std::mem::take(&mut self.tables.compactor);
-        self.choose_kept(&mut compactor);
+        let start = self.context.segment.start;
+        self.choose_kept(&self.log()[start..], start, &mut compactor);
+        self.context.note_change(start);
         self.shorten_chains(&compactor.kept);
         self.context.segment.kept = compactor.kept.len();
         self.context.log.keep_from(self.context.segment.start, compactor.kept.drain(..).rev());
         self.tables.compactor = compactor;
     }
 
-    fn choose_kept(&self, Compactor { seen, met, stamp, kept }: &mut Compactor) {
+    /// What can be observed of the entries of a segment that has ended.
+    pub(super) fn compacted(&mut self, entries: &[Live<'h>]) -> Vec<Live<'h>> {
+        let mut compactor = std::mem::take(&mut self.tables.compactor);
+        self.choose_kept(entries, 0, &mut compactor);
+        let kept = compactor.kept.drain(..).rev().map(|at| entries[at]).collect();
+        self.tables.compactor = compactor;
+        kept
+    }
+
+    /// The places of `entries` count from `start`.
+    fn choose_kept(
+        &self,
+        mut entries: &[Live<'h>],
+        start: usize,
+        Compactor { seen, met, stamp, kept }: &mut Compactor,
+    ) {
         *stamp += 1;
-        let (start, store, pass) = (self.context.segment.start, &*self.store, *stamp);
-        let mut entries = &self.log()[start..];
+        let (store, pass) = (&*self.store, *stamp);
         while let Some(&last) = entries.last() {
             if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty()))) {
                 entries = &entries[..entries.len() - 1];
@@ -97,6 +114,7 @@ impl<'h> Frames<'h> {
             let settle = |cell: Cell<'h>, value| {
                 if value != cell.value() {
                     self.heap.store(cell.0, Cell::VALUE, value);
+                    cell.0.set_int(Cell::SHORTCUT, 0);
                 }
             };
             while let Some(next) = Cell::of(value) {

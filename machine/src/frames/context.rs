@@ -1,6 +1,7 @@
 //! One thread's log of frames, and its segments.
 
 use super::Cell;
+use super::index::Index;
 use crate::heap::RootStack;
 
 #[derive(Clone, Copy, Default)]
@@ -21,6 +22,7 @@ pub(crate) struct Context {
     pub log: RootStack,
     /// The cells of the functions that have plain copies. Compaction may have dropped them from the log.
     pub copied: RootStack,
+    pub(super) index: Index,
     outer: Vec<Segment>,
     pub(super) segment: Segment,
     /// The number of marks in the context.
@@ -35,6 +37,12 @@ impl Context {
         self.outer.len()
     }
 
+    /// The log has changed from this place on.
+    #[inline]
+    pub fn note_change(&mut self, from: usize) {
+        self.index.valid = self.index.valid.min(from);
+    }
+
     pub fn leave(&mut self) {
         self.unwind(self.outer.len() - 1);
     }
@@ -43,6 +51,7 @@ impl Context {
     pub fn unwind(&mut self, depth: usize) {
         if let Some(&first_ended) = self.outer.get(depth + 1).or((depth < self.outer.len()).then_some(&self.segment)) {
             self.log.truncate(first_ended.start);
+            self.note_change(first_ended.start);
             (self.level, self.segment) = (first_ended.level, self.outer[depth]);
             self.outer.truncate(depth);
         }

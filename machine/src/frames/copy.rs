@@ -6,7 +6,7 @@
 //! What mentions a cell of a wrapped segment was made while that segment was in the context, so its
 //! own segment has a larger id. Copies keep that order, which lets opening a value share all older frames.
 
-use super::{Carried, Cell, Frames, Mark};
+use super::{Carried, Cell, Frames};
 use crate::failure::Fallible;
 use crate::heap::{Live, Object};
 use crate::layout::Header;
@@ -42,7 +42,7 @@ pub(super) struct Met<'h> {
 /// A copy, and whether it reaches a cell.
 type Finished<'h> = (Live<'h>, bool);
 
-struct Copier<'a, 'h, Decide> {
+pub(super) struct Copier<'a, 'h, Decide> {
     frames: &'a Frames<'h>,
     met: Vec<Met<'h>>,
     /// The copy of each store that has been met, and those that still hold the original's values.
@@ -59,9 +59,9 @@ struct Copier<'a, 'h, Decide> {
 /// The segment that is put back into the context.
 #[derive(Clone, Copy)]
 pub(super) struct Opening {
-    id: i64,
+    pub id: i64,
     /// Added to the level of each of its cells.
-    shift: i64,
+    pub shift: i64,
 }
 
 impl<'h> Frames<'h> {
@@ -72,6 +72,16 @@ impl<'h> Frames<'h> {
         opening: Option<Opening>,
         decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
     ) -> Fallible<Live<'h>> {
+        self.copy_all(opening, decide, |copy| copy.of(value))
+    }
+
+    /// The copies that `work` makes share what their originals share.
+    pub(super) fn copy_all<T, Decide: Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>>(
+        &mut self,
+        opening: Option<Opening>,
+        decide: Decide,
+        work: impl FnOnce(&mut Copier<'_, 'h, Decide>) -> Fallible<T>,
+    ) -> Fallible<T> {
         /// A longer list is freed after use.
         const MOST_SPARE: usize = 1024;
         let met = std::mem::take(&mut self.tables.spare_met);
@@ -85,7 +95,7 @@ impl<'h> Frames<'h> {
             decide,
             opening,
         };
-        let result = copier.run(value).and_then(|copy| copier.fill_stores().map(|()| copy));
+        let result = work(&mut copier).and_then(|copy| copier.fill_stores().map(|()| copy));
         for met in &copier.met {
             met.original.relabel(met.header.flagged(result.is_ok() && !met.reaches_cell && met.copy == met.original));
         }
@@ -105,32 +115,36 @@ impl<'h> Frames<'h> {
         result
     }
 
-    /// A copy of a wrapped value whose own frames belong to the current segment, at the current level.
-    pub(super) fn revive(&mut self, wrapped: Object<'h>) -> Fallible<Object<'h>> {
-        let carried = wrapped.field(1).object();
-        let (id, home) = (carried.field(Carried::ID).as_int(), self.context.segment.id);
-        let shift = self.context.level - carried.field(Carried::FIRST_LEVEL).as_int();
-        let revived = self.copy(wrapped.live(), Some(Opening { id, shift }), |frames, object| {
+    /// A copy of a wrapped value whose own frames belong to the current segment.
+    pub(super) fn revive(&mut self, wrapped: Object<'h>, opening: Opening) -> Fallible<Object<'h>> {
+        let revived = self.copy(wrapped.live(), Some(opening), |frames, object| {
             plant!(OpenSharesCells, return Ok(Fate::Becomes(object.live())));
-            Ok(match Cell::of(object.live()) {
-                Some(cell) if cell.home() == id => Fate::MovesTo(home),
-                Some(cell) if cell.home() > id && !frames.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
-                _ => Fate::Becomes(object.live()),
-            })
-        })?;
-        let carried = revived.object().field(1).object();
-        carried.set_int(Carried::LAST_LEVEL, carried.field(Carried::LAST_LEVEL).as_int() + shift);
-        for (index, entry) in carried.fields().enumerate().skip(Carried::ENTRIES) {
-            if let Some(mark) = Mark::of(entry) {
-                self.heap.store(carried, index, Mark::make(self.heap, mark.name(), mark.level() + shift)?);
-            }
+            let is_opened = Cell::of(object.live()).is_some_and(|cell| cell.home() == opening.id);
+            Ok(if is_opened { Fate::MovesTo(frames.context.segment.id) } else { frames.fate_beside(object, opening) })
+        });
+        revived.map(Live::object)
+    }
+
+    /// That of a variable whose frame is not being opened.
+    pub(super) fn fate_beside(&self, variable: Object<'h>, opening: Opening) -> Fate<'h> {
+        match Cell::of(variable.live()) {
+            Some(cell) if cell.home() > opening.id && !self.context.is_live(cell) => Fate::JoinsCopyOf(cell.home()),
+            _ => Fate::Becomes(variable.live()),
         }
-        Ok(revived.object())
     }
 }
 
 impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, 'h, Decide> {
-    fn run(&mut self, root: Live<'h>) -> Fallible<Live<'h>> {
+    pub fn has_stores(&self) -> bool {
+        !self.stores.is_empty()
+    }
+
+    /// Replaces a field of a new object by its copy.
+    pub fn fill(&mut self, object: Object<'h>, field: usize) -> Fallible<()> {
+        self.of(object.field(field)).map(|copy| self.frames.heap.store(object, field, copy))
+    }
+
+    pub fn of(&mut self, root: Live<'h>) -> Fallible<Live<'h>> {
         let mut finished = self.begin(root)?;
         while let Some(innermost) = self.innermost.map(|position| position as usize) {
             let Met { original, next_field, .. } = self.met[innermost];
@@ -218,8 +232,8 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
 
     fn fill_stores(&mut self) -> Fallible<()> {
         while let Some(store) = self.unfilled.pop() {
-            for (index, value) in store.fields().enumerate().filter(|(_, value)| value.word().is_pointer()) {
-                self.frames.heap.store(store, index, self.run(value)?);
+            for (index, _) in store.fields().enumerate().filter(|(_, value)| value.word().is_pointer()) {
+                self.fill(store, index)?;
             }
         }
         Ok(())

@@ -4,15 +4,16 @@
 //! each variable for one of those is a *free cell*, which has only its binder and type.
 
 use super::copy::Fate;
+use super::index::Key;
 use super::{Cell, Frames, Mark, Parcel};
 use crate::failure::{Failure, Fallible};
-use crate::heap::{Live, Object};
+use crate::heap::{Heap, Live, Object};
 use crate::types::type_id;
 use cleat_frontend::id::Interner;
 use cleat_frontend::{Symbol, VarId, define_id};
 use cleat_host::messages;
 use cleat_ir::{Kind, Site, Tag, plant};
-use rustc_hash::FxHashMap;
+
 use std::rc::Rc;
 
 define_id!(pub(crate) RecordId);
@@ -47,51 +48,29 @@ const INSIDE: i64 = -3;
 impl<'h> Frames<'h> {
     /// The nearest such mark, and its place in the log.
     #[inline]
-    fn find_mark(&self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
-        let visible = self.log().iter().enumerate().skip(self.context.mark_floor);
-        let found =
-            visible.rev().find_map(|(at, &entry)| Some((at, Mark::of(entry).filter(|mark| mark.name() == name)?)));
-        found.ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))
+    fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
+        let found = self.nearest(Key::Mark(name), self.log().len()).filter(|&at| at >= self.context.mark_floor);
+        found
+            .map(|at| (at, Mark(self.log()[at].object())))
+            .ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))
     }
 
-    /// The cells before a place in the log, nearest first, each with its place and name.
-    fn cells_outside(&self, end: usize) -> impl Iterator<Item = (usize, Symbol, Cell<'h>)> {
-        let cells = self.log()[..end].iter().enumerate().rev().filter_map(|(at, &entry)| Some((at, Cell::of(entry)?)));
-        cells.map(|(at, cell)| (at, cell.name(self.store), cell))
+    fn nearest_cell(&mut self, name: Symbol, end: usize) -> Option<(usize, Cell<'h>)> {
+        self.nearest(Key::Cell(name), end).map(|at| (at, Cell(self.log()[at].object())))
     }
 
-    pub fn nearest_cell(&self, name: Symbol, end: usize) -> Option<(usize, Cell<'h>)> {
-        self.cells_outside(end).find(|&(_, found, _)| found == name).map(|(at, _, cell)| (at, cell))
+    /// The nearest frame of a name before `end`, unless it is the library's.
+    pub fn nearest_own_cell(&mut self, name: Symbol, end: usize) -> Option<(usize, Cell<'h>)> {
+        self.nearest_cell(name, end).filter(|&(_, cell)| !self.tables.is_library(cell))
     }
 
     /// What a packet made at a mark records.
     #[inline]
     fn record(&mut self, at: usize, mark: Mark<'h>) -> RecordId {
         if mark.0.field(Mark::RECORD) == Live::NOTHING {
-            mark.0.set_int(Mark::RECORD, self.work_out_record(at).0.into());
+            mark.0.set_int(Mark::RECORD, self.record_before(at).0.into());
         }
         RecordId(mark.0.field(Mark::RECORD).as_id())
-    }
-
-    /// It starts from the record of the nearest mark that has one.
-    fn work_out_record(&mut self, at: usize) -> RecordId {
-        let log = &self.log()[..at];
-        let record_of = |&entry: &Live<'h>| {
-            let record = Mark::of(entry)?.0.field(Mark::RECORD);
-            (record != Live::NOTHING).then(|| RecordId(record.as_id()))
-        };
-        let outer = log.iter().enumerate().rev().find_map(|(at, entry)| Some((at, record_of(entry)?)));
-        let known = outer.map_or(&[][..], |(_, record)| self.tables.records.get(record));
-        let between = log[outer.map_or(0, |(at, _)| at)..].iter().filter_map(|&entry| Cell::of(entry));
-        let binders = between.map(|cell| (cell.name(self.store), cell.ty()));
-        let mut new: Vec<_> = binders.filter(|binder| known.binary_search(binder).is_err()).collect();
-        match outer {
-            Some((_, same)) if new.is_empty() => same,
-            _ => {
-                new.extend(known);
-                self.tables.records.intern(new)
-            }
-        }
     }
 
     /// `is_observant` says that the value needs the frames between the mark and here.
@@ -103,11 +82,28 @@ impl<'h> Frames<'h> {
         }
         let (at, mark) = self.find_mark(name, site)?;
         let record = self.record(at, mark);
-        let value = if is_observant { self.wrap(value, INSIDE, at + 1, mark.level() + 1)? } else { value };
         let cut = mark.level();
         plant!(MarshalCutsNothing, let cut = -1);
-        let value = self.copy(value, None, |frames, object| {
-            let free = |binder, ty, home| Cell::make(frames.heap, binder, ty, Live::UNIT, home).map(Fate::Becomes);
+        let value = if is_observant {
+            self.wrap(value, INSIDE, at + 1, mark.level() + 1)?
+        } else {
+            self.past_inner_cells(value, cut)
+        };
+        let packet = |heap: &'h Heap, value, is_shared: bool| {
+            heap.make(
+                Tag { kind: Kind::Packet, index: if is_shared { Parcel::SHARED } else { 0 } },
+                &[value, Live::id(record.0)],
+            )
+        };
+        if !value.word().is_pointer() {
+            return packet(self.heap, value, true);
+        }
+        let has_cut = std::cell::Cell::new(false);
+        let decide = |frames: &Self, object: Object<'h>| {
+            let free = |binder, ty, home| {
+                has_cut.set(true);
+                Cell::make(frames.heap, binder, ty, Live::UNIT, home).map(Fate::Becomes)
+            };
             match Cell::of(object.live()) {
                 None => {
                     let library = VarId(object.header().index());
@@ -117,8 +113,19 @@ impl<'h> Frames<'h> {
                 Some(cell) if cell.level() > cut => Ok(Fate::JoinsCopyOf(INSIDE)),
                 Some(cell) => free(cell.binder(), cell.ty(), Cell::FREE_VARIABLE),
             }
-        })?;
-        self.heap.make(Tag::plain(Kind::Packet), &[value, Live::id(record.0)])
+        };
+        let (value, has_stores) = self.copy_all(None, decide, |copy| Ok((copy.of(value)?, copy.has_stores())))?;
+        packet(self.heap, value, !has_cut.get() && !has_stores)
+    }
+
+    /// A variable whose frame is neither cut nor carried may as well be its value, if that is a number or constant.
+    fn past_inner_cells(&self, value: Live<'h>, cut: i64) -> Live<'h> {
+        let inner =
+            |value| Cell::of(value).filter(|&cell| cell.level() > cut || !self.context.is_live(cell)).map(Cell::value);
+        std::iter::successors(Some(value), |&value| inner(value))
+            .last()
+            .filter(|last| !last.word().is_pointer())
+            .unwrap_or(value)
     }
 
     pub fn unmarshal(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
@@ -134,24 +141,34 @@ impl<'h> Frames<'h> {
             }
             mark.0.set_int(Mark::ACCEPTED, record.as_int());
         }
+        if packet.header().index() == Parcel::SHARED {
+            return Ok(packet.field(Parcel::VALUE));
+        }
+        self.index_if_far(at);
         self.copy(packet.field(Parcel::VALUE), None, |frames, object| {
             let cell = Cell(object);
             if !cell.is_free() {
                 return Ok(Fate::JoinsCopyOf(cell.home()));
             }
-            let (_, target) = frames.nearest_cell(cell.name(frames.store), at).expect("the record has every free name");
+            let place =
+                frames.nearest_indexed(Key::Cell(cell.name(frames.store)), at).expect("the record has every free name");
+            let target = Cell(frames.log()[place].object());
             Ok(Fate::Becomes(if cell.home() == Cell::FREE_VALUE { target.value() } else { target.0.live() }))
         })
     }
 
     fn check_record(&mut self, record: RecordId, at: usize, mark: Symbol, site: Site) -> Fallible<()> {
-        let mut nearest = FxHashMap::default();
-        for (_, name, cell) in self.cells_outside(at) {
-            nearest.entry(name).or_insert(cell.ty());
+        for &(name, recorded) in Rc::clone(&self.tables.records.all[record]).iter() {
+            let found = self.nearest_cell(name, at).map(|(_, cell)| cell.ty());
+            if found != Some(recorded) {
+                let (recorded, found) = (type_id(self.store, recorded), found.map(|ty| type_id(self.store, ty)));
+                return Err(Failure::at(
+                    self.store,
+                    messages::unmarshal_failed(self.store, mark, name, recorded, found),
+                    site,
+                ));
+            }
         }
-        let misfit = self.tables.records.get(record).iter().find(|&&(name, ty)| nearest.get(&name) != Some(&ty));
-        let Some(&(name, recorded)) = misfit else { return Ok(()) };
-        let (recorded, found) = (type_id(self.store, recorded), nearest.get(&name).map(|&ty| type_id(self.store, ty)));
-        Err(Failure::at(self.store, messages::unmarshal_failed(self.store, mark, name, recorded, found), site))
+        Ok(())
     }
 }

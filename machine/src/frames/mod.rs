@@ -11,8 +11,11 @@
 mod compact;
 mod context;
 mod copy;
+mod index;
+mod layers;
 mod marshal;
 mod objects;
+mod runs;
 
 pub(crate) use context::Context;
 pub(crate) use marshal::{RecordId, Records};
@@ -21,7 +24,7 @@ pub(crate) use objects::{Carried, Cell, Mark, Parcel};
 use crate::failure::Fallible;
 use crate::heap::{Heap, Live, Object};
 use cleat_frontend::{Store, Symbol, VarId};
-use cleat_ir::{Kind, Module, Tag};
+use cleat_ir::{Kind, Module};
 
 /// What all threads' frames share.
 #[derive(Default)]
@@ -34,6 +37,7 @@ pub(crate) struct FrameTables {
     library: Vec<VarId>,
     last_segment_id: i64,
     pub records: Records,
+    paths: index::Paths,
     /// Each is a packet's record, and that of a mark where it fits.
     fitting: rustc_hash::FxHashSet<[RecordId; 2]>,
     compactor: compact::Compactor,
@@ -57,7 +61,7 @@ impl FrameTables {
 
     /// Roughly what has piled up here.
     pub fn bytes(&self) -> u64 {
-        self.records.bytes + 16 * self.fitting.len() as u64
+        self.records.bytes + self.paths.bytes() + 16 * self.fitting.len() as u64
     }
 }
 
@@ -81,10 +85,20 @@ impl<'h> Frames<'h> {
         self.context.enter(self.tables.new_segment_id());
     }
 
+    /// Ends the segment, unless `value` must take it along. Gives whether it did.
+    #[inline]
+    pub fn leave_if_bare(&mut self, value: Live<'h>) -> bool {
+        let may_hold_closure = || value.as_object().is_some_and(|object| !object.header().holds_bytes());
+        let is_bare = self.context.log.len() == self.context.segment.start || !may_hold_closure();
+        if is_bare {
+            self.context.leave();
+        }
+        is_bare
+    }
+
     pub fn leave_wrapped(&mut self, value: Live<'h>) -> Fallible<Live<'h>> {
         let context::Segment { id, start, level, .. } = self.context.segment;
-        let may_hold_closure = value.as_object().is_some_and(|object| !object.header().holds_bytes());
-        let wrapped = if may_hold_closure { self.wrap(value, id, start, level)? } else { value };
+        let wrapped = self.wrap(value, id, start, level)?;
         self.context.leave();
         Ok(wrapped)
     }
@@ -145,37 +159,27 @@ impl<'h> Frames<'h> {
     pub fn open(&mut self, mut value: Live<'h>) -> Fallible<Live<'h>> {
         while value.word().is_indirection() {
             let Some(wrapped) = value.of_kind(Kind::Wrapped) else {
-                value = value.object().field(0);
+                value = self.step_inwards(value);
                 continue;
             };
             self.before_adding();
-            let revived = self.revive(wrapped)?;
-            let carried = revived.field(1).object();
-            carried.fields().skip(Carried::ENTRIES).for_each(|entry| self.context.log.push(entry));
-            self.context.level = carried.field(Carried::LAST_LEVEL).as_int();
-            value = revived.field(0);
+            value = self.open_outermost(wrapped)?;
             if self.heap.is_due() {
                 break;
             }
         }
         Ok(value)
     }
-}
 
-/// Instantiates `value`, and gives what `select` takes from it under the frames that were on the way.
-pub(crate) fn under_frames<'h>(
-    heap: &'h Heap,
-    mut value: Live<'h>,
-    select: impl FnOnce(Live<'h>) -> Live<'h>,
-) -> Fallible<Live<'h>> {
-    let mut segments = smallvec::SmallVec::<[Live<'h>; 4]>::new();
-    while value.word().is_indirection() {
-        segments.extend(value.of_kind(Kind::Wrapped).map(|wrapped| wrapped.field(1)));
-        value = value.object().field(0);
+    /// Adds the frames of a segment that is being opened. `copy_of` gives the cell to add for each of its own.
+    fn push_frames(&mut self, carried: Object<'h>, shift: i64, copy_of: impl Fn(Live<'h>) -> Live<'h>) -> Fallible<()> {
+        for entry in carried.fields().skip(Carried::ENTRIES) {
+            self.context.log.push(match Mark::of(entry) {
+                Some(mark) => Mark::make(self.heap, mark.name(), mark.level() + shift)?,
+                None => copy_of(entry),
+            });
+        }
+        self.context.level = carried.field(Carried::LAST_LEVEL).as_int() + shift;
+        Ok(())
     }
-    let selected = select(value);
-    if !selected.word().is_pointer() {
-        return Ok(selected);
-    }
-    segments.into_iter().try_rfold(selected, |inner, segment| heap.make(Tag::plain(Kind::Wrapped), &[inner, segment]))
 }

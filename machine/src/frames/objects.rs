@@ -14,8 +14,9 @@ impl<'h> Cell<'h> {
     const TYPE: usize = 1;
     /// The id of its segment.
     pub const HOME: usize = 2;
+    /// Above the level is the epoch in which its short cut was made.
     pub const LEVEL: usize = 3;
-    /// The plain copy of its function, if that has one. No copy of the cell has it.
+    /// The plain copy of its function, or the end of its run of cells. No copy of the cell has it.
     pub const SHORTCUT: usize = CellField::PLAIN_COPY as usize;
 
     /// The homes of free cells, which only packets have. One becomes the receiver's variable; the other,
@@ -68,7 +69,17 @@ impl<'h> Cell<'h> {
 
     #[inline]
     pub fn level(self) -> i64 {
-        self.0.field(Self::LEVEL).as_int()
+        (self.0.field(Self::LEVEL).as_int() as i32).into()
+    }
+
+    #[inline]
+    pub fn shortcut(self, epoch: u32) -> Option<Self> {
+        Self::of(self.0.field(Self::SHORTCUT)).filter(|_| self.0.field(Self::LEVEL).as_int() >> 32 == epoch.into())
+    }
+
+    pub fn set_shortcut(self, heap: &Heap, end: Self, epoch: u32) {
+        heap.store(self.0, Self::SHORTCUT, end.0.live());
+        self.0.set_int(Self::LEVEL, i64::from(epoch) << 32 | i64::from(self.level() as u32));
     }
 }
 
@@ -104,20 +115,29 @@ impl<'h> Mark<'h> {
     }
 }
 
-/// The frames round a wrapped value. Its fields are these three, then its cells and marks.
+/// The frames round a wrapped value. Its fields are these four, then its cells and marks.
 pub(crate) struct Carried;
 
 impl Carried {
     pub const ID: usize = 0;
     pub const FIRST_LEVEL: usize = 1;
     pub const LAST_LEVEL: usize = 2;
-    pub const ENTRIES: usize = 3;
+    /// The ids of the inner segments that have been merged into it, or `()`.
+    pub const LAYERS: usize = 3;
+    pub const ENTRIES: usize = 4;
+
+    pub fn make<'h>(heap: &'h Heap, head: [Live<'h>; Self::ENTRIES], entries: &[Live<'h>]) -> Fallible<Object<'h>> {
+        let field = |index: usize| head.get(index).map_or_else(|| entries[index - Self::ENTRIES], |&field| field);
+        heap.make_with(Tag::plain(Kind::Segment), Self::ENTRIES + entries.len(), field)
+    }
 
     /// `value` under `entries`. `numbers` are the first three fields.
     pub fn wrap<'h>(heap: &'h Heap, value: Live<'h>, numbers: [i64; 3], entries: &[Live<'h>]) -> Fallible<Live<'h>> {
-        let field = |index: usize| numbers.get(index).map_or_else(|| entries[index - Self::ENTRIES], |&n| Live::int(n));
-        let carried = heap.make_with(Tag::plain(Kind::Segment), Self::ENTRIES + entries.len(), field)?;
-        heap.make(Tag::plain(Kind::Wrapped), &[value, carried.live()])
+        let [id, first_level, last_level] = numbers.map(Live::int);
+        heap.make(
+            Tag::plain(Kind::Wrapped),
+            &[value, Self::make(heap, [id, first_level, last_level, Live::UNIT], entries)?.live()],
+        )
     }
 }
 
@@ -127,4 +147,7 @@ pub(crate) struct Parcel;
 impl Parcel {
     pub const VALUE: usize = 0;
     pub const RECORD: usize = 1;
+
+    /// The index of a packet that has nothing to rebind and no store, so that all who open it can share its value.
+    pub const SHARED: u32 = 1;
 }

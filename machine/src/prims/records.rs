@@ -1,5 +1,6 @@
 //! Records whose layouts were not known when the code was compiled.
 
+use crate::abi::CachedName;
 use crate::failure::Fallible;
 use crate::heap::{Heap, Live, Object};
 use cleat_ir::{Combination, LayoutId, Module, Prim, Tag};
@@ -9,16 +10,41 @@ fn layout_of(record: Object<'_>) -> LayoutId {
     LayoutId(record.header().index())
 }
 
-#[inline]
-pub(crate) fn lookup<'h>(module: &Module, record: Object<'h>, key: i64) -> Live<'h> {
-    module.layouts[layout_of(record)].binary_search(&key).map_or(Live::NOTHING, |index| record.field(index))
-}
+/// Keys are held doubled, as code has them.
+pub(crate) struct NameCache(Box<[CachedName]>);
 
-pub(crate) fn nearest<'h>(module: &Module, mut chain: Object<'h>, key: i64) -> Live<'h> {
-    while module.layouts[layout_of(chain.field(0).object())].binary_search(&key).is_err() {
-        chain = chain.field(1).object();
+impl NameCache {
+    pub fn new() -> Self {
+        Self(vec![CachedName { key: 0, layout: u32::MAX, position: -1 }; CachedName::COUNT].into())
     }
-    chain.live()
+
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
+    }
+
+    /// The position of a key's field, or -1.
+    #[inline]
+    pub fn position(&mut self, module: &Module, record: Object<'_>, key: Live<'_>) -> i32 {
+        let (layout, word) = (layout_of(record), key.word().0 as i64);
+        let cached = &mut self.0[CachedName::slot(word, layout.0)];
+        if (cached.key, cached.layout) != (word, layout.0) {
+            let position = module.layouts[layout].binary_search(&key.as_int()).map_or(-1, |position| position as i32);
+            *cached = CachedName { key: word, layout: layout.0, position };
+        }
+        cached.position
+    }
+
+    #[inline]
+    pub fn lookup<'h>(&mut self, module: &Module, record: Object<'h>, key: Live<'_>) -> Live<'h> {
+        usize::try_from(self.position(module, record, key)).map_or(Live::NOTHING, |position| record.field(position))
+    }
+
+    pub fn nearest<'h>(&mut self, module: &Module, mut chain: Object<'h>, key: Live<'_>) -> Live<'h> {
+        while self.position(module, chain.field(0).object(), key) < 0 {
+            chain = chain.field(1).object();
+        }
+        chain.live()
+    }
 }
 
 /// What each operation has made of the layouts that it has met.

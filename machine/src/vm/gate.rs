@@ -24,6 +24,7 @@ impl Vm<'_> {
         self.code.anchors = Anchors {
             registers: &raw mut self.registers as usize,
             meters: Arc::as_ptr(&self.meters) as usize,
+            names: self.names.address(),
             leaf_prim: leaf_routine,
         };
     }
@@ -104,7 +105,7 @@ fn leaf_routine(prim: Prim) -> usize {
             }
         };
     }
-    own!(StringEqual StringOrder QuickOrder QuickHash Lookup Nearest Leave Bind Intrinsic(Intrinsic::BytesWrite))
+    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare KnownType Bind Intrinsic(Intrinsic::BytesWrite))
 }
 
 extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {

@@ -79,6 +79,19 @@ impl Vm<'_> {
         unsafe { frame.cast::<[u64; MAX_ARITY + 2]>().write(self.registers.arguments) };
     }
 
+    #[inline(always)]
+    fn peek(&mut self, value: Live<'_>) -> Word {
+        if value.word().is_indirection() && self.code.module.mode.cells {
+            return self.instantiate(value);
+        }
+        self.heap.peek(value).word()
+    }
+
+    #[inline(never)]
+    fn instantiate(&mut self, value: Live<'_>) -> Word {
+        self.frames().instantiate(value).word()
+    }
+
     #[inline]
     fn holds(&mut self, test: Test, a: Live<'_>, b: Word) -> bool {
         match test {
@@ -434,7 +447,7 @@ impl Vm<'_> {
                             let function = attempt!(self.record(function));
                             break 'call (function, ins.opcode == Opcode::TailApplyStaged);
                         }
-                        Opcode::Force => match self.heap.peek(live!(2)).word() {
+                        Opcode::Force => match self.peek(live!(2)) {
                             thunk if thunk.is_indirection() => {
                                 break 'call call!(
                                     Live::trust(thunk).object_unchecked().header().function(),
@@ -444,7 +457,7 @@ impl Vm<'_> {
                             }
                             value => register!(0) = value,
                         },
-                        Opcode::TailForce => match self.heap.peek(live!(2)).word() {
+                        Opcode::TailForce => match self.peek(live!(2)) {
                             thunk if thunk.is_indirection() => {
                                 break 'call call!(
                                     Live::trust(thunk).object_unchecked().header().function(),

@@ -20,9 +20,9 @@ use crate::frames::{FrameTables, Frames};
 use crate::heap::{Collection, Heap, Live};
 use crate::layout::Word;
 use crate::packets::Arrivals;
-use crate::prims::records::Transitions;
+use crate::prims::records::{NameCache, Transitions};
 use crate::threads::{Thread, Threads};
-use crate::types::TypeNames;
+use crate::types::{RecentTypes, TypeNames};
 use cleat_frontend::{Diagnostic, Program, Strategy};
 use cleat_host::{Counters, Host, Ledger, Tuning};
 use cleat_ir::lower::{Lowering, Options};
@@ -56,7 +56,9 @@ pub(crate) struct Vm<'a> {
     patches: patch::Patches,
     arrivals: Arrivals,
     transitions: Transitions,
+    names: NameCache,
     type_names: TypeNames,
+    recent_types: Box<RecentTypes>,
     /// How many linked files are running inside one another.
     link_depth: u32,
     ledger: Ledger,
@@ -135,7 +137,9 @@ impl<'a> Vm<'a> {
             patches: patch::Patches::new(std::mem::take(&mut host.patches)),
             arrivals: Arrivals::default(),
             transitions: Transitions::default(),
+            names: NameCache::new(),
             type_names: TypeNames::default(),
+            recent_types: RecentTypes::new(),
             link_depth: 0,
             ledger: Ledger::open(host.store),
             program: program.clone(),
@@ -221,6 +225,9 @@ impl<'a> Vm<'a> {
     #[inline(never)]
     fn collect(&mut self) -> Recorded<()> {
         self.sample_allocation();
+        if self.threads.current.context.bytes() as u64 > self.host.limits.max_stack {
+            return Err(self.raise(Failure::OutOfStack));
+        }
         let (elsewhere, recent) = (self.bytes_elsewhere(), self.heap.recent_frames());
         let Self { registers, heap, threads, code, .. } = self;
         let raised = (&raw mut registers.raised).cast();

@@ -88,20 +88,21 @@ impl Vm<'_> {
     /// Gives the place of the patch's frame in the log, and makes its closure the last root.
     fn compile_patch(&mut self, patch: &Patch) -> Fallible<Result<usize, Diagnostic>> {
         let (thread, heap) = (&mut *self.threads.current, &self.heap);
-        let frames = Frames {
+        let mut frames = Frames {
             heap,
             context: &mut thread.context,
             tables: &mut self.frames,
             store: self.host.store,
             module: &self.code.module,
         };
-        let frame = |name, end| frames.nearest_cell(name, end).filter(|&(_, cell)| !frames.tables.is_library(cell));
-        let Some((target, cell)) = frame(patch.target, frames.log().len()) else {
+        let end = frames.log().len();
+        let Some((target, cell)) = frames.nearest_own_cell(patch.target, end) else {
             return Ok(Err(messages::no_frame_to_patch(frames.store, patch.target).at(patch.span)));
         };
         let member = frames.module.groups.get(&cell.binder()).copied();
         let end = target + member.map_or(0, |member| (member.count - member.position) as usize);
-        let scope: Vec<_> = patch.mentions.iter().filter_map(|&name| Some((name, frame(name, end)?.1))).collect();
+        let scope: Vec<_> =
+            patch.mentions.iter().filter_map(|&name| Some((name, frames.nearest_own_cell(name, end)?.1))).collect();
         let outermost = frames.log().iter().take(Builtin::ALL.len()).filter_map(|&entry| Cell::of(entry));
         let library = outermost.filter(|&cell| frames.tables.is_library(cell));
         let captures: Vec<_> = scope.iter().map(|&(_, cell)| cell).chain(library).map(|cell| cell.0.live()).collect();
@@ -134,6 +135,7 @@ impl Vm<'_> {
         let closure = thread.roots.pop(&self.heap);
         let (height, depth, floor) = (thread.roots.len(), thread.context.depth(), thread.context.mark_floor);
         thread.context.log.move_tail(target, &mut thread.roots);
+        thread.context.note_change(target);
         thread.roots.push(closure);
         (thread.context.mark_floor, thread.context.is_patching) = (target, true);
         self.patches.evaluating += 1;

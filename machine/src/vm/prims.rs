@@ -4,11 +4,11 @@
 
 use super::{Recorded, Vm};
 use crate::failure::{Failure, Fallible};
-use crate::frames::{Cell, under_frames};
+use crate::frames::Cell;
 use crate::heap::Live;
 use crate::layout::Word;
 use crate::prims::structural::{Quick, byte_order};
-use crate::prims::{intrinsics, library, next_parameter, records};
+use crate::prims::{intrinsics, library, next_parameter};
 use crate::types;
 use cleat_frontend::{Builtin, Intrinsic, Symbol, Term, TypeId, check_link};
 use cleat_host::{Limits, messages};
@@ -47,13 +47,23 @@ impl Vm<'_> {
             Prim::IsItself => {
                 return Word::bool(b.word().is_indirection() && a.word().to_handle() == b.word().to_handle());
             }
+            Prim::Shorten if self.code.module.mode.cells => return self.frames().instantiate(a).word(),
             Prim::Shorten => return self.heap.shorten(a).word(),
             Prim::TimeIsUp => {
                 self.meters.set_count(Counter::Work, 0);
                 return Word::bool(self.host.deadline.check().is_err());
             }
-            Prim::Lookup => return records::lookup(&self.code.module, a.object(), b.as_int()).word(),
-            Prim::Nearest => return records::nearest(&self.code.module, a.object(), b.as_int()).word(),
+            Prim::Lookup => return self.names.lookup(&self.code.module, a.object(), b).word(),
+            Prim::Nearest => return self.names.nearest(&self.code.module, a.object(), b).word(),
+            Prim::Position => return Word::int(self.names.position(&self.code.module, a.object(), b).into()),
+            Prim::KnownType => {
+                return self
+                    .recent_types
+                    .get([a, b, c].map(Live::as_int))
+                    .map_or(Word::NOTHING, |ty| Live::id(ty.0).word());
+            }
+            Prim::Enter => self.frames().enter(),
+            Prim::LeaveBare => return Word::bool(self.frames().leave_if_bare(a)),
             Prim::Size => return Word::int(a.object().len() as i64),
             Prim::GetPart => return a.object().field(b.as_int() as usize).word(),
             Prim::Depth => return Word(self.threads.current.context.depth() as u64),
@@ -101,7 +111,9 @@ impl Vm<'_> {
             Prim::Port => self.host.console.port(a.as_int(), b.as_int()).map(Live::int).map_err(Failure::from),
             Prim::NextParameter => Ok(Live::int(next_parameter(module, a.object()))),
             Prim::MakeType => {
-                Ok(Live::id(types::instantiate(self.host.store, module, TypeId(a.as_id()), b.object()).0))
+                let made = types::instantiate(self.host.store, module, TypeId(a.as_id()), b.object());
+                self.recent_types.note(TypeId(a.as_id()), b.object(), made);
+                Ok(Live::id(made.0))
             }
             Prim::NewType => {
                 let name = self.type_names.make(self.host.store, a);
@@ -110,15 +122,11 @@ impl Vm<'_> {
             Prim::Single => self.transitions.single(heap, module, a.as_int(), b),
             Prim::Override | Prim::Without => self.transitions.combine(heap, module, prim, [a.object(), b.object()]),
             Prim::Duplicate => heap.duplicate(a.object()).map(|copy| copy.live()),
-            Prim::Enter => {
-                self.frames().enter();
-                let is_too_deep = self.threads.current.context.bytes() as u64 > self.host.limits.max_stack;
-                if is_too_deep { Err(Failure::OutOfStack) } else { Ok(Live::UNIT) }
-            }
+
             Prim::LeaveWrapped => self.frames().leave_wrapped(a),
             Prim::Mark => self.frames().mark(Symbol(a.as_id())).map(|()| Live::UNIT),
-            Prim::Head => under_frames(heap, a, |value| value),
-            Prim::Part => under_frames(heap, a, |value| value.object().field(b.as_int() as usize)),
+            Prim::Head => self.frames().under_frames(a, |value| value),
+            Prim::Part => self.frames().under_frames(a, |value| value.object().field(b.as_int() as usize)),
             Prim::Marshal => self.frames().marshal(Symbol(a.as_id()), b, c.word() == Word::TRUE, site),
             Prim::Unmarshal => self.frames().unmarshal(Symbol(a.as_id()), b.object(), site),
 
@@ -148,6 +156,10 @@ impl Vm<'_> {
             | Prim::TimeIsUp
             | Prim::Lookup
             | Prim::Nearest
+            | Prim::Position
+            | Prim::KnownType
+            | Prim::Enter
+            | Prim::LeaveBare
             | Prim::Size
             | Prim::GetPart
             | Prim::PutPart

@@ -415,7 +415,11 @@ impl Exposure {
             );
         }
         let names_inside: FxHashSet<_> = inside().filter_map(|var| store.binders[var].name).collect();
-        self.travel = Travel::find(store, flow, seeds, |name| !names_inside.contains(&name));
+        let stays = |var| {
+            outermost.outside.contains(&var)
+                && store.binders[var].name.is_some_and(|name| !names_inside.contains(&name))
+        };
+        self.travel = Travel::find(flow, seeds, stays);
         let Self { flow, travel, .. } = self;
         let uses =
             travel.library.iter().map(|(term, &builtin)| (flow.terms[term].value, flow.library[builtin as usize]));

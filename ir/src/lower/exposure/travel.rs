@@ -6,7 +6,7 @@
 use super::flow::{Flow, Mention};
 use super::graph::Node;
 use cleat_frontend::id::Table;
-use cleat_frontend::{Builtin, Store, Symbol, TermId, VarId};
+use cleat_frontend::{Builtin, TermId, VarId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Default)]
@@ -19,8 +19,8 @@ pub(super) struct Travel {
 }
 
 impl Travel {
-    /// `stays` says that every frame of a name lies outside the mark, so that its value is never copied.
-    pub fn find(store: &Store, flow: &Flow, mut pending: Vec<Node>, stays: impl Fn(Symbol) -> bool) -> Self {
+    /// `stays` says that a variable is sure to be cut, so that its value is never copied.
+    pub fn find(flow: &Flow, mut pending: Vec<Node>, stays: impl Fn(VarId) -> bool) -> Self {
         let (mut travel, mut seen) = (Self::default(), FxHashSet::default());
         let mut abstractions: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for (place, abstraction) in flow.abstractions.iter().enumerate() {
@@ -36,11 +36,7 @@ impl Travel {
                     match mention {
                         Mention::Variable(var) => match flow.bound_at.get(&var) {
                             None => pending.push(flow.open_code),
-                            Some(&bound)
-                                if bound <= place
-                                    && travel.captured.insert(var)
-                                    && !store.binders[var].name.is_some_and(&stays) =>
-                            {
+                            Some(&bound) if bound <= place && travel.captured.insert(var) && !stays(var) => {
                                 pending.push(flow.values[&var])
                             }
                             Some(_) => {}

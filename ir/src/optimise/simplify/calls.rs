@@ -83,10 +83,13 @@ impl Simplifier<'_> {
             return vec![self.arrival(vec![result])];
         }
         let mut operands = Operands::from(operands);
+        let is_separate = !self.takes_on_open_code(function, &operands);
         let mut returned = Vec::new();
         if let Some(source) = self.optimiser.simplified(self.module, function) {
             let is_own = function == self.module.functions[self.root].base && self.depth == 0 && !is_tail;
-            if self.is_worth_inlining(function, &source, &operands) || is_own && self.extra == Extra::Unroll {
+            if !is_separate && self.is_worth_inlining(function, &source, &operands)
+                || is_own && self.extra == Extra::Unroll
+            {
                 return self.inline(&source, &operands, Manner::Faithfully).returned;
             }
             if self.module.mode.thunks && self.module.mode.forces_once() {
@@ -108,9 +111,23 @@ impl Simplifier<'_> {
         returned
     }
 
+    /// False if the callee's closure is a piece of open code for which there is no room here.
+    fn takes_on_open_code(&mut self, function: FuncId, operands: &[Atom]) -> bool {
+        let closure = operands.get(self.module.functions[function].arity as usize).map(|&closure| self.shape(closure));
+        let Some(Shape::Closure(carrier)) = closure else { return true };
+        let (nodes, piece) = (self.module.functions[carrier].open_nodes, self.module.thresholds.largest_open_piece);
+        let has_room =
+            nodes == 0 || self.open_nodes.max(2 * self.cost) < piece / 4 && !self.module.functions[carrier].is_on_cycle;
+        self.open_nodes += if has_room { nodes } else { 0 };
+        has_room
+    }
+
     fn is_worth_inlining(&self, function: FuncId, source: &Source, operands: &[Atom]) -> bool {
         let callee = &self.module.functions[function];
-        if self.effort > self.module.thresholds.most_effort || self.depth > self.module.thresholds.deepest_inlining {
+        let Thresholds { most_effort, deepest_inlining, .. } = *self.module.thresholds;
+        if self.effort > most_effort + 32 * self.open_nodes
+            || self.depth as usize > deepest_inlining as usize + self.open_nodes
+        {
             return false;
         }
         let closure = operands.get(callee.arity as usize).map(|&closure| self.shape(closure));
@@ -145,7 +162,8 @@ impl Simplifier<'_> {
             false => (small_callee, if further_calls > 0 { most_cost / 8 } else { most_cost }),
         };
         source.size <= tiny_callee && further_calls == 0
-            || source.size <= limit && self.cost + source.size / 2 + 2 * self.depth as usize * further_calls < budget
+            || source.size <= limit
+                && self.cost + source.size / 2 + 2 * self.depth as usize * further_calls < budget + 4 * self.open_nodes
     }
 
     /// Tries out the application of a closure, if it is known and cheap; else gives up.
@@ -201,6 +219,23 @@ impl Simplifier<'_> {
             Shape::Cell { .. } | Shape::Constant(Atom::NOTHING) => shape,
             Shape::Int | Shape::Constant(Atom::Int(_)) if self.module.mode.checks_kinds || self.module.mode.rebinds => {
                 Shape::Int
+            }
+            // A recursion that adds to a chain would otherwise have a variant for each length.
+            Shape::Object(tag, fields)
+                if tag.kind == Kind::Chain && depth < self.module.thresholds.deepest_assumption =>
+            {
+                Shape::Object(
+                    tag,
+                    fields
+                        .iter()
+                        .enumerate()
+                        .map(
+                            |(index, field)| {
+                                if index == 0 { field.clone() } else { self.useful_part(field.clone(), depth + 1) }
+                            },
+                        )
+                        .collect(),
+                )
             }
             _ if is_useful && depth < self.module.thresholds.deepest_assumption => shape,
             _ if self.module.functions[self.root].meets_indirections && self.is_ready(&shape) => Shape::Ready,

@@ -144,6 +144,10 @@ impl Simplifier<'_> {
                 let key: Option<SmallVec<_>> = [Some(template)].into_iter().chain(arguments).collect();
                 self.module.type_instances.get(&key?).map(|ty| Atom::id(ty.0))
             }
+            (Prim::KnownType, &[Atom::Int(template), Atom::Int(first), Atom::Int(last)]) => {
+                let made = |key: &[i64]| self.module.type_instances.get(key).map(|ty| Atom::id(ty.0));
+                made(&[template, first, last]).or(made(&[template, first]))
+            }
             (Prim::Single, &[Atom::Int(key), value]) => {
                 let layout = self.module.layouts.intern([key].into());
                 Some(self.instruction(Op::Alloc(Tag::record(layout)), &[value]))

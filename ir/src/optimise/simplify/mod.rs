@@ -85,6 +85,8 @@ struct Simplifier<'a> {
     cost: usize,
     /// The instructions of inlined code that have been looked at.
     effort: usize,
+    /// How many nodes of open code this function has taken on. Each adds to the budgets.
+    open_nodes: usize,
     relies_on_cells: bool,
 }
 
@@ -96,6 +98,7 @@ pub(super) fn simplify(
     extra: Extra,
 ) -> Outcome {
     let mut simplifier = Simplifier {
+        open_nodes: module.functions[module.functions[root].carrier].open_nodes,
         replaceable: if extra == Extra::Speculate {
             speculate::replaceable(module, &source.body)
         } else {
