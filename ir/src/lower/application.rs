@@ -88,16 +88,20 @@ impl Lowerer<'_> {
         let none_is_kept = !self.run.open_world && !self.erasure.keeps_any();
         let is_kept = if none_is_kept { Some(false) } else { self.erasure.meets_kept(term) };
         let function = self.instantiate(operator);
+        // An erased abstraction is its own result, which keeps its frames only if it can observe them.
+        let erased =
+            |this: &mut Self| if this.is_observant(term) { function } else { this.closure_of(function, operator) };
         let call = |this: &mut Self| {
             let ty = this.type_later(ty);
             this.call(Operator { value: function, ..operator }, &[ty], term, is_last)
         };
         let value = match is_kept {
-            Some(false) => return Operator { value: function, term, arity: operator.arity },
+            Some(false) if operator.arity.is_some() => return Operator { term, ..operator },
+            Some(false) => erased(self),
             Some(true) => call(self),
             None => {
                 let closure = self.closure_of(function, operator);
-                self.choose(Test::Takes(1), &[closure], |_| function, call)
+                self.choose(Test::Takes(1), &[closure], erased, call)
             }
         };
         Operator { value, term, arity: None }

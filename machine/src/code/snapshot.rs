@@ -142,17 +142,16 @@ impl<'h> Snapshot<'_, 'h> {
         };
         let captures: Rc<[Shape]> = closure.fields().map(|field| stack::guard(|| self.shape(field))).collect();
         let open_nodes = if self.open > open { self.nodes - start } else { 0 };
+        let is_piece = open_nodes > self.code.module.thresholds.largest_open_piece;
         // What a cell holds goes out of date, and is brought up to date in the carrier.
-        if captures.iter().any(|shape| matches!(shape, Shape::Cell { .. }))
-            || open_nodes > self.code.module.thresholds.largest_open_piece
-        {
+        if captures.iter().any(|shape| matches!(shape, Shape::Cell { .. })) || is_piece {
             self.own_carrier(closure);
         }
         let function = closure.header().function();
         let shape = if self.code.module.functions[function].is_snapshot {
             self.code.module.functions[function].captures = captures;
             self.code.module.functions[function].open_nodes = open_nodes;
-            self.nodes = start;
+            self.nodes = if is_piece || open_nodes == 0 { start } else { self.nodes };
             Shape::Closure(function)
         } else {
             Shape::Object(Tag::closure(function), captures)

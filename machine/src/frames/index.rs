@@ -40,7 +40,8 @@ impl Paths {
 pub(super) struct Index {
     /// The log has not changed before this place since it was indexed.
     pub valid: usize,
-    keys: Vec<Key>,
+    /// The mark that was found last, while it is still the nearest of its name.
+pub last_mark: Option<(Symbol, usize)>, keys: Vec<Key>,
     places: FxHashMap<Key, Vec<usize>>,
     firsts: Vec<First>,
     binders: FxHashSet<(Symbol, i64)>,

@@ -49,7 +49,9 @@ impl<'h> Frames<'h> {
     /// The nearest such mark, and its place in the log.
     #[inline]
     fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
-        let found = self.nearest(Key::Mark(name), self.log().len()).filter(|&at| at >= self.context.mark_floor);
+        let known = self.context.index.last_mark.filter(|&(last, _)| last == name).map(|(_, at)| at);
+let found = known.or_else(|| self.nearest(Key::Mark(name), self.log().len())).filter(|&at| at >= self.context.mark_floor);
+self.context.index.last_mark = found.map(|at| (name, at));
         found
             .map(|at| (at, Mark(self.log()[at].object())))
             .ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))

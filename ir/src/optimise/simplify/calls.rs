@@ -116,8 +116,12 @@ impl Simplifier<'_> {
         let closure = operands.get(self.module.functions[function].arity as usize).map(|&closure| self.shape(closure));
         let Some(Shape::Closure(carrier)) = closure else { return true };
         let (nodes, piece) = (self.module.functions[carrier].open_nodes, self.module.thresholds.largest_open_piece);
+        if nodes == 0 || nodes <= piece && self.open_nodes >= nodes {
+            return true;
+        }
+        // The root of a large function of open code is a piece like any other, so a small caller may take that on.
         let has_room =
-            nodes == 0 || self.open_nodes.max(2 * self.cost) < piece / 4 && !self.module.functions[carrier].is_on_cycle;
+            self.open_nodes + nodes <= piece || self.open_nodes == 0 && self.cost < self.module.thresholds.small_callee;
         self.open_nodes += if has_room { nodes } else { 0 };
         has_room
     }
