@@ -95,6 +95,8 @@ pub enum Origin {
     Loop,
     /// See [`Function::is_twin`].
     Twin,
+    /// Another function, followed by an application of its result.
+    Raised,
 }
 
 #[derive(Clone, Debug)]
@@ -178,6 +180,11 @@ impl Function {
     /// Whether it is the copy of another function that gives `NOTHING` where that one raises. No closure is tagged with it.
     pub fn is_twin(&self) -> bool {
         matches!(self.origin, Origin::Twin)
+    }
+
+    /// Whether it takes the closures of the function that it was made from.
+    pub fn is_derived(&self) -> bool {
+        matches!(self.origin, Origin::Twin | Origin::Raised)
     }
 
     pub fn param_count(&self) -> usize {

@@ -44,7 +44,7 @@ bugs! {
     RangeOffByOne,
     RemainderNatural,
     HoleIsConstant,
-    ReturnedThunkUnforced,
+    ReturnedThunkUnforced, ArityRaisedPastEffect,
     // The collector.
     BarrierSkipped,
     PromotionForgets,

@@ -42,6 +42,7 @@ impl Module {
             (_, Origin::Piece) => "piece".into(),
             (_, Origin::Loop) => "for".into(),
             (_, Origin::Twin) => "twin".into(),
+            (_, Origin::Raised) => "raised".into(),
             (_, Origin::Term(..) | Origin::Entry(..)) => "fun".into(),
         };
         format!("{stem}#{}", id.0)

@@ -93,6 +93,10 @@ thresholds! {
     deepest_assumption: u32 = 3, 2;
     /// The most functions that one `try` has copied, so that they return their errors.
     most_twins: usize = 24, 4;
+    /// The most parameters of a function that also applies its result.
+    most_raised_arity: usize = 8, 4;
+    /// How many thunks and closures one thunk may make itself, in place of capturing them.
+    most_absorbed: usize = 6, 3;
     /// Keeps specialisation finite; further requests get the general function.
     most_variants: u32 = 24, 3;
     /// The longest block that is copied for a path on which its exit is decided.
@@ -184,6 +188,8 @@ impl Thresholds {
         small_callee: 12,
         promising_callee: 16,
         most_variants: 0,
+        most_raised_arity: 0,
+        most_absorbed: 0,
         most_redirections: 0,
         warm: 10_000,
         hot: 5000,

@@ -53,7 +53,7 @@ fn end(code: &mut Builder) -> BlockId {
 }
 
 fn cell(code: &mut Builder) -> Atom {
-    code.emit(Op::Alloc(Tag::plain(Kind::Cell)), &[ONE, ONE, Atom::HOLE, Atom::HOLE])
+    code.emit(Op::Alloc(Tag::plain(Kind::Cell)), &[ONE, ONE, Atom::HOLE, Atom::HOLE, Atom::HOLE])
 }
 
 fn delay(code: &mut Builder) -> Atom {
@@ -93,7 +93,7 @@ fn every_id_exists() {
     refused_op("no such layout", Op::Alloc(Tag::record(LayoutId(1))), &[]);
     refused("no such function", |code, x| code.exit(Exit::TailCall(Callee::Direct(FuncId(9))), &[x]));
     refused("no such block", |code, _| code.jump(BlockId(1), &[]));
-    refused("no such fault", |code, _| code.exit(Exit::Raise(FaultId(0)), &[]));
+    refused("no such fault", |code, _| code.exit(Exit::Raise(FaultId(9)), &[]));
     refused("a case has no target", |code, x| _ = code.switch(x, vec![(Case::Int(0), 1)], None, 1));
 }
 

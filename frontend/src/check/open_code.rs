@@ -2,9 +2,9 @@
 
 use super::{Checker, Expected, Typed};
 use crate::infer::{Bound, Context, Graph, Head, Ty};
-use crate::syntax::ast::{self, Expr};
+use crate::syntax::ast::{self, Expr, ExprKind, Operator};
 use crate::{Diagnostic, ErrorKind, Fallible, Name, RebindingEntry, Span, Term, TypeId, Unbinder};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// The parts of a rebinding's type.
@@ -188,19 +188,66 @@ impl<'a> Checker<'a, '_> {
         self.suggest_constraint(error.label(left, gives).label(right, needs), given.0, needed.0)
     }
 
-    /// (NT-Over)
+    /// Each prefix of a chain has a type that lists all its names. So a long chain is grouped in pairs, which `<|`
+    /// allows where its operands are values of closed types without name variables.
     #[inline(never)]
     pub(super) fn overriding(&mut self, left: Expr<'a>, right: Expr<'a>, span: Span) -> Fallible<Typed> {
-        let base = self.infer(left)?;
-        let old = self.rebinding_type(base)?;
-        let winner = self.infer(right)?;
-        let new = self.rebinding_type(winner)?;
-        let kept: Context =
-            old.gives.into_iter().filter(|&(name, _)| Graph::lookup(&new.gives, name).is_none()).collect();
+        const LONGEST_CHAIN: usize = 32;
+        let (mut first, mut later) = (left, vec![(right, span)]);
+        while let ExprKind::Binary(Operator::Override, left, right) = first.kind {
+            later.push((right, first.span));
+            first = left;
+        }
+        let (is_long, mut result, mut run) = (later.len() > LONGEST_CHAIN, self.infer(first)?, Vec::new());
+        self.rebinding_type(result)?;
+        for (operand, whole) in later.into_iter().rev() {
+            let typed = self.infer(operand)?;
+            let ty = self.rebinding_type(typed)?;
+            let is_value = matches!(self.store.terms[typed.term], Term::Var(_) | Term::Rebinding(..));
+            if is_long
+                && is_value
+                && !ty.open
+                && ty.needs.iter().chain(&ty.gives).all(|&(name, _)| self.graph.is_constant(name))
+                && self.has_only_constants(result, &run)?
+            {
+                run.push(typed);
+            } else {
+                result = self.override_by_all(result, std::mem::take(&mut run), span)?;
+                result = self.override_pair(result, (typed, operand.span), whole)?;
+            }
+        }
+        self.override_by_all(result, run, span)
+    }
+
+    /// Whether a run may begin after `base`, unless one has.
+    fn has_only_constants(&mut self, base: Typed, run: &[Typed]) -> Fallible<bool> {
+        if !run.is_empty() {
+            return Ok(true);
+        }
+        let ty = self.rebinding_type(base)?;
+        Ok(ty.needs.iter().chain(&ty.gives).all(|&(name, _)| self.graph.is_constant(name)))
+    }
+
+    fn override_by_all(&mut self, base: Typed, mut run: Vec<Typed>, span: Span) -> Fallible<Typed> {
+        run.insert(0, base);
+        while run.len() > 1 {
+            let join = |pair: &[Typed]| {
+                pair.get(1).map_or(Ok(pair[0]), |&winner| self.override_pair(pair[0], (winner, span), span))
+            };
+            run = run.chunks(2).map(join).collect::<Fallible<_>>()?;
+        }
+        Ok(run[0])
+    }
+
+    /// (NT-Over)
+    fn override_pair(&mut self, base: Typed, (winner, right): (Typed, Span), span: Span) -> Fallible<Typed> {
+        let (old, new) = (self.rebinding_type(base)?, self.rebinding_type(winner)?);
+        let overridden: FxHashSet<_> = new.gives.iter().map(|&(name, _)| name).collect();
+        let kept: Context = old.gives.into_iter().filter(|(name, _)| !overridden.contains(name)).collect();
         if new.open && !kept.is_empty() {
             let message = format!("this rebinding may or may not override {}", self.show_names(&kept));
             let hint = "a rebinding of an open type (`..`) must list every name that the left operand gives";
-            return Err(type_error(message, right.span).hint(hint).into());
+            return Err(type_error(message, right).hint(hint).into());
         }
         let needs = self.merged([old.needs, new.needs].concat(), Bound::Lower, span)?;
         let gives = self.merged([kept, new.gives].concat(), Bound::Upper, span)?;

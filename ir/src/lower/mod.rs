@@ -194,7 +194,8 @@ impl Lowering {
         if patch.features.marks && self.library.is_none() {
             return Err(refusal());
         } else if running.expects_observant_patches() {
-            (own, is_oblivious) = (Some(running.of_foreign_code(store, checked.body, &checked.scope, frames)), false);
+            (own, is_oblivious) =
+                (Some(running.of_foreign_code(store, checked.body, (&checked.scope, frames), &[])), false);
         } else if running.is_oblivious_patch(patch, frames.iter().copied().chain([target])) {
             (own, is_oblivious) = (None, true);
         } else if running.admit(store, checked, frames, target) {
@@ -222,7 +223,8 @@ impl Lowering {
     ) -> FuncId {
         let variables: Vec<_> =
             scope.iter().filter_map(|key| if let Capturable::Var(v) = key { Some(*v) } else { None }).collect();
-        let exposure = self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, &variables, &[]));
+        let exposure =
+            self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, (&variables, &[]), unbinders));
         self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope, unbinders)
     }
 

@@ -3,6 +3,8 @@
 //! No pass changes output, errors or their order, or what a closure captures. [`Optimiser::prepare`]
 //! and `Job::finish` show the whole pipeline.
 
+mod absorb;
+mod arity;
 mod clock;
 mod dead_code;
 mod floats;
@@ -25,6 +27,7 @@ mod variants;
 pub(crate) use tail_calls::mark_tail_calls;
 
 use crate::{Body, Callee, Exit, Fault, FuncId, Helper, Inst, Module, Op, Origin, Repr, Role, Site, verify};
+use cleat_frontend::Strategy;
 use rustc_hash::FxHashMap;
 use simplify::{Extra, Source};
 use std::rc::Rc;
@@ -53,6 +56,9 @@ pub struct Optimiser {
     depth: u32,
     variants: Variants,
     twins: handlers::Twins,
+    /// By the function, and how many more arguments it takes.
+    raised: FxHashMap<(FuncId, usize), FuncId>,
+    absorbers: absorb::Absorbers,
     /// Check the IR after each pass.
     pub verifies: bool,
     pub counts_thunks: bool,
@@ -101,6 +107,10 @@ impl Optimiser {
                 && job.module.functions[id].meets_indirections
                 && job.body.size() <= job.module.thresholds.largest_callee
             {
+                if job.module.mode.strategy == Strategy::Need {
+                    job.absorb_into_thunks();
+                    job.pass("dead code", dead_code::remove);
+                }
                 job.simplify(Extra::Speculate);
             }
         }
@@ -149,6 +159,7 @@ impl Job<'_> {
         if level > Level::None {
             if id != self.module.functions[id].base || !self.is_leaf() {
                 self.simplify(Extra::Specialise);
+                self.raise_arities();
             }
             // Code that may be optimised again keeps the plain conventions where it can.
             let is_final = level == Level::Full || !self.module.functions[id].convention.is_plain();

@@ -109,7 +109,7 @@ impl Code {
 
     fn next_step(&mut self, function: FuncId, call: &Call<'_>) -> Fallible<FuncId> {
         let (Thresholds { hot, polls, .. }, heap) = (*self.module.thresholds, call.heap);
-        let is_base = self.module.functions[function].base == function && !self.module.functions[function].is_twin();
+        let is_base = self.module.functions[function].base == function && !self.module.functions[function].is_derived();
         let mut callee = function;
         let (stage, heat) = match (std::mem::take(&mut self.progress[function].stage), self.tiers) {
             (_, Tiers::Native(backend)) => {
@@ -186,7 +186,10 @@ impl Code {
     /// It then gives whether the function must be prepared again.
     fn redirect(&mut self, function: &mut FuncId, call: &Call<'_>, sample: &[Word]) -> Fallible<Option<bool>> {
         let most = self.module.thresholds.most_redirections;
-        if !self.may_be_refined(*function) || self.progress[*function].redirections >= most {
+        if !self.may_be_refined(*function)
+            || self.module.functions[*function].is_derived()
+            || self.progress[*function].redirections >= most
+        {
             return Ok(None);
         }
         let (variant, has_forgotten) = self.specialise(*function, call, sample);

@@ -40,7 +40,8 @@ impl Context {
     /// The log has changed from this place on.
     #[inline]
     pub fn note_change(&mut self, from: usize) {
-        self.index.valid = self.index.valid.min(from); self.index.last_mark.take_if(|&mut (_, at)| at >= from);
+        self.index.valid = self.index.valid.min(from);
+        self.index.last_mark.take_if(|&mut (_, at)| at >= from);
     }
 
     pub fn leave(&mut self) {

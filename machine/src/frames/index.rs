@@ -41,7 +41,8 @@ pub(super) struct Index {
     /// The log has not changed before this place since it was indexed.
     pub valid: usize,
     /// The mark that was found last, while it is still the nearest of its name.
-pub last_mark: Option<(Symbol, usize)>, keys: Vec<Key>,
+    pub last_mark: Option<(Symbol, usize)>,
+    keys: Vec<Key>,
     places: FxHashMap<Key, Vec<usize>>,
     firsts: Vec<First>,
     binders: FxHashSet<(Symbol, i64)>,

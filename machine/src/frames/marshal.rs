@@ -50,8 +50,10 @@ impl<'h> Frames<'h> {
     #[inline]
     fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
         let known = self.context.index.last_mark.filter(|&(last, _)| last == name).map(|(_, at)| at);
-let found = known.or_else(|| self.nearest(Key::Mark(name), self.log().len())).filter(|&at| at >= self.context.mark_floor);
-self.context.index.last_mark = found.map(|at| (name, at));
+        let found = known
+            .or_else(|| self.nearest(Key::Mark(name), self.log().len()))
+            .filter(|&at| at >= self.context.mark_floor);
+        self.context.index.last_mark = found.map(|at| (name, at));
         found
             .map(|at| (at, Mark(self.log()[at].object())))
             .ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))

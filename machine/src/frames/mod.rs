@@ -150,7 +150,8 @@ impl<'h> Frames<'h> {
     pub fn mark(&mut self, name: Symbol) -> Fallible<()> {
         self.before_adding();
         self.context.log.push(Mark::make(self.heap, name, self.context.level)?);
-        self.context.level += 1; self.context.index.last_mark = None;
+        self.context.level += 1;
+        self.context.index.last_mark = None;
         Ok(())
     }
 
@@ -179,7 +180,8 @@ impl<'h> Frames<'h> {
                 None => copy_of(entry),
             });
         }
-        self.context.level = carried.field(Carried::LAST_LEVEL).as_int() + shift; self.context.index.last_mark = None;
+        self.context.level = carried.field(Carried::LAST_LEVEL).as_int() + shift;
+        self.context.index.last_mark = None;
         Ok(())
     }
 }

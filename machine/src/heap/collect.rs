@@ -66,7 +66,9 @@ impl Heap {
             || self.measures_peak
                 && (self.old_bytes() + self.survivor_bytes >= self.peak_bytes as usize / 4 * 5
                     || used < self.nursery_size);
-        let will_compact = is_major && self.live_bytes > self.largest_copied;
+        let will_compact = is_major
+            && (self.live_bytes > self.largest_copied
+                || 2 * self.large_bytes > self.live_bytes.max(self.old_bytes() / 2));
         let is_major = is_major && !will_compact;
         self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
         self.collections += 1;
@@ -93,13 +95,15 @@ impl Heap {
         self.survivors_are_above = !self.survivors_are_above;
         self.survivor_bytes = collection.survivor_top - survivors;
         self.old_top = collection.old_top;
+        self.large_bytes = collection.large_bytes + if is_major { 0 } else { self.large_bytes };
         self.clear_nursery(used);
         if let Some(roots) = &collection.all_roots {
             // Sliding costs as much as marking, which is too much for a little room, unless the size must be exact.
             let is_exact = self.measures_peak || self.stress.is_some() || 2 * self.old_bytes() > room;
             let tolerated = if is_exact { 0 } else { self.old_bytes() / 8 };
             // SAFETY: nothing is young any more, and those are all the roots.
-            self.old_top = unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots, tolerated) };
+            (self.old_top, self.large_bytes) =
+                unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots, tolerated) };
             self.plan_next_major(collection.frames);
             // SAFETY: nothing there is live, and each collection commits what it needs.
             unsafe { self.old[0].decommit(self.old[0].start() + self.old_budget + 2 * LARGEST_NURSERY) };

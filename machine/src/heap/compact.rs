@@ -3,7 +3,7 @@
 //! A bit marks each live word, so an object's new address is the count of bits before it. The live objects at the
 //! start, which are usually the oldest and most of all, do not move.
 
-use super::Object;
+use super::{LARGE_WORDS, Object};
 use crate::layout::{TAG_MASK, Word};
 use std::ops::Range;
 
@@ -14,6 +14,7 @@ struct Marks {
     live: Vec<u64>,
     /// For each entry of `live`, how many live words are before it.
     before: Vec<usize>,
+    large_bytes: usize,
 }
 
 impl Marks {
@@ -34,6 +35,7 @@ impl Marks {
 
     #[inline(always)]
     fn set(&mut self, mut place: usize, mut words: usize) {
+        self.large_bytes += if words >= LARGE_WORDS { 8 * words } else { 0 };
         while words > 0 {
             let count = words.min(BITS - place % BITS);
             self.live[place / BITS] |= u64::MAX >> (BITS - count) << (place % BITS);
@@ -110,15 +112,15 @@ impl Marks {
     }
 }
 
-/// Gives the new end of the space. Nothing moves unless more than `tolerated` bytes are dead.
+/// Gives the new end of the space, and the bytes of its large objects. Nothing moves unless more than `tolerated` bytes are dead.
 ///
 /// # Safety
 /// `roots` has each slot outside the space that points into it, once.
-pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
+pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("popcnt") {
         #[target_feature(enable = "popcnt")]
-        unsafe fn counting_quickly(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
+        unsafe fn counting_quickly(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
             // SAFETY: as promised.
             unsafe { mark_and_slide(space, roots, tolerated) }
         }
@@ -132,8 +134,9 @@ pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word], tolerated
 /// # Safety
 /// As for [`compact`].
 #[inline(always)]
-unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> usize {
-    let mut marks = Marks { live: vec![0; (space.len() / 8).div_ceil(BITS)], before: Vec::new(), space };
+unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
+    let mut marks =
+        Marks { live: vec![0; (space.len() / 8).div_ceil(BITS)], before: Vec::new(), large_bytes: 0, space };
     // SAFETY: as promised. Objects slide down in order, so none is overwritten before it has moved.
     unsafe {
         marks.mark(roots);
@@ -144,7 +147,7 @@ unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: us
             live_words += bits.count_ones() as usize;
         }
         if marks.space.len() - 8 * live_words <= tolerated {
-            return marks.space.end;
+            return (marks.space.end, marks.large_bytes);
         }
         let settled = BITS * marks.live.iter().take_while(|&&bits| bits == u64::MAX).count();
         for &root in roots {
@@ -168,6 +171,6 @@ unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: us
             }
             (from, to) = (place + words, to + words);
         }
-        marks.space.start + 8 * to
+        (marks.space.start + 8 * to, marks.large_bytes)
     }
 }

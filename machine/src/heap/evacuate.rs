@@ -1,5 +1,6 @@
 //! Cheney's copying, into two spaces at once.
 
+use super::LARGE_WORDS;
 use super::Object;
 use crate::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cleat_ir::{Helper, Kind, plant};
@@ -62,6 +63,8 @@ pub(crate) struct Collection {
     selectors: u32,
     /// How many frames were looked at.
     pub frames: usize,
+    /// The bytes of the large objects that it has made old.
+    pub(super) large_bytes: usize,
 }
 
 impl Collection {
@@ -82,6 +85,7 @@ impl Collection {
             all_roots: spaces.will_compact.then(Vec::new),
             selectors: if spaces.has_selectors { Helper::SELECTORS } else { 0 },
             frames: 0,
+            large_bytes: 0,
         }
     }
 
@@ -207,6 +211,7 @@ impl Collection {
                 std::ptr::copy_nonoverlapping(original, copy, 4);
                 if words > 4 {
                     Self::copy_rest(original, copy, words);
+                    self.large_bytes += if words >= LARGE_WORDS && !stays_young { 8 * words } else { 0 };
                 }
                 let moved = Word(copy as u64 | word.0 & TAG_MASK);
                 object.set_header(Header(moved.0));

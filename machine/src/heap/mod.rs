@@ -2,7 +2,7 @@
 //!
 //! Objects are born in the nursery. One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
-//! copies a small old space too, and compacts a large one where it is. An old field that points to a young object is in the remembered set.
+//! copies a small old space too, and compacts in place one that is large or mostly of large objects. An old field that points to a young object is in the remembered set.
 //!
 //! # The rules
 //!
@@ -44,6 +44,8 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 const LARGEST_NURSERY: usize = 16 << 20;
+/// Where objects of this size are most of the old space, it is not copied.
+const LARGE_WORDS: usize = 4 << 10;
 const SURVIVOR_SPACE: usize = LARGEST_NURSERY / 2;
 /// The collector copies a small object's first words without asking how many there are.
 const OVERREAD: usize = 32;
@@ -85,6 +87,8 @@ pub(crate) struct Heap {
     /// Whether the first few functions are those of [`Helper::Select`](cleat_ir::Helper::Select).
     pub has_selectors: bool,
     largest_copied: usize,
+    /// How much of the old space is in large objects.
+    large_bytes: usize,
     /// The most that a major collection has found live.
     pub peak_bytes: u64,
     pub collections: u64,
@@ -129,6 +133,7 @@ impl Heap {
             peak_bytes: 0,
             measures_peak: false,
             has_selectors: false,
+            large_bytes: 0,
             largest_copied: thresholds.largest_copied_heap,
             collections: 0,
         };

@@ -151,7 +151,8 @@ impl Vm<'_> {
         let thread = &mut *self.threads.current;
         let value = result.map(|()| thread.roots.pop(&self.heap));
         thread.context.unwind(depth);
-        thread.roots.move_tail(height, &mut thread.context.log); thread.context.note_change(target);
+        thread.roots.move_tail(height, &mut thread.context.log);
+        thread.context.note_change(target);
         (thread.context.mark_floor, thread.context.is_patching) = (floor, false);
         value.map(|value| thread.roots.push(value))
     }

@@ -61,8 +61,10 @@ pub(super) struct Flow {
     pub observers: Vec<(Node, Cause)>,
     /// Each `marshal` and `unmarshal`.
     pub mark_users: Vec<(Node, Cause)>,
-    /// The values that may leave with a mark round them.
-    pub mark_carriers: Vec<Node>,
+    /// The values that may leave with a mark round them. For an operand of `marshal`, that is any mark but the one that it names.
+    pub mark_carriers: Vec<(Node, Option<Symbol>)>,
+    /// The last mark round the term being added, within its abstraction.
+    nearest_mark: Option<Symbol>,
 }
 
 impl Flow {
@@ -86,6 +88,7 @@ impl Flow {
             observers: Vec::new(),
             mark_users: Vec::new(),
             mark_carriers: Vec::new(),
+            nearest_mark: None,
         }
     }
 
@@ -113,7 +116,10 @@ impl Flow {
             self.abstractions.push(Abstraction { node: evaluation, mentions: self.mentions.len()..0 });
             self.abstractions.len() - 1
         });
+        let outer_mark = self.nearest_mark;
+        self.nearest_mark = outer_mark.filter(|_| place.is_none());
         let value = stack::guard(|| self.value_of(store, term, evaluation));
+        self.nearest_mark = outer_mark;
         if let Some(place) = place {
             (self.abstractions[place].node, self.abstractions[place].mentions.end) = (value, self.mentions.len());
         }
@@ -219,7 +225,7 @@ impl Flow {
                 let (value, packet) = (self.add(store, *operand, run), self.graph.node());
                 self.graph.connect(packet, Step::Payload, value);
                 self.mark_users.push((run, Cause::MarkUse(term)));
-                self.mark_carriers.push(value);
+                self.mark_carriers.extend((self.nearest_mark != Some(*mark)).then_some((value, Some(*mark))));
                 self.marshalled.push((value, *mark));
                 packet
             }
@@ -316,11 +322,15 @@ impl Flow {
         closure
     }
 
-    fn open(&mut self, store: &Store, unbinders: &[Unbinder], bodies: impl IntoIterator<Item = TermId>) -> Node {
+    pub fn declare_unbinders(&mut self, unbinders: &[Unbinder]) {
         for unbinder in unbinders {
             let own = self.variable(unbinder.var);
             self.graph.connect(self.open_code, Step::Result, own);
         }
+    }
+
+    fn open(&mut self, store: &Store, unbinders: &[Unbinder], bodies: impl IntoIterator<Item = TermId>) -> Node {
+        self.declare_unbinders(unbinders);
         for body in bodies {
             let result = self.add(store, body, self.open_code);
             self.graph.connect(self.open_code, Step::Result, result);
@@ -378,14 +388,14 @@ impl Flow {
                 Decl::Do(term) => _ = self.add(store, *term, run),
                 Decl::Mark(mark) => {
                     self.observers.push((run, Cause::Mark(*mark)));
-                    has_mark = true;
+                    (has_mark, self.nearest_mark) = (true, Some(*mark));
                 }
                 Decl::New(..) => {}
             }
             run = rest;
         }
         let value = self.add(store, body, run);
-        self.mark_carriers.extend(has_mark.then_some(value));
+        self.mark_carriers.extend(has_mark.then_some((value, None)));
         value
     }
 }

@@ -17,7 +17,7 @@ mod values;
 
 use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
-use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, TermId, Type, VarId};
+use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, TermId, Type, Unbinder, VarId};
 use flow::Flow;
 use foreign::{Foreign, PlainTypes, observant_classes};
 use graph::{Graph, Step};
@@ -230,8 +230,14 @@ impl Exposure {
     }
 
     /// The analysis of code from outside, which may meet anything. `frames` has the binders that the
-    /// variables of its `scope` stand for, if those are known.
-    pub fn of_foreign_code(&self, store: &Store, term: TermId, scope: &[VarId], frames: &[VarId]) -> Self {
+    /// variables of its `scope` stand for, if those are known. Its free `unbinders` have been supplied with code from outside.
+    pub fn of_foreign_code(
+        &self,
+        store: &Store,
+        term: TermId,
+        (scope, frames): (&[VarId], &[VarId]),
+        unbinders: &[Unbinder],
+    ) -> Self {
         let (has_patches, observant_patches, visible) =
             (self.has_patches, self.observant_patches, self.visible.clone());
         let is_trusted = |frame: &VarId| {
@@ -251,6 +257,8 @@ impl Exposure {
         };
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.declared = scope.iter().copied().collect();
+        exposure.flow.declare_unbinders(unbinders);
+        exposure.given_away.extend(unbinders.first().map(|_| exposure.flow.open_code));
         let value = exposure.add(store, term);
         exposure.given_away.push(value);
         exposure.solve(store);
@@ -383,9 +391,16 @@ impl Exposure {
         let seeds = self.foreign_seeds(store);
         let flow = &self.flow;
         self.uses_marks = flow.graph.spread(flow.mark_users.iter().copied());
-        let marks_are_carried = self.expects_observant_patches()
-            || self.sends
-            || flow.mark_carriers.iter().any(|&value| self.uses_marks[value].is_some());
+        let names: FxHashSet<_> = flow
+            .observers
+            .iter()
+            .filter_map(|&(_, cause)| if let Cause::Mark(name) = cause { Some(name) } else { None })
+            .collect();
+        let carries_mark = |&(value, own): &(Node, Option<Symbol>)| {
+            self.uses_marks[value].is_some() && (own.is_none() || names.len() > 1 || self.has_patches)
+        };
+        let marks_are_carried =
+            self.expects_observant_patches() || self.sends || flow.mark_carriers.iter().any(carries_mark);
         let observers =
             flow.observers.iter().filter(|(_, cause)| self.has_patches || !matches!(cause, Cause::Update(_)));
         let users = if marks_are_carried { &flow.mark_users[..] } else { &[] };

@@ -268,7 +268,9 @@ impl Simplifier<'_> {
         let (arguments, closure) = operands.split_at(self.module.functions[function].arity as usize);
         let carrier = match closure.first().map(|&closure| (closure, self.shape(closure))) {
             Some((_, Shape::Closure(carrier))) if self.module.functions[carrier].base == function => carrier,
-            Some((closure, Shape::Constant(_) | Shape::Object(..))) if !self.module.functions[function].is_twin() => {
+            Some((closure, Shape::Constant(_) | Shape::Object(..)))
+                if !self.module.functions[function].is_derived() =>
+            {
                 let captures = self.field_shapes(closure);
                 self.optimiser.carrier(self.module, function, captures)
             }

@@ -175,6 +175,13 @@ impl Simplifier<'_> {
         if op == Op::Call(Callee::Closure) {
             return self.apply_tentatively(operands, gave_up);
         }
+        // A thunk that was made here, and has not been forced here, is seldom evaluated.
+        if matches!(op, Op::Call(_))
+            && matches!(self.shape(operands[0]), Shape::Object(Tag { kind: Kind::Thunk, .. }, _))
+        {
+            gave_up.push(self.arrival(Vec::new()));
+            return None;
+        }
         let mut require = |this: &mut Self, test, operands: &[Atom]| {
             let [holds, fails] = this.branch(test, operands);
             gave_up.extend(fails);
