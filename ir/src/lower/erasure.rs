@@ -28,8 +28,8 @@ pub(super) enum Observation {
 #[derive(Clone, Copy)]
 pub(super) enum View<'a> {
     General(Option<&'a Exposure>),
-    /// Islands and plain copies.
-    Plain,
+    /// Islands and plain copies, which no closure enters from outside.
+    Plain(&'a Exposure),
 }
 
 impl Erasure {
@@ -39,9 +39,26 @@ impl Erasure {
         let has_cell = |var| is_cell(var) || exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
         let is_portable = |term| run.options.sends && exposure.is_some_and(|exposure| exposure.can_travel(term));
         let may_be_named =
-            |&term: &TermId| if let View::Plain = view { run.has_names } else { run.may_be_named(exposure, term) };
+            |&term: &TermId| if let View::Plain(_) = view { run.has_names } else { run.may_be_named(exposure, term) };
         let (mut erasure, observation) = (Self::default(), run.observation);
         let mut definitions = FxHashMap::default();
+        // The abstractions that flow together are kept or erased together, unless one from outside may join them.
+        let class_of = |term| match view {
+            View::General(exposure) => exposure.filter(|it| !it.is_reached(term))?.class_of(term),
+            View::Plain(exposure) => exposure.class_of(term),
+        };
+        let mut classes: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for &root in roots.iter().filter(|_| !matches!(view, View::General(None))) {
+            store.for_each_subterm(root, |id, term| {
+                if let Term::TypeFun(var, _) = *term
+                    && let Some(class) = class_of(id)
+                {
+                    classes.entry(class).or_default().push(var);
+                }
+            });
+        }
+        let fellows: FxHashMap<_, _> =
+            classes.values().flat_map(|vars| vars.iter().copied().zip(vars.iter().copied().cycle().skip(1))).collect();
         // What must be at hand if a variable is kept; `None` stands for "in any case".
         let mut needs: FxHashMap<Option<TypeVar>, Vec<TypeId>> = FxHashMap::default();
         let (mut outer, mut pending) = (FxHashMap::default(), Vec::new());
@@ -76,8 +93,9 @@ impl Erasure {
                             pending.push(*var);
                         }
                     }
-                    Term::ApplyType(_, ty) => {
-                        let callee = known_callee(store, &definitions, id, thresholds.longest_type_spine);
+                    Term::ApplyType(operator, ty) => {
+                        let callee = known_callee(store, &definitions, id, thresholds.longest_type_spine)
+                            .or_else(|| Some(classes.get(&class_of(*operator)?)?[0]));
                         erasure.known_callees.extend(callee.map(|var| (id, var)));
                         need(callee, *ty);
                     }
@@ -159,6 +177,7 @@ impl Erasure {
             if erasure.kept.insert(var) {
                 // An erased abstraction round a kept one would be mistaken for it.
                 pending.extend(outer.get(&var));
+                pending.extend(fellows.get(&var));
             }
             condition = Some(var);
         }

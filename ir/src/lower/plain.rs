@@ -21,10 +21,10 @@ pub(super) struct Copies<'a> {
 
 impl<'a> Lowerer<'a> {
     pub(super) fn prepare_islands(&mut self, roots: &[TermId]) {
-        let Some(islands) = &self.run.islands else { return };
+        let (Some(islands), Some(exposure)) = (&self.run.islands, self.exposure) else { return };
         let roots: Vec<_> =
             roots.iter().copied().chain(islands.constants.iter().map(|&(_, definition)| definition)).collect();
-        let erasure = Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain);
+        let erasure = Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain(exposure));
         self.copies = Some(Copies { islands, is_entered: false, erasure, constants: FxHashMap::default() });
         self.plainly(islands.values(None), |this| this.define_constants(&islands.constants));
     }

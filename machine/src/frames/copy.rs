@@ -101,7 +101,9 @@ impl<'h> Frames<'h> {
         }
         // Two copies of a segment may come to stand one inside the other, so each needs an id of its own.
         let mut last_id = self.tables.last_segment_id;
-        copier.to_rename.sort_unstable_by_key(|&(id, ..)| id);
+        if copier.to_rename.len() > 1 {
+            copier.to_rename.sort_unstable_by_key(|&(id, ..)| id);
+        }
         for segment in copier.to_rename.chunk_by(|first, second| first.0 == second.0) {
             last_id += 1;
             segment.iter().for_each(|&(_, copy, field)| copy.set_int(field, last_id));

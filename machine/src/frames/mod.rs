@@ -112,7 +112,7 @@ impl<'h> Frames<'h> {
     }
 
     /// Makes room in the current segment, if it is due.
-    #[inline]
+    #[inline(always)]
     fn before_adding(&mut self) {
         let context = &self.context;
         if context.log.len() - context.segment.start >= 2 * context.segment.kept + self.tables.slack {
@@ -121,7 +121,7 @@ impl<'h> Frames<'h> {
     }
 
     /// Adds the frame of a cell that has just been made. A group is compacted only as a whole.
-    #[inline]
+    #[inline(always)]
     pub fn bind(&mut self, object: Object<'h>, continues_group: bool) {
         if !continues_group {
             self.before_adding();

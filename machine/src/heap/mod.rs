@@ -313,15 +313,27 @@ impl Heap {
     /// The end of a chain of superseded thunks, which then all lead straight there.
     #[inline(never)]
     pub fn shorten<'h>(&'h self, first: Live<'h>) -> Live<'h> {
-        let next = |value: Live<'h>| Some(value.as_object().filter(|it| it.header().is_superseded())?.field(0));
-        let end = std::iter::successors(Some(first), |&value| next(value)).last().unwrap_or(first);
-        let mut value = first;
-        while let Some(thunk) = value.as_object().filter(|it| it.header().is_superseded()) {
-            value = thunk.field(0);
-            if !end.word().is_indirection() && thunk.header().is(Kind::Forwarded) {
-                self.supersede(thunk, Header::plain(Kind::Evaluated, 1), end);
-            } else if value != end {
-                self.store(thunk, 0, end);
+        let superseded = |value: Live<'h>| {
+            value.as_object().filter(|it| value.word().is_indirection() && it.header().is_superseded())
+        };
+        // SAFETY: a superseded thunk has this field.
+        let held = |thunk: Object<'h>| unsafe { thunk.field_unchecked(0) };
+        let (mut end, mut value, young) = (first, first, self.young());
+        while let Some(thunk) = superseded(end) {
+            end = held(thunk);
+        }
+        while let Some(thunk) = superseded(value) {
+            value = held(thunk);
+            // SAFETY: the size stays, and a young object or a value that is no pointer needs no barrier.
+            unsafe {
+                if !end.word().is_indirection() {
+                    thunk.set_header(Header::plain(Kind::Evaluated, 1));
+                }
+                if young.contains(&thunk.address()) || !end.word().is_pointer() {
+                    thunk.init(0, end.word());
+                } else if value != end {
+                    self.store(thunk, 0, end);
+                }
             }
         }
         end

@@ -540,6 +540,11 @@ impl Exposure {
         self.open_world || self.travel.library.contains_key(&term)
     }
 
+    /// The same for all terms whose values flow together.
+    pub fn class_of(&self, term: TermId) -> Option<Node> {
+        Some(self.flow.graph.find(self.flow.terms.get(&term)?.value))
+    }
+
     /// Whether `marshal` can copy the value of `term`.
     pub fn can_travel(&self, term: TermId) -> bool {
         self.flow.terms.get(&term).is_some_and(|nodes| self.travel.classes.get(nodes.value) == Some(&true))

@@ -276,7 +276,12 @@ impl Simplifier<'_> {
             }
             _ => function,
         };
-        let arguments = arguments.iter().map(|&value| self.assumption(value, 0)).collect();
+        let wants_ready = self.module.functions[function].meets_indirections;
+        let arguments = arguments
+            .iter()
+            .map(|&value| self.assumption(value, 0))
+            .map(|shape| if shape == Shape::Ready && !wants_ready { Shape::Any } else { shape })
+            .collect();
         self.optimiser.callee(self.module, carrier, arguments)
     }
 }
