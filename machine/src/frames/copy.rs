@@ -75,6 +75,32 @@ impl<'h> Frames<'h> {
         self.copy_all(opening, decide, |copy| copy.of(value))
     }
 
+    /// The usual message, a closure whose variables are cut or hold no pointer, needs no search. None for any other value.
+    #[inline]
+    pub(super) fn copy_flat(
+        &mut self,
+        value: Live<'h>,
+        decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
+    ) -> Fallible<Option<Live<'h>>> {
+        let is_flat = |closure: &Object<'h>| {
+            closure.len() > 0 && closure.fields().all(|field| !field.word().is_pointer() || Cell::of(field).is_some())
+        };
+        let Some(closure) = value.of_kind(Kind::Closure).filter(is_flat) else { return Ok(None) };
+        let copy = self.heap.duplicate(closure)?;
+        copy.relabel(closure.header().with_index(self.module.functions[closure.header().function()].base.0));
+        for (index, cell) in closure.fields().enumerate().filter_map(|(index, field)| Some((index, Cell::of(field)?))) {
+            let field = match decide(self, cell.0)? {
+                Fate::Becomes(other) => other,
+                _ if cell.value().word().is_pointer() => return Ok(None),
+                // No frame is carried, so nothing can tell an ended one from its copy.
+                _ if !self.context.is_live(cell) => continue,
+                _ => Cell::make(self.heap, cell.binder(), cell.ty(), cell.value(), self.tables.new_segment_id())?,
+            };
+            self.heap.store(copy, index, field);
+        }
+        Ok(Some(copy.live()))
+    }
+
     /// The copies that `work` makes share what their originals share.
     pub(super) fn copy_all<T, Decide: Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>>(
         &mut self,

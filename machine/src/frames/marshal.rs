@@ -118,7 +118,10 @@ impl<'h> Frames<'h> {
                 Some(cell) => free(cell.binder(), cell.ty(), Cell::FREE_VARIABLE),
             }
         };
-        let (value, has_stores) = self.copy_all(None, decide, |copy| Ok((copy.of(value)?, copy.has_stores())))?;
+        let (value, has_stores) = match self.copy_flat(value, decide)? {
+            Some(copy) => (copy, false),
+            None => self.copy_all(None, decide, |copy| Ok((copy.of(value)?, copy.has_stores())))?,
+        };
         packet(self.heap, value, !has_cut.get() && !has_stores)
     }
 
@@ -149,7 +152,7 @@ impl<'h> Frames<'h> {
             return Ok(packet.field(Parcel::VALUE));
         }
         self.index_if_far(at);
-        self.copy(packet.field(Parcel::VALUE), None, |frames, object| {
+        let decide = |frames: &Self, object: Object<'h>| {
             let cell = Cell(object);
             if !cell.is_free() {
                 return Ok(Fate::JoinsCopyOf(cell.home()));
@@ -158,7 +161,9 @@ impl<'h> Frames<'h> {
                 frames.nearest_indexed(Key::Cell(cell.name(frames.store)), at).expect("the record has every free name");
             let target = Cell(frames.log()[place].object());
             Ok(Fate::Becomes(if cell.home() == Cell::FREE_VALUE { target.value() } else { target.0.live() }))
-        })
+        };
+        let value = packet.field(Parcel::VALUE);
+        self.copy_flat(value, decide)?.map_or_else(|| self.copy(value, None, decide), Ok)
     }
 
     fn check_record(&mut self, record: RecordId, at: usize, mark: Symbol, site: Site) -> Fallible<()> {
