@@ -7,6 +7,7 @@ mod command_line;
 mod conformance;
 mod editor;
 mod examples;
+mod frames;
 mod fuzzer;
 mod hostile_packets;
 mod lambda;

@@ -1,0 +1,98 @@
+//! What frames, marks and lazy values cost, counted in bytes and read from the code.
+
+use crate::process::run;
+use std::fs;
+
+/// The output, and the bytes allocated.
+fn measured(words: &[&str]) -> (String, u64) {
+    let ended = run([&["run", "--stats"], words].concat());
+    (ended.success().to_owned(), ended.last_json()["allocated_bytes"].as_u64().unwrap())
+}
+
+fn assert_linear(options: &[&str], program: &str, answer: impl Fn(u64) -> u64) {
+    for engine in ["interp", "jit"] {
+        let [small, large] = [2_000, 20_000].map(|size: u64| {
+            let (output, bytes) =
+                measured(&[&["--engine", engine], options, &["-e", program, &size.to_string()]].concat());
+            assert_eq!(output, format!("{}\n", answer(size)));
+            bytes
+        });
+        assert!(large < 12 * small, "{engine}: {small} bytes, then {large}");
+    }
+}
+
+#[test]
+fn a_list_of_closures_that_reach_an_update_is_linear() {
+    let program = "import \"std/list\"
+        let make n = map (fun x => fun () => update; x + 1) (range 0 n)
+        in fold_left (fun total job => total + job ()) 0 (make (parse_int (arg 0)))";
+    assert_linear(&["--live-code"], program, |n| n * (n + 1) / 2);
+}
+
+#[test]
+fn a_closure_from_under_many_calls_opens_in_linear_space() {
+    let program = "let rec make n (a : int) : unit -> int = if n == 0 then (fun () => update; a) else (let g = make (n - 1) a in g)
+        in make (parse_int (arg 0)) 7 ()";
+    assert_linear(&["--live-code"], program, |_| 7);
+}
+
+const WORK: &str = "import \"std/list\" let work n = sum (map (fun i => i % 7) (range 0 n))";
+
+#[test]
+fn a_feature_costs_no_memory_in_calls_on_plain_data() {
+    let (output, plain) = measured(&["-e", &format!("{WORK} in work 100000")]);
+    let observed = "let _ = map (fun f => f ()) [fun () => update; mark Inner in 1]";
+    for (option, uses) in [
+        ("--live-code", observed),
+        ("--portable-code", "channel jobs : unit -> int mark Top let job = marshal Top (fun () => work 3)"),
+    ] {
+        let (taxed_output, taxed) = measured(&[option, "-e", &format!("{WORK} {uses} in work 100000")]);
+        assert_eq!(taxed_output, output);
+        assert!(taxed < plain + plain / 20, "{option}: {taxed} bytes against {plain}");
+    }
+}
+
+#[test]
+fn unrelated_code_has_no_test_for_an_indirection() {
+    let fib = "let rec fib n = if n < 2 then n else fib (n - 1) + fib (n - 2) in fib (parse_int (arg 0))";
+    for (option, uses) in [
+        ("-O1", "lazy once = arg_count () let _ = once + 1"),
+        ("-O1", "mark M let _ = unmarshal M (marshal M (fun () => arg_count ())) ()"),
+        ("--live-code", "let _ = update"),
+        ("--portable-code", "channel c : unit -> int mark M let _ = recv c (fun job => unmarshal M job ())"),
+    ] {
+        let ended = run(["dump", "lowered", option, "-e", &format!("{uses} {fib}")]);
+        let code = ended.success().split("function ").find(|function| function.starts_with("fib")).unwrap();
+        assert!(!code.contains("force") && !code.contains("cell"), "{uses}: {code}");
+    }
+}
+
+#[test]
+fn a_recursive_function_without_a_name_is_sent() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name).display().to_string();
+    fs::write(path("inner.cleat"), "let rec down n = if n == 0 then 7 else down (n - 1)").unwrap();
+    fs::write(path("outer.cleat"), "import \"inner.cleat\" as Inner let go n = Inner.down n").unwrap();
+    let sender =
+        "channel c : unit -> int mark M import \"outer.cleat\" as Outer in send c (marshal M (fun () => Outer.go 3))";
+    fs::write(path("sender.cleat"), sender).unwrap();
+    let packets = ["reference", "interp", "jit"].map(|engine| {
+        let address = format!("c=file:{}", path(engine));
+        run(["run", "--engine", engine, "--max-heap", "16M", "--send", &address, &path("sender.cleat")]).success();
+        let receiver = "channel c : unit -> int mark M in recv c (fun job => unmarshal M job ())";
+        assert_eq!(run(["run", "--recv", &address, "-e", receiver]).success(), "7\n");
+        fs::read(path(engine)).unwrap()
+    });
+    assert!(packets.iter().all(|packet| *packet == packets[0]));
+}
+
+#[test]
+fn a_long_chain_of_overrides_keeps_its_meaning() {
+    let chain: String = (0..3000).map(|n| format!(" <| rebinding {{| #N{} : int := {n}}}", n % 2500)).collect();
+    let program = format!(
+        "!((rebinding {{| #First : int := 1}}{chain}) |> code {{a : int as #First, b : int as #N7, c : int as #N900 | (a, b, c)}})"
+    );
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, program).unwrap();
+    assert_eq!(run(["run", "--max-heap", "16M", file.path().to_str().unwrap()]).success(), "(1, 2507, 900)\n");
+}
