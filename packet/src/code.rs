@@ -309,6 +309,10 @@ fn type_of(store: &Store, term: TermId) -> TypeId {
 }
 
 impl Received {
+    pub fn term_type(&self, store: &Store) -> TypeId {
+        if let Type::Code(_, result) = store.types[type_of(store, self.wrapper)] { result } else { TypeId::UNTYPED }
+    }
+
     fn unwrap(store: &Store, checked: &Fragment) -> Option<Self> {
         let (mut outline, mut bounds, mut wrapper) = (Outline::default(), Vec::new(), checked.term);
         loop {

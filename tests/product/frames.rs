@@ -96,3 +96,23 @@ fn a_long_chain_of_overrides_keeps_its_meaning() {
     fs::write(&file, program).unwrap();
     assert_eq!(run(["run", "--max-heap", "16M", file.path().to_str().unwrap()]).success(), "(1, 2507, 900)\n");
 }
+
+#[test]
+fn received_code_runs_plain_copies_of_the_receivers_library() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let address = format!("jobs=file:{}", file.path().display());
+    let start = "import \"std/list\" channel jobs : int -> int";
+    let job = "fun k => sum (map (fun i => i * k % 7) (range 0 100000))";
+    run(["run", "--send", &address, "-e", &format!("{start} mark Wire in send jobs (marshal Wire ({job}))")]).success();
+    let received = |own| {
+        measured(&[
+            "--recv",
+            &address,
+            "-e",
+            &format!("{start} {own} mark Wire in recv jobs (fun job => unmarshal Wire job 3)"),
+        ])
+    };
+    let ((output, plain), (answer, bytes)) = (measured(&["-e", &format!("{start} in ({job}) 3")]), received(""));
+    assert!(answer == output && bytes < plain + plain / 10, "{answer}: {bytes} bytes against {plain}");
+    assert_eq!(received("let sum (xs : list int) : int = mark Own in length xs").0, "100000\n");
+}

@@ -24,7 +24,7 @@ impl Lowerer<'_> {
         body(self)
     }
 
-    fn declaration(&mut self, decl: &Decl, site: TermId) {
+    pub(super) fn declaration(&mut self, decl: &Decl, site: TermId) {
         match decl {
             _ if self.bind_equivalent(decl).is_some() => {}
             Decl::Let(var, term) => match self.store.terms[*term] {

@@ -5,7 +5,7 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use super::{Exposure, Lowering};
+use super::{Exposure, Islands, Lowering};
 use crate::Thresholds;
 use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeId, TypeVar, VarId, free_variables};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -29,7 +29,7 @@ pub(super) enum Observation {
 pub(super) enum View<'a> {
     General(Option<&'a Exposure>),
     /// Islands and plain copies, which no closure enters from outside.
-    Plain(&'a Exposure),
+    Plain(&'a Exposure, &'a Islands),
 }
 
 impl Erasure {
@@ -39,13 +39,28 @@ impl Erasure {
         let has_cell = |var| is_cell(var) || exposure.is_some_and(|exposure| exposure.cause(store, var).is_some());
         let is_portable = |term| run.options.sends && exposure.is_some_and(|exposure| exposure.can_travel(term));
         let may_be_named =
-            |&term: &TermId| if let View::Plain(_) = view { run.has_names } else { run.may_be_named(exposure, term) };
+            |&term: &TermId| if let View::Plain(..) = view { run.has_names } else { run.may_be_named(exposure, term) };
         let (mut erasure, observation) = (Self::default(), run.observation);
         let mut definitions = FxHashMap::default();
+        if let View::Plain(_, islands) = view {
+            for decl in islands.borrowed() {
+                let mut members = Vec::new();
+                decl.for_each_binder(|var| members.push(var));
+                let mut members = members.into_iter();
+                decl.for_each_term(|term| definitions.extend(members.next().map(|var| (var, term))));
+            }
+            let aliases: Vec<_> = islands
+                .originals
+                .iter()
+                .filter_map(|(&var, original)| Some((var, *definitions.get(original)?)))
+                .collect();
+            definitions.extend(aliases);
+        }
         // The abstractions that flow together are kept or erased together, unless one from outside may join them.
         let class_of = |term| match view {
             View::General(exposure) => exposure.filter(|it| !it.is_reached(term))?.class_of(term),
-            View::Plain(exposure) => exposure.class_of(term),
+            View::Plain(_, islands) if !islands.originals.is_empty() => None,
+            View::Plain(exposure, _) => exposure.class_of(term),
         };
         let mut classes: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for &root in roots.iter().filter(|_| !matches!(view, View::General(None))) {

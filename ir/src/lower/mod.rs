@@ -40,7 +40,7 @@ use crate::{Atom, Body, Capturable, FuncId, Mode, Module, Origin, Prim, Role, Th
 use cleat_frontend::id::IdMap;
 use cleat_frontend::{
     Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Literal, Patch, Program, Slot, Store, Term, TermId,
-    Thread, Unbinder, VarId,
+    Thread, TypeId, Unbinder, VarId,
 };
 use erasure::{Erasure, Observation, View};
 use exposure::{Exposure, Islands, Observers, Values};
@@ -145,7 +145,7 @@ impl Lowering {
             options.thresholds,
         );
         let mut lowerer = lowering.lowerer(store, &mut module, &roots, lowering.exposure.as_ref());
-        lowerer.prepare_islands(&roots);
+        lowerer.prepare_islands(lowering.islands.as_ref(), &roots);
         let threads = program.threads.iter().map(|thread| lowerer.thread(thread)).collect();
         (lowering, module, threads)
     }
@@ -194,8 +194,15 @@ impl Lowering {
         if patch.features.marks && self.library.is_none() {
             return Err(refusal());
         } else if running.expects_observant_patches() {
-            (own, is_oblivious) =
-                (Some(running.of_foreign_code(store, checked.body, (&checked.scope, frames), &[])), false);
+            (own, is_oblivious) = (
+                Some(running.of_foreign_code(
+                    store,
+                    (checked.body, store.binders[target].ty),
+                    (&checked.scope, frames),
+                    &[],
+                )),
+                false,
+            );
         } else if running.is_oblivious_patch(patch, frames.iter().copied().chain([target])) {
             (own, is_oblivious) = (None, true);
         } else if running.admit(store, checked, frames, target) {
@@ -217,15 +224,24 @@ impl Lowering {
         &self,
         store: &Store,
         module: &mut Module,
-        term: TermId,
+        (term, ty): (TermId, TypeId),
         scope: &[Capturable],
         unbinders: &[Unbinder],
     ) -> FuncId {
         let variables: Vec<_> =
             scope.iter().filter_map(|key| if let Capturable::Var(v) = key { Some(*v) } else { None }).collect();
-        let exposure =
-            self.exposure.as_ref().map(|running| running.of_foreign_code(store, term, (&variables, &[]), unbinders));
-        self.lowerer(store, module, &[term], exposure.as_ref()).foreign_closure(term, scope, unbinders)
+        let exposure = self
+            .exposure
+            .as_ref()
+            .map(|running| running.of_foreign_code(store, (term, ty), (&variables, &[]), unbinders));
+        let islands = self
+            .islands
+            .as_ref()
+            .zip(exposure.as_ref())
+            .and_then(|(own, exposure)| own.of_received(store, term, &variables, exposure));
+        let mut lowerer = self.lowerer(store, module, &[term], exposure.as_ref());
+        lowerer.prepare_islands(islands.as_ref(), &[term]);
+        lowerer.foreign_closure(term, scope, unbinders)
     }
 
     fn lowerer<'a>(

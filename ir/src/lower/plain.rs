@@ -20,13 +20,18 @@ pub(super) struct Copies<'a> {
 }
 
 impl<'a> Lowerer<'a> {
-    pub(super) fn prepare_islands(&mut self, roots: &[TermId]) {
-        let (Some(islands), Some(exposure)) = (&self.run.islands, self.exposure) else { return };
-        let roots: Vec<_> =
+    pub(super) fn prepare_islands(&mut self, islands: Option<&'a Islands>, roots: &[TermId]) {
+        let (Some(islands), Some(exposure)) = (islands, self.exposure) else { return };
+        let mut roots: Vec<_> =
             roots.iter().copied().chain(islands.constants.iter().map(|&(_, definition)| definition)).collect();
-        let erasure = Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain(exposure));
+        islands.borrowed().iter().for_each(|decl| decl.for_each_term(|term| roots.push(term)));
+        let erasure =
+            Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain(exposure, islands));
         self.copies = Some(Copies { islands, is_entered: false, erasure, constants: FxHashMap::default() });
-        self.plainly(islands.values(None), |this| this.define_constants(&islands.constants));
+        self.plainly(islands.values(None), |this| {
+            this.define_constants(&islands.constants);
+            islands.borrowed().iter().for_each(|decl| this.declaration(decl, roots[0]));
+        });
     }
 
     pub(super) fn is_plain(&self) -> bool {
@@ -35,8 +40,8 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn key(&self, var: VarId) -> Capturable {
         let is_copy =
-            self.copies.as_ref().is_some_and(|copies| copies.is_entered && copies.islands.copied.contains_key(&var));
-        if is_copy { Capturable::Plain(var) } else { Capturable::Var(var) }
+            self.copies.as_ref().is_some_and(|copies| copies.is_entered && copies.islands.copied.contains(&var));
+        if is_copy { Capturable::Plain(self.original(var).unwrap_or(var)) } else { Capturable::Var(var) }
     }
 
     fn switch_versions(&mut self) {
@@ -61,15 +66,19 @@ impl<'a> Lowerer<'a> {
 
     /// Lowers a declaration, after its plain copy if it has one.
     pub(super) fn declare_with_copy(&mut self, decl: &Decl, declare: impl Fn(&mut Self)) {
-        let (Some(islands), mut copied) = (self.islands(), Vec::new()) else { return declare(self) };
-        decl.for_each_binder(|var| copied.extend(islands.copied.contains_key(&var).then_some(var)));
-        if !copied.is_empty() {
+        let (Some(islands), mut labelled) = (self.islands(), Vec::new()) else { return declare(self) };
+        decl.for_each_binder(|var| {
+            labelled.extend((islands.copied.contains(&var) || islands.is_offered(var)).then_some(var))
+        });
+        let is_copied = labelled.iter().any(|var| islands.copied.contains(var));
+        if is_copied {
             self.plainly(islands.values(None), &declare);
         }
         declare(self);
-        for var in copied {
+        for var in labelled {
             if self.is_guarded(var) {
-                let (cell, copy) = (self.lookup(Capturable::Var(var)), self.lookup(Capturable::Plain(var)));
+                let cell = self.lookup(Capturable::Var(var));
+                let copy = if is_copied { self.lookup(Capturable::Plain(var)) } else { Atom::UNIT };
                 let label = self.label(var, copy);
                 self.scope.code.prim(Prim::KeepCopy, &[cell, label]);
             }
@@ -77,7 +86,11 @@ impl<'a> Lowerer<'a> {
     }
 
     fn is_guarded(&self, var: VarId) -> bool {
-        self.is_exposed(var) && self.is_rebindable(var)
+        self.is_exposed(var) && self.is_rebindable(var) || self.original(var).is_some()
+    }
+
+    fn original(&self, var: VarId) -> Option<VarId> {
+        self.copies.as_ref()?.islands.originals.get(&var).copied()
     }
 
     /// What the cell holds. `unmarshal` may put another function's cell in its place.
@@ -100,7 +113,8 @@ impl<'a> Lowerer<'a> {
         let ((join, result), otherwise) = (self.scope.code.join(), self.scope.code.block());
         let outside: Vec<_> = guarded
             .iter()
-            .map(|&var| (Capturable::Plain(var), self.bindings[&Capturable::Plain(var)].clone()))
+            .map(|&var| Capturable::Plain(var))
+            .filter_map(|key| Some((key, self.bindings.get(&key)?.clone())))
             .collect();
         guarded.into_iter().for_each(|var| self.require_copy(var, otherwise));
 
@@ -120,16 +134,18 @@ impl<'a> Lowerer<'a> {
         let leave_if = |this: &mut Self, operands: [Atom; 2], outcome| {
             this.scope.code.leave_if(Test::Same, &operands, outcome, |code| code.jump(otherwise, &[]))
         };
-        if !self.needs_capture(key) {
+        let original = self.original(var);
+        if original.is_none() && !self.needs_capture(key) {
             let copy = self.lookup(key);
             let expected = self.label(var, copy);
             return leave_if(self, [label, expected], false);
         }
         self.scope.code.leave_if(Test::Is(Kind::Tuple), &[label], false, |code| code.jump(otherwise, &[]));
         let owner = self.scope.code.field(label, 0);
-        leave_if(self, [owner, Atom::id(var.0)], false);
-        // A closure that travels must not capture the copy, whose variables would be rebound with its own.
-        if self.travelling > 0 {
+        leave_if(self, [owner, Atom::id(original.unwrap_or(var).0)], false);
+        if original.is_none() && self.travelling > 0 {
+            // A closure that travels must not capture the copy, whose variables would be rebound with its own.
+
             let (copy, known) = (self.scope.code.field(label, 1), self.bindings[&key].clone());
             let binding = self.bind(key, copy);
             (binding.shape, binding.arity) = (known.shape, known.arity);

@@ -224,8 +224,14 @@ impl<'h> Importer<'h, '_> {
             });
             let scope: Vec<_> = parameters.chain(outline.captures.iter().copied().map(key_of)).collect();
             let function = match is_fragment {
-                true => lowering.received(host.store, module, received.wrapper, &scope, &[]),
-                false => lowering.received(host.store, module, received.term, &scope, &outline.unbinders),
+                true => lowering.received(host.store, module, (received.wrapper, TypeId::UNTYPED), &scope, &[]),
+                false => lowering.received(
+                    host.store,
+                    module,
+                    (received.term, received.term_type(host.store)),
+                    &scope,
+                    &outline.unbinders,
+                ),
             };
             **compile_time += started.elapsed();
             function

@@ -31,8 +31,15 @@ pub(in crate::lower) struct Island {
 
 pub(in crate::lower) struct Islands {
     pub calls: FxHashMap<TermId, Island>,
-    /// The outermost functions that have a plain copy, each with the copies that name it.
-    pub copied: FxHashMap<VarId, Vec<VarId>>,
+    /// The outermost functions that have a plain copy.
+    pub copied: FxHashSet<VarId>,
+    /// Those that need no data from outside, so that received code can have copies of its own. In source order.
+    offers: Vec<Decl>,
+    offered: FxHashMap<VarId, (TermId, Needs)>,
+    /// For each function that can have a copy, those that name it.
+    users: FxHashMap<VarId, Vec<VarId>>,
+    /// For received code: each free variable that may turn out to be an offered function, and which.
+    pub originals: FxHashMap<VarId, VarId>,
     /// The predeclared values that have one.
     pub constants: Vec<(VarId, TermId)>,
     flow: Flow,
@@ -48,16 +55,70 @@ struct Search<'a> {
     /// Those of them that lead to a cell.
     by_cell: FxHashSet<VarId>,
     inert_constants: FxHashMap<VarId, bool>,
+    originals: FxHashMap<VarId, VarId>,
 }
 
 impl Islands {
     /// None if the program has none.
     pub fn find(store: &Store, roots: &[TermId], exposure: &Exposure) -> Option<Self> {
-        let (inert, by_cell, inert_constants) = Default::default();
-        let mut search = Search { store, exposure, plain: exposure.plain.clone(), inert, by_cell, inert_constants };
+        let mut search = Search::new(store, exposure);
         roots.iter().flat_map(|&root| outermost::declarations(store, root)).for_each(|decl| search.admit(decl));
         let calls = search.calls(roots);
-        (!calls.is_empty()).then(|| search.analyse(calls))
+        let mut offered = FxHashMap::default();
+        let mut offers = Vec::new();
+        for decl in roots
+            .iter()
+            .flat_map(|&root| outermost::declarations(store, root))
+            .filter(|_| exposure.visitors == Visitors::Code)
+        {
+            let mut group = Vec::new();
+            decl.for_each_binder(|var| group.push(var));
+            let is_closed = |(_, needs): &(TermId, Needs)| {
+                needs.data.is_empty()
+                    && needs.functions.iter().all(|var| offered.contains_key(var) || group.contains(var))
+            };
+            if group.iter().all(|var| search.inert.get(var).is_some_and(is_closed) && !offered.contains_key(var))
+                && !group.is_empty()
+            {
+                offered.extend(group.iter().map(|var| (*var, search.inert[var].clone())));
+                offers.push(decl.clone());
+            }
+        }
+        (!calls.is_empty() || !offers.is_empty()).then(|| Self { offers, offered, ..search.analyse(calls) })
+    }
+
+    pub fn is_offered(&self, var: VarId) -> bool {
+        self.offered.contains_key(&var)
+    }
+
+    /// The declarations that the copies in received code are made from.
+    pub fn borrowed(&self) -> &[Decl] {
+        if self.originals.is_empty() { &[] } else { &self.offers }
+    }
+
+    /// The islands of received code, with copies of the offered functions that its `variables` are named after.
+
+    pub fn of_received(&self, store: &Store, term: TermId, variables: &[VarId], exposure: &Exposure) -> Option<Self> {
+        let mut search = Search { inert: self.offered.clone(), ..Search::new(store, exposure) };
+        let binder = |var: VarId| (store.binders[var].name, store.binders[var].ty);
+        for &var in variables {
+            let Some(&original) = self.offered.keys().filter(|&&own| binder(own) == binder(var)).max() else {
+                continue;
+            };
+            search.originals.insert(var, original);
+            search.inert.insert(var, (term, Needs::default()));
+            search.by_cell.insert(var);
+        }
+        let mut calls = search.calls(&[term]);
+        calls.retain(|&(call, _)| !walk::any_term(store, call, |inner| needs_types(store, &store.terms[inner])));
+        let mut islands = (!calls.is_empty()).then(|| search.analyse(calls))?;
+        let is_copied = |decl: &&Decl| {
+            let mut is_copied = false;
+            decl.for_each_binder(|var| is_copied |= islands.copied.contains(&var));
+            is_copied
+        };
+        islands.offers = self.offers.iter().filter(is_copied).cloned().collect();
+        Some(islands)
     }
 
     /// Inside an island, or else inside the copies.
@@ -70,13 +131,30 @@ impl Islands {
     pub fn spoiled_by(&self, patched: VarId) -> FxHashSet<VarId> {
         let (mut spoiled, mut pending) = (FxHashSet::default(), vec![patched]);
         while let Some(var) = pending.pop() {
-            pending.extend(self.copied.get(&var).filter(|_| spoiled.insert(var)).into_iter().flatten());
+            pending.extend(spoiled.insert(var).then(|| self.users.get(&var)).flatten().into_iter().flatten());
         }
         spoiled
     }
 }
 
-impl Search<'_> {
+/// Whether the term makes or passes on a type that the copies were not compiled to look at.
+#[expect(clippy::wildcard_enum_match_arm, reason = "no other form hands a type to a function")]
+fn needs_types(store: &Store, term: &Term) -> bool {
+    match term {
+        Term::TypeFun(..) => true,
+        Term::ApplyType(_, ty) | Term::Intrinsic(_, ty, _) => {
+            store.types.has_parameters(*ty) || store.types.has_fresh(*ty)
+        }
+        _ => false,
+    }
+}
+
+impl<'a> Search<'a> {
+    fn new(store: &'a Store, exposure: &'a Exposure) -> Self {
+        let (inert, by_cell, inert_constants, originals) = Default::default();
+        Self { store, exposure, plain: exposure.plain.clone(), inert, by_cell, inert_constants, originals }
+    }
+
     fn admit(&mut self, decl: &Decl) {
         let group = match decl {
             Decl::Let(var, term) if matches!(self.store.terms[*term], Term::Fun(..) | Term::TypeFun(..)) => {
@@ -210,19 +288,29 @@ impl Search<'_> {
     /// Finds where the indirections that come in with the data can flow.
     fn analyse(self, calls: Vec<(TermId, Needs)>) -> Islands {
         let (store, mut flow) = (self.store, Flow::new(Graph::new(self.exposure.thresholds.last_distinct_part)));
-        let (idle, mut copied, mut inputs) = (flow.graph.node(), FxHashMap::<_, Vec<_>>::default(), Vec::new());
-        let (mut roots, mut pending): (Vec<_>, Vec<_>) =
-            (Vec::new(), calls.iter().flat_map(|(_, needs)| &needs.functions).map(|&var| (var, None)).collect());
-        while let Some((var, user)) = pending.pop() {
-            if !copied.contains_key(&var) {
-                let (definition, needs) = &self.inert[&var];
-                let value = flow.add(store, *definition, idle);
-                flow.bind(var, value, idle);
-                inputs.extend(needs.data.iter().map(|&data| (data, flow.variable(data))));
-                pending.extend(needs.functions.iter().map(|&named| (named, Some(var))));
-                roots.push(*definition);
+        let (idle, mut copied, mut inputs, mut roots) =
+            (flow.graph.node(), FxHashSet::default(), Vec::new(), Vec::new());
+        let mut pending: Vec<_> = calls.iter().flat_map(|(_, needs)| &needs.functions).copied().collect();
+        while let Some(var) = pending.pop() {
+            if !copied.insert(var) {
+                continue;
             }
-            copied.entry(var).or_default().extend(user);
+            if let Some(&original) = self.originals.get(&var) {
+                let value = flow.variable(original);
+                flow.bind(var, value, idle);
+                pending.push(original);
+                continue;
+            }
+            let (definition, needs) = &self.inert[&var];
+            let value = flow.add(store, *definition, idle);
+            flow.bind(var, value, idle);
+            inputs.extend(needs.data.iter().map(|&data| (data, flow.variable(data))));
+            pending.extend(&needs.functions);
+            roots.push(*definition);
+        }
+        let mut users = FxHashMap::<_, Vec<_>>::default();
+        for (&user, (_, needs)) in &self.inert {
+            needs.functions.iter().for_each(|&named| users.entry(named).or_default().push(user));
         }
         calls.iter().flat_map(|(_, needs)| &needs.constants).for_each(|&var| _ = flow.constant(store, var));
         roots.extend(calls.iter().map(|&(call, _)| call));
@@ -251,6 +339,17 @@ impl Search<'_> {
 
         let seeds = inputs.iter().filter(|(var, _)| is_mixed(var)).map(|&(_, node)| node);
         let is_indirect = flow.graph.members(flow.graph.reachable(seeds));
-        Islands { calls, copied, constants: store.constants_in(&roots), flow, is_indirect }
+        let (offers, offered) = Default::default();
+        Islands {
+            calls,
+            copied,
+            offers,
+            offered,
+            users,
+            originals: self.originals,
+            constants: store.constants_in(&roots),
+            flow,
+            is_indirect,
+        }
     }
 }

@@ -17,7 +17,7 @@ mod values;
 
 use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
-use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, TermId, Type, Unbinder, VarId};
+use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, TermId, Type, TypeId, Unbinder, VarId};
 use flow::Flow;
 use foreign::{Foreign, PlainTypes, observant_classes};
 use graph::{Graph, Step};
@@ -74,7 +74,7 @@ pub(super) struct Exposure {
     /// Whether a closure that travels must carry its frames, for the sake of another process.
     sends: bool,
     /// The values that are handed to code from outside.
-    given_away: Vec<Node>,
+    given_away: Vec<Foreign>,
     outermost: Outermost,
     travel: Travel,
     /// The binders whose variables are their cells.
@@ -218,7 +218,7 @@ impl Exposure {
     /// Their values, and all else that leads outside.
     fn within_reach(&self, store: &Store) -> Vec<Node> {
         let flow = &self.flow;
-        let shared = flow.channels.values().chain(&self.given_away).copied();
+        let shared = flow.channels.values().copied().chain(self.given_away.iter().map(|given| given.node));
         let by_code = (self.has_patches || self.visitors == Visitors::Code)
             .then(|| flow.library.into_iter().chain([flow.raised]));
         self.nameable(store)
@@ -234,7 +234,7 @@ impl Exposure {
     pub fn of_foreign_code(
         &self,
         store: &Store,
-        term: TermId,
+        (term, ty): (TermId, TypeId),
         (scope, frames): (&[VarId], &[VarId]),
         unbinders: &[Unbinder],
     ) -> Self {
@@ -258,9 +258,13 @@ impl Exposure {
         exposure.declare(scope.iter().map(|&var| (var, None)));
         exposure.declared = scope.iter().copied().collect();
         exposure.flow.declare_unbinders(unbinders);
-        exposure.given_away.extend(unbinders.first().map(|_| exposure.flow.open_code));
+        exposure.given_away.extend(unbinders.first().map(|_| Foreign {
+            node: exposure.flow.open_code,
+            ty: TypeId::UNTYPED,
+            made_outside: true,
+        }));
         let value = exposure.add(store, term);
-        exposure.given_away.push(value);
+        exposure.given_away.push(Foreign { node: value, ty, made_outside: true });
         exposure.solve(store);
         exposure.find_indirections(store);
         exposure
@@ -476,7 +480,8 @@ impl Exposure {
                 let packet = flow.graph.follow(node, Step::Payload);
                 roots.push(outside(flow.graph.follow(packet, Step::Payload), store.channels[channel].carries));
             }
-            seeds.extend(flow.library.into_iter().chain(flow.graph.reachable(self.given_away.iter().copied())));
+            roots.extend(&self.given_away);
+            seeds.extend(flow.library);
             seeds.extend(self.open_world.then_some(flow.open_code));
         }
         if self.expects_observant_patches() {
