@@ -3,6 +3,8 @@
 use super::Cell;
 use super::index::Index;
 use crate::heap::RootStack;
+use cleat_frontend::VarId;
+use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Segment {
@@ -22,6 +24,8 @@ pub(crate) struct Context {
     pub log: RootStack,
     /// The cells of the functions that have plain copies. Compaction may have dropped them from the log.
     pub copied: RootStack,
+    /// The functions whose copies a patch has made out of date. Some may not have been defined yet.
+    pub spoiled: FxHashSet<VarId>,
     pub(super) index: Index,
     outer: Vec<Segment>,
     pub(super) segment: Segment,

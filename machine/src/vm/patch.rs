@@ -77,6 +77,7 @@ impl Vm<'_> {
                 copied
                     .filter(|cell| spoiled.contains(&cell.binder()))
                     .for_each(|cell| cell.0.set_int(Cell::SHORTCUT, 0));
+                self.threads.current.context.spoiled.extend(spoiled);
                 self.code.cells_have_changed();
                 Ok(Ok(()))
             }

@@ -70,6 +70,7 @@ impl Vm<'_> {
             Prim::PutPart => self.heap.store(a.object(), b.as_int() as usize, c),
             Prim::Bind => self.frames().bind(a.object(), b.word() == Word::TRUE),
             Prim::BindUnlisted => self.frames().bind_unlisted(a.object(), b.word() == Word::TRUE),
+            Prim::KeepCopy if self.threads.current.context.spoiled.contains(&Cell(a.object()).binder()) => {}
             Prim::KeepCopy => {
                 self.heap.store(a.object(), Cell::SHORTCUT, b);
                 self.threads.current.context.copied.push(a);
