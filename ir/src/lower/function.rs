@@ -48,9 +48,11 @@ impl Lowerer<'_> {
             };
             // The frames of all parameters are made at the last call, and only an observant call ends them afterwards.
             let is_observant = self.is_observant(body);
-            // No packet can hold a partial application.
+            // No packet can hold a partial application, and one has no frames yet that a store could take away.
+            let must_exist =
+                self.is_portable(body) || self.exposure.is_some_and(|exposure| exposure.may_lose_frames(body));
             if was_observant && !is_observant
-                || (own_role == Role::TypeFunction || self.is_portable(body)) && !parameters.is_empty()
+                || (own_role == Role::TypeFunction || must_exist) && !parameters.is_empty()
             {
                 break;
             }

@@ -49,6 +49,8 @@ pub(super) struct Flow {
     pub bound_at: FxHashMap<VarId, usize>,
     /// The operand of each `marshal`, with its mark.
     pub marshalled: Vec<(Node, Symbol)>,
+    /// The values that are stored or raised.
+    pub stored: Vec<Node>,
     /// The lazy variables.
     pub thunks: Vec<Node>,
     /// The value of each `link`.
@@ -84,6 +86,7 @@ impl Flow {
             bound_at: FxHashMap::default(),
             marshalled: Vec::new(),
             thunks: Vec::new(),
+            stored: Vec::new(),
             linked: Vec::new(),
             observers: Vec::new(),
             mark_users: Vec::new(),
@@ -269,6 +272,7 @@ impl Flow {
                 self.graph.connect(value, Step::part(0), held);
             } else if slot == Slot::Stored || slot == Slot::A && !operation.sees_names() {
                 self.graph.unify(value, held);
+                self.stored.extend((slot == Slot::Stored).then_some(value));
             }
         }
         result

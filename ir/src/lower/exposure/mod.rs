@@ -96,6 +96,7 @@ pub(super) struct Exposure {
     is_indirect: Table<Node, bool>,
     /// The classes that a patch, a packet or a linked file can reach, and those that hold them.
     holds_reached: Table<Node, Option<()>>,
+    is_stored: Table<Node, bool>,
     uses_marks: Table<Node, Option<Cause>>,
 }
 
@@ -124,6 +125,7 @@ impl Exposure {
             declared: FxHashSet::default(),
             causes: Table::default(),
             is_indirect: Table::default(),
+            is_stored: Table::default(),
             uses_marks: Table::default(),
         }
     }
@@ -389,6 +391,7 @@ impl Exposure {
             }
         }
         self.choose_cells(store);
+        self.is_stored = self.flow.graph.members(self.flow.stored.iter().copied());
     }
 
     fn spread_causes(&mut self, store: &Store) {
@@ -543,6 +546,11 @@ impl Exposure {
     /// The same for a use of a library name.
     pub fn is_library_cell(&self, term: TermId) -> bool {
         self.open_world || self.travel.library.contains_key(&term)
+    }
+
+    /// Whether the value of `term` may be stored or raised, which takes its frames away.
+    pub fn may_lose_frames(&self, term: TermId) -> bool {
+        self.is_observant(term) && self.is_stored.get(self.flow.terms[&term].value) == Some(&true)
     }
 
     /// The same for all terms whose values flow together.
