@@ -1,7 +1,7 @@
 //! Copies what a value reaches out of an engine, and decides which frames can still be observed.
 
-use crate::Codes;
 use crate::graph::{Graph, Kind, Node, NodeId, Parts};
+use crate::{Codes, Refusal};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Store, Symbol, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -12,7 +12,7 @@ pub trait Inspect {
     /// A value, supply or frame. Those that are equal are visited once.
     type Value: Clone + Eq + Hash;
 
-    /// One level of a value. The only cycles are from the closures of a `Rec`, through a `Variable`,
+    /// One level of a value. The only cycles that can be written are from the closures of a `Rec`, through a `Variable`,
     /// to that `Rec`. A `Variable` whose frame no `Under` lists stands for the frame's value.
     fn view(&mut self, store: &mut Store, codes: &mut Codes, value: &Self::Value) -> (Kind, Parts<Self::Value>);
 }
@@ -84,21 +84,39 @@ struct Gatherer<'a, I: Inspect> {
     result: Gathered,
 }
 
-pub(crate) fn gather<I: Inspect>(store: &mut Store, codes: &mut Codes, engine: &mut I, value: I::Value) -> Gathered {
+pub(crate) fn gather<I: Inspect>(
+    store: &mut Store,
+    codes: &mut Codes,
+    engine: &mut I,
+    value: I::Value,
+) -> Result<Gathered, Refusal> {
     /// Enough for a small closure, so that the tables need not grow.
     const ROOM: usize = 14;
     let (done, tasks) = (FxHashMap::with_capacity_and_hasher(ROOM, Default::default()), Vec::with_capacity(ROOM / 2));
     let mut gatherer = Gatherer { store, codes, engine, done, stores: Vec::new(), tasks, result: Gathered::default() };
     gatherer.visit(value);
+    // Only a cycle lets the tasks grow without end, so it is looked for each time that they have doubled.
+    let mut next_look = 256;
     while let Some(task) = gatherer.tasks.pop() {
         gatherer.perform(task);
+        if gatherer.tasks.len() > next_look {
+            next_look = 2 * gatherer.tasks.len();
+            if gatherer.is_in_cycle() {
+                return Err("a patch has made one of its bindings mention itself, which no packet can hold".into());
+            }
+        }
     }
-    gatherer.result
+    Ok(gatherer.result)
 }
 
 impl<I: Inspect> Gatherer<'_, I> {
     fn view(&mut self, value: &I::Value) -> (Kind, Parts<I::Value>) {
         self.engine.view(self.store, self.codes, value)
+    }
+
+    fn is_in_cycle(&self) -> bool {
+        let mut begun = FxHashSet::default();
+        self.tasks.iter().any(|task| matches!(task, Task::Finish(value, ..) if !begun.insert(value)))
     }
 
     fn perform(&mut self, task: Task<I::Value>) {

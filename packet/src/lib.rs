@@ -72,10 +72,10 @@ impl Codec {
         carries: TypeId,
         engine: &mut I,
         value: I::Value,
-    ) -> (Vec<u8>, u16) {
-        let raw = gather::gather(store, &mut self.codes, engine, value);
+    ) -> Result<(Vec<u8>, u16), Refusal> {
+        let raw = gather::gather(store, &mut self.codes, engine, value)?;
         let (graph, root) = canonical::canonical(store, &raw);
-        encode::encode(store, self, carries, &graph, root)
+        Ok(encode::encode(store, self, carries, &graph, root))
     }
 
     pub fn read(&mut self, store: &mut Store, carries: TypeId, body: &[u8]) -> Result<Packet, Refusal> {

@@ -297,7 +297,7 @@ fn received_code_obeys_the_limits() {
     let shared = "channel c : int -> int";
     let send =
         |body: &str| sent(&format!("{shared} mark M let rec f (n : int) : int = {body} in send c (marshal M f)"));
-    let hoard = "let rec grow (s : string) : int = grow (s ++ s) in grow \"x\"";
+    let hoard = "let rec grow (s : string) : int = if s == \"\" then 0 else grow (s ++ s) in grow \"x\"";
     for (body, option, limit, kind) in [
         ("f n", "--fuel", "1000", "fuel"),
         ("1 + f n", "--max-stack", "1M", "stack"),
@@ -384,4 +384,23 @@ fn a_packet_cannot_bring_its_own_access_to_files() {
     assert!(!target.exists());
     assert_receives(&[], &asking, &format!("{shared} {import} {CALL}"), "");
     assert_eq!(fs::read_to_string(target).unwrap(), "text");
+}
+
+#[test]
+fn a_patch_may_make_a_binding_mention_a_later_one_but_not_itself() {
+    let program = |stored: &str| {
+        format!(
+            "channel c : int -> int  mark M  let r = ref (fun (n : int) => 0)  let f (n : int) = 1  let k = 5
+             in r := (fun (n : int) => {stored}); update; send c (marshal M (fun (n : int) => f n + k))"
+        )
+    };
+    for setting in settings() {
+        let flags = [&setting[..], &["--patch", "1: f := !r"]].concat();
+        assert_receives(&[], &sent_with(&flags, &program("n + k")), &format!("channel c : int -> int {CALL}"), "11");
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (address, cyclic) =
+            (format!("c=file:{}", file.path().display()), program("if n == 0 then k else f (n - 1)"));
+        let ended = run([&["run", "--send", &address], &flags[..], &["-e", &cyclic]].concat());
+        assert!(ended.failure("channel").contains("mention itself"), "{setting:?}");
+    }
 }

@@ -159,7 +159,10 @@ impl Outside {
         if self.refuses(thread, channel) {
             return Ok(());
         }
-        let (body, version) = self.codec.write(store, store.channels[channel].carries, engine, value);
+        let (body, version) = self
+            .codec
+            .write(store, store.channels[channel].carries, engine, value)
+            .map_err(|cause| Diagnostic::new(ErrorKind::Channel, format!("cannot send this value: {cause}")))?;
         if body.len() > MAX_SOURCE_BYTES {
             return Err(Diagnostic::new(ErrorKind::Size, "the packet is larger than 256 MiB"));
         }

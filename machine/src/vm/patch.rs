@@ -3,6 +3,7 @@
 use super::{Recorded, Vm};
 use crate::failure::Fallible;
 use crate::frames::{Cell, Frames};
+use crate::heap::Live;
 use crate::types::type_id;
 use cleat_frontend::{Builtin, Diagnostic, Patch, PatchSite, check_patch};
 use cleat_host::messages;
@@ -70,7 +71,13 @@ impl Vm<'_> {
             Ok(()) => {
                 let value = self.threads.current.roots.pop(&self.heap);
                 let cell = self.threads.current.context.log.values(&self.heap)[target];
-                self.heap.store(cell.object(), Cell::VALUE, value);
+                // A stored variable can lead back to this frame, and `x := x` changes nothing.
+                let held = |value: &Live<'_>| value.word().is_indirection() && value.object().header().holds_value();
+                if !std::iter::successors(Some(value), |value| held(value).then(|| value.object().field(0)))
+                    .any(|it| it == cell)
+                {
+                    self.heap.store(cell.object(), Cell::VALUE, value);
+                }
                 let spoiled = self.lowering.spoiled_by(Cell(cell.object()).binder());
                 let copied =
                     self.threads.current.context.copied.values(&self.heap).iter().filter_map(|&cell| Cell::of(cell));

@@ -26,6 +26,7 @@ impl Reducer<'_> {
     pub(crate) fn detach(&mut self, frames: Vec<Frame>, inside: &Term) -> Term {
         let mut renaming = Renaming::new(&mut self.cells, &mut self.ceiling, None);
         renaming.copying = Some(Copying::new(&mut self.stores));
+        renaming.awaited.extend(frames.iter().flat_map(Frame::cells).map(|cell| (cell.serial, None)));
         let frames =
             frames.iter().map_while(|frame| renaming.ceiling.has_room().then(|| renaming.outer_frame(frame))).collect();
         under(frames, renaming.whole(inside))
@@ -85,6 +86,9 @@ struct Renaming<'a> {
     /// The new cells of the frames that were asked for, and of those inside values.
     outer: FxHashMap<Serial, Rc<Cell>>,
     inner: FxHashMap<Serial, Rc<Cell>>,
+    /// Cells that will be copied, each with its copy if a mention came first. A patch that reads a stored variable
+    /// can make a frame mention itself, or a later one.
+    awaited: FxHashMap<Serial, Option<Rc<Cell>>>,
     /// Keeps values shared. The key's flag says whether the term is suspended.
     done: FxHashMap<(*const Node, bool), Term>,
 }
@@ -100,6 +104,7 @@ impl<'a> Renaming<'a> {
             oldest,
             outer: FxHashMap::default(),
             inner: FxHashMap::default(),
+            awaited: FxHashMap::default(),
             done: FxHashMap::default(),
         }
     }
@@ -123,9 +128,20 @@ impl<'a> Renaming<'a> {
 
     fn copy(&mut self, frame: &Frame, table: fn(&mut Self) -> &mut FxHashMap<Serial, Rc<Cell>>) -> Frame {
         // The value of a `let` is outside its binder, so its own frames are made before the new cell.
-        let outside = if let Frame::Let(cell) = frame { Some(self.term(&cell.value(), false)) } else { None };
+        let outside = if let Frame::Let(cell) = frame {
+            if self.copying.is_some() {
+                self.awaited.entry(cell.serial).or_default();
+            }
+            Some(self.term(&cell.value(), false))
+        } else {
+            None
+        };
         let fresh = frame.cells().iter().map(|old| {
-            let new = self.cells.make(old.name, old.ty, old.recursive);
+            let new = self
+                .awaited
+                .remove(&old.serial)
+                .flatten()
+                .unwrap_or_else(|| self.cells.make(old.name, old.ty, old.recursive));
             self.oldest = self.oldest.min(old.serial);
             table(self).insert(old.serial, new.clone());
             new
@@ -147,6 +163,9 @@ impl<'a> Renaming<'a> {
 
     /// A variable that no frame round it binds. `marshal` keeps only the name of one that is bound outside the mark.
     fn loose(&mut self, cell: &Rc<Cell>, span: Span) -> Term {
+        if let Some(copy) = self.awaited.get_mut(&cell.serial) {
+            return variable(copy.get_or_insert_with(|| self.cells.make(cell.name, cell.ty, cell.recursive)), span);
+        }
         if self.target.is_none() && cell.is_in_context.get() && cell.name.is_some() {
             let outer = self.cells.make(cell.name, cell.ty, false);
             return variable(self.outer.entry(cell.serial).or_insert(outer), span);

@@ -12,7 +12,7 @@ use crate::Rule;
 use crate::context::{Focus, Layer, Redex};
 use crate::reducer::{Reducer, Step};
 use crate::substitute::Argument;
-use crate::term::{Level, Term};
+use crate::term::{Level, Op, Term};
 use crate::translate::translate;
 use cleat_frontend::{Diagnostic, Literal, Patch, PatchSite, Span, Symbol, check_patch};
 use cleat_host::messages;
@@ -64,6 +64,12 @@ fn after_patch(remaining: Patches, point: Span) -> Focus {
     }
 }
 
+/// A stored variable can lead back to the frame that is patched, and `x := x` changes nothing.
+fn is_variable_for(value: &Term, target: &Cell) -> bool {
+    let cell_of = |term: &Term| if let Op::Variable(cell) = &term.bare().op { Some(cell.clone()) } else { None };
+    std::iter::successors(cell_of(value), |cell| cell_of(&cell.value())).any(|cell| cell.serial == target.serial)
+}
+
 impl Reducer<'_> {
     pub(crate) fn update_point(&mut self, point: Span) -> Step {
         if self.context.in_patch() {
@@ -102,7 +108,9 @@ impl Reducer<'_> {
     pub(crate) fn end_patch(&mut self, patching: Patching, result: Result<Term, Box<Diagnostic>>) -> Step {
         let rule = match result {
             Ok(value) => {
-                patching.cell.set(value);
+                if !is_variable_for(&value, &patching.cell) {
+                    patching.cell.set(value);
+                }
                 self.host.patch_ended(patching.target, patching.client, Ok(()));
                 Rule::UpdDone
             }
