@@ -60,7 +60,7 @@ pub struct Arguments {
     /// Test this shell command and not Cleat's engines; {} is the file and its arguments, {options} the patches
     #[arg(long, value_name = "COMMAND", group = "test")]
     against: Option<External>,
-    /// Test these properties of the calculi, or all of them
+    /// Test these properties of the calculi, or the first three
     #[arg(long, value_name = "NAMES", group = "test", num_args = 0..=1, value_delimiter = ',')]
     #[arg(value_parser = one_of(&Property::ALL, Property::name))]
     property: Option<Vec<Property>>,
@@ -95,7 +95,9 @@ impl Arguments {
             .ok_or_else(|| Report::new(ErrorKind::Usage, "the last seed does not fit in 64 bits"))?;
         let test = match (&self.against, &self.property) {
             (Some(external), _) => Test::Against(external.clone()),
-            (_, Some(named)) => Test::Properties(if named.is_empty() { Property::ALL.into() } else { named.clone() }),
+            (_, Some(named)) => {
+                Test::Properties(if named.is_empty() { Property::DEFAULT.into() } else { named.clone() })
+            }
             _ if self.cost => Test::Cost,
             _ => Test::Engines { all: self.all_setups, small_limits: self.small_limits || self.large.is_some() },
         };

@@ -78,8 +78,10 @@ impl Test {
             Self::Cost => Vec::new(),
             Self::Against(external) => vec![Check::Subject(Subject::External(external.clone()))],
             Self::Properties(properties) => {
-                let applies =
-                    |&property: &Property| property != Property::Preservation || !judged.draft.needs_ascriptions;
+                let applies = |&property: &Property| {
+                    !matches!(property, Property::Preservation | Property::SampledPreservation)
+                        || !judged.draft.needs_ascriptions
+                };
                 properties.iter().copied().filter(applies).map(Check::Property).collect()
             }
         }
