@@ -152,12 +152,22 @@ impl Heap {
             true => (nursery.start..self.young.end(), self.young.start()),
             false => (self.young.start()..nursery.end, nursery.end),
         };
+        // Where most of a large nursery survives, waiting would only have it copied twice.
+        let is_growing = !is_major
+            && self.nursery_size == LARGEST_NURSERY
+            && self.minor_cost > LARGEST_NURSERY / 2
+            && !self.has_selectors;
         Spaces {
             young,
             nursery,
             old: self.old[0].start()..if is_major { self.old_top } else { self.old[0].start() },
             survivors: survivors
-                ..survivors + if will_compact { 0 } else { (self.nursery_size / 2).min(SURVIVOR_SPACE - OVERREAD) },
+                ..survivors
+                    + if will_compact || is_growing {
+                        0
+                    } else {
+                        (self.nursery_size / 2).min(SURVIVOR_SPACE - OVERREAD)
+                    },
             has_selectors: self.has_selectors,
             will_compact,
             old_top: if is_major { self.old[1].start() } else { self.old_top },

@@ -215,8 +215,35 @@ impl Collection {
                 }
                 let moved = Word(copy as u64 | word.0 & TAG_MASK);
                 object.set_header(Header(moved.0));
+                if header.is(Kind::Ctor) && words == 3 {
+                    self.evacuate_spine(copy.cast(), header, stays_young);
+                }
                 return moved;
             }
+        }
+    }
+
+    /// Copies the rest of a list straight after its first cell. Cheney's order would interleave it with all other lists,
+    /// and whatever walked it later would miss the cache at each cell.
+    ///
+    /// # Safety
+    /// `cell` is a copy that has two fields and this header, and is the last in its space.
+    #[inline(always)]
+    unsafe fn evacuate_spine(&mut self, mut cell: *mut Word, header: Header, is_young: bool) {
+        // SAFETY: as promised, and as for the first cell.
+        unsafe {
+            while let Some(next) = self.condemned(*cell.add(2)).filter(|next| next.header() == header) {
+                let copy = cell.add(3);
+                let is_full = || copy.add(3) as usize > self.survivors.start + self.survivors.len;
+                if is_young && (is_full() || !(self.nursery.has(*cell.add(2)) || self.is_major)) {
+                    break;
+                }
+                std::ptr::copy_nonoverlapping(next.address() as *const Word, copy, 3);
+                *cell.add(2) = Word(copy as u64 | OBJECT);
+                next.set_header(Header(copy as u64 | OBJECT));
+                cell = copy;
+            }
+            *(if is_young { &mut self.survivor_top } else { &mut self.old_top }) = cell.add(3) as usize;
         }
     }
 
