@@ -148,6 +148,8 @@ thresholds! {
     smallest_nursery: usize = 256 << 10, 1 << 10;
     /// In bytes. A larger old space is compacted where it is, and not copied.
     largest_copied_heap: usize = 48 << 20, 4 << 10;
+    /// In bytes. With less of the stack in use, native code does not forward thunks.
+    shallow_stack: usize = 32 << 10, 768;
     /// How many native frames lie between two barriers.
     barrier_spacing: usize = 256, 3;
     /// A larger frame of bytecode lists its live registers.

@@ -46,6 +46,8 @@ pub struct ThreadRegisters {
     pub(crate) exit_frame: usize,
     /// Where an error unwinds to.
     pub(crate) landing: usize,
+    /// While the stack pointer is above this, a thunk waits for the one that it forces last. That is faster than forwarding.
+    pub shallow_above: usize,
 }
 
 /// The addresses of the Rust functions that the stubs call, each with the registers' address first.

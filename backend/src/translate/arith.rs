@@ -11,6 +11,17 @@ use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
 use smallvec::SmallVec;
 use std::mem::offset_of;
 
+/// The condition of a test that only compares two words.
+pub(super) fn integer_condition(test: Test) -> Option<IntCC> {
+    match test {
+        Test::Same => Some(IntCC::Equal),
+        Test::Less => Some(IntCC::SignedLessThan),
+        Test::LessEqual => Some(IntCC::SignedLessThanOrEqual),
+        Test::Below => Some(IntCC::UnsignedLessThan),
+        _ => None,
+    }
+}
+
 impl Translator<'_> {
     pub(super) fn arith(&mut self, arith: Arith, check: Check, left: Atom, right: Atom) -> Value {
         let (a, b) = (self.integer(left), self.integer(right));
@@ -128,10 +139,9 @@ impl Translator<'_> {
     /// The outcome, if it takes no branch to find.
     fn condition(&mut self, test: Test, values: &[Value]) -> Option<Value> {
         Some(match test {
-            Test::Same => self.builder.ins().icmp(IntCC::Equal, values[0], values[1]),
-            Test::Less => self.builder.ins().icmp(IntCC::SignedLessThan, values[0], values[1]),
-            Test::LessEqual => self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, values[0], values[1]),
-            Test::Below => self.builder.ins().icmp(IntCC::UnsignedLessThan, values[0], values[1]),
+            Test::Same | Test::Less | Test::LessEqual | Test::Below => {
+                self.builder.ins().icmp(integer_condition(test)?, values[0], values[1])
+            }
             Test::FloatEqual => self.builder.ins().fcmp(FloatCC::Equal, values[0], values[1]),
             Test::FloatLess => self.builder.ins().fcmp(FloatCC::GreaterThan, values[1], values[0]),
             Test::FloatLessEqual => self.builder.ins().fcmp(FloatCC::GreaterThanOrEqual, values[1], values[0]),

@@ -1,6 +1,7 @@
 //! Exits, and how the places of variables are reconciled where paths meet.
 
 use super::Translator;
+use super::arith::integer_condition;
 use super::places::Place;
 use cleat_frontend::CtorId;
 use cleat_frontend::id::Table;
@@ -8,7 +9,7 @@ use cleat_ir::analysis::loop_ends;
 use cleat_ir::{Atom, BlockId, Body, Case, Exit, Immediate, Kind, Op, Prim, Switch, Test, Var};
 use cleat_machine::abi::Trap;
 use cleat_machine::layout::{INDEX_OFFSET, OBJECT, Word};
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, Value};
 
@@ -25,23 +26,22 @@ struct Edge {
 pub(super) struct Edges {
     forward: Vec<Edge>,
     is_loop: bool,
+    is_in_loop: bool,
     pub loop_makes_calls: bool,
     /// Once a loop has been entered: its block, and the variables beyond its parameters that it takes.
     header: Option<(clif::Block, Vec<Var>)>,
 }
 
 pub(super) fn find_edges(body: &Body) -> Table<BlockId, Edges> {
-    let describe = |(header, end): (BlockId, &Option<BlockId>)| {
-        let Some(end) = end else { return Edges::default() };
-        let (mut is_inside, mut loop_makes_calls) = (body.per_block(false), false);
-        for id in (header.0..=end.0).rev().map(BlockId) {
-            let block = &body.blocks[id];
-            is_inside[id] = block.exit.targets().iter().any(|&target| target == header || is_inside[target]);
-            loop_makes_calls |= is_inside[id] && block.insts.iter().any(|inst| inst.op.is_call());
+    let mut edges: Table<_, _> = body.blocks.ids().map(|_| Edges::default()).collect();
+    for (header, _) in loop_ends(body).iter().filter(|(_, end)| end.is_some()) {
+        edges[header].is_loop = true;
+        for (id, _) in body.loop_of(header).iter().filter(|&(_, &is_inside)| is_inside) {
+            edges[id].is_in_loop = true;
+            edges[header].loop_makes_calls |= body.blocks[id].insts.iter().any(|inst| inst.op.is_call());
         }
-        Edges { is_loop: true, loop_makes_calls, ..Edges::default() }
-    };
-    loop_ends(body).iter().map(describe).collect()
+    }
+    edges
 }
 
 impl Translator<'_> {
@@ -135,7 +135,16 @@ impl Translator<'_> {
                 if matches!(test, Test::Fits(_)) {
                     self.builder.set_cold_block(no);
                 }
-                self.branch(*test, operands, &values, [yes, no]);
+                // The second target is laid out next, so that should be the one that goes on with a loop.
+                match integer_condition(*test)
+                    .filter(|_| self.edges[targets[0]].is_in_loop && !self.edges[targets[1]].is_in_loop)
+                {
+                    Some(holds) => {
+                        let fails = self.builder.ins().icmp(holds.complement(), values[0], values[1]);
+                        self.builder.ins().brif(fails, no, &[], yes, &[]);
+                    }
+                    None => self.branch(*test, operands, &values, [yes, no]),
+                }
             }
             Exit::Switch(switch) => {
                 let value = self.value(operands[0]);

@@ -53,7 +53,7 @@ impl Translator<'_> {
     pub(super) fn box_float(&mut self, operand: Atom, live: &LiveSet) -> Value {
         let (float, pointers) = (self.value(operand), self.pointers(live));
         let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), float);
-        let biased = self.builder.ins().iadd_imm_s(bits, FLOAT_BIAS as i64);
+        let biased = self.subtract_wide(bits, FLOAT_BIAS.wrapping_neg());
         let rotation = self.constant(FLOAT_ROTATION.into());
         let rotated = self.builder.ins().rotl(biased, rotation);
         let (word, lost) = (
@@ -81,7 +81,7 @@ impl Translator<'_> {
         self.proceed_if(is_small, boxed, &[]);
         let rotation = self.constant(FLOAT_ROTATION.into());
         let biased = self.builder.ins().rotr(word, rotation);
-        let bits = self.builder.ins().iadd_imm_s(biased, -((FLOAT_BIAS + FLOAT.rotate_right(FLOAT_ROTATION)) as i64));
+        let bits = self.subtract_wide(biased, FLOAT_BIAS + FLOAT.rotate_right(FLOAT_ROTATION));
         let float = self.builder.ins().bitcast(F64, MemFlagsData::new(), bits);
         self.builder.ins().jump(done, &[BlockArg::Value(float)]);
         self.builder.set_cold_block(boxed);

@@ -114,25 +114,29 @@ impl Translator<'_> {
         }
     }
 
-    /// The same, unless a `try` is running. Gives whether it was done.
-    pub(super) fn overwrite_unless_handled(
+    /// How many `try`s are running, if any can be.
+    pub(super) fn handlers(&mut self) -> Option<Value> {
+        plant!(NativeThunkForgets, return None);
+        self.target.possible.handlers.then(|| self.load_register(offset_of!(Registers, thread.handlers)))
+    }
+
+    /// Calls [`overwrite`](Self::overwrite), unless `condition` holds. Gives whether it did.
+    pub(super) fn overwrite_unless(
         &mut self,
+        condition: Option<Value>,
         thunk: (Atom, u64),
         header: Header,
         field: Option<Atom>,
     ) -> Value {
-        let may_be_handled = self.target.possible.handlers;
-        plant!(NativeThunkForgets, let may_be_handled = false);
-        if !may_be_handled {
+        let Some(condition) = condition else {
             self.overwrite(thunk, header, field);
             return self.constant(Word::TRUE.0);
-        }
+        };
         // Both paths go on with these in registers.
         field.into_iter().chain([thunk.0]).for_each(|operand| _ = self.value(operand));
-        let (handlers, done) =
-            (self.load_register(offset_of!(Registers, thread.handlers)), self.builder.create_block());
+        let done = self.builder.create_block();
         let [yes, no] = [Word::TRUE, Word::FALSE].map(|answer| BlockArg::Value(self.constant(answer.0)));
-        self.leave_if(handlers, done, &[no]);
+        self.leave_if(condition, done, &[no]);
         self.overwrite(thunk, header, field);
         self.builder.ins().jump(done, &[yes]);
         self.builder.switch_to_block(done);
@@ -159,7 +163,7 @@ impl Translator<'_> {
 
     /// Whether the word, taken as an address, is in the young spaces.
     pub(super) fn is_young(&mut self, word: Value) -> Value {
-        let distance = self.builder.ins().iadd_imm_s(word, -(self.target.young.start as i64));
+        let distance = self.subtract_wide(word, self.target.young.start as u64);
         self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, distance, self.target.young.len() as i64)
     }
 

@@ -201,7 +201,8 @@ impl Translator<'_> {
                 return None;
             }
             Op::BeginThunk => {
-                self.overwrite_unless_handled((operands[0], INDIRECTION), Header::plain(Kind::Running, 1), None);
+                let handlers = self.handlers();
+                self.overwrite_unless(handlers, (operands[0], INDIRECTION), Header::plain(Kind::Running, 1), None);
                 let thunk = self.value(operands[0]);
                 self.builder.ins().iadd_imm_s(thunk, OBJECT as i64 - INDIRECTION as i64)
             }
@@ -215,7 +216,16 @@ impl Translator<'_> {
             }
             Op::ForwardThunk(function) => {
                 let header = Header::new(Tag { kind: Kind::Forwarded, index: function.0 }, 1);
-                self.overwrite_unless_handled((operands[0], OBJECT), header, Some(operands[1]))
+                let (top, mark) = (
+                    self.builder.ins().get_stack_pointer(I64),
+                    self.load_register(offset_of!(Registers, thread.shallow_above)),
+                );
+                let is_shallow = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, top, mark);
+                let waits = self.handlers().map_or(is_shallow, |handlers| {
+                    let is_handled = self.builder.ins().icmp_imm_s(IntCC::NotEqual, handlers, 0);
+                    self.builder.ins().bor(is_shallow, is_handled)
+                });
+                self.overwrite_unless(Some(waits), (operands[0], OBJECT), header, Some(operands[1]))
             }
         })
     }
@@ -231,6 +241,12 @@ impl Translator<'_> {
 
     fn constant(&mut self, bits: u64) -> Value {
         self.builder.ins().iconst(I64, bits as i64)
+    }
+
+    /// On x86-64 a subtraction takes a wide constant from memory, where an addition first puts it in a register.
+    fn subtract_wide(&mut self, value: Value, bits: u64) -> Value {
+        let wide = self.constant(bits);
+        self.builder.ins().isub(value, wide)
     }
 
     fn address(&mut self, address: usize) -> Value {

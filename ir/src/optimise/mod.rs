@@ -10,6 +10,7 @@ mod dead_code;
 mod floats;
 mod guards;
 mod handlers;
+mod invariants;
 mod loops;
 mod modulo_cons;
 mod ranges;
@@ -178,6 +179,8 @@ impl Job<'_> {
                 self.pass("floats", |_| ());
                 self.pass("dead code", dead_code::remove);
             }
+            let mode = self.module.mode;
+            self.pass("invariants", |body| invariants::hoist(body, mode));
         }
         if level > Level::None {
             let most_bounds = self.module.thresholds.most_bounds;

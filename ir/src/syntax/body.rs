@@ -147,6 +147,7 @@ pub enum Op {
     /// Overwrites a thunk with its value.
     FinishThunk(Held),
     /// Makes a running thunk [`Kind::Forwarded`] to another, unless a handler could need it again. Gives whether it did.
+    /// It may also decline while little stack is in use.
     ForwardThunk(FuncId),
 }
 
@@ -487,6 +488,15 @@ impl Body {
 
     pub fn calls(&self) -> impl Iterator<Item = (Callee, &Operands, bool)> {
         self.blocks.values().flat_map(Block::calls)
+    }
+
+    /// Which blocks can get back to `header`. Loops do not nest.
+    pub fn loop_of(&self, header: BlockId) -> Table<BlockId, bool> {
+        let mut is_inside = self.per_block(false);
+        for (id, block) in self.blocks.iter().rev().take_while(|&(id, _)| id >= header) {
+            is_inside[id] = block.exit.targets().iter().any(|&target| target == header || is_inside[target]);
+        }
+        is_inside
     }
 
     /// How many calls of `callee` are not tail calls.

@@ -15,6 +15,7 @@ pub(crate) use native::{NativeStack, Safepoints};
 pub(crate) use walk::{Place, pending_calls};
 
 use crate::platform::{GRANULE, HUGE_PAGE, Region};
+use crate::threads::ThreadId;
 use cleat_frontend::Diagnostic;
 use corosensei::stack::StackPointer;
 use std::ops::Range;
@@ -26,6 +27,9 @@ const BYTECODE_MARGIN: usize = 8 * (u16::MAX as usize + 1) + GRANULE;
 /// The machine's own frames at the bottom do not count against a small limit.
 const OWN_FRAMES: usize = 16 << 10;
 
+/// Each thread's stacks begin this much further into their pages, so that they do not compete for the same lines of the cache.
+const STAGGER: usize = 11 * 64;
+
 pub(crate) struct Stack {
     region: Region,
     /// Where both begin.
@@ -34,10 +38,11 @@ pub(crate) struct Stack {
 }
 
 impl Stack {
-    pub fn new(max_stack: u64, threads: usize) -> Result<Self, Diagnostic> {
+    pub fn new(max_stack: u64, threads: usize, thread: ThreadId) -> Result<Self, Diagnostic> {
         let limit = max_stack.min(1 << 40) as usize;
         let margin = (cleat_host::system::stack_share(threads) / 4).clamp(NATIVE_MARGIN[0], NATIVE_MARGIN[1]) as usize;
         let below = (GRANULE + margin + limit + OWN_FRAMES).next_multiple_of(GRANULE);
+        let below = below + thread.0 as usize * STAGGER % GRANULE;
         let region = Region::reserve(below + limit + BYTECODE_MARGIN)?;
         region.make_usable_behind_guard(threads)?;
         let base = region.start() + below;

@@ -53,7 +53,7 @@ impl Vm<'_> {
                     coroutine
                 }
                 unstarted => {
-                    let new_stack = || Stack::new(self.host.limits.max_stack, functions.len());
+                    let new_stack = || Stack::new(self.host.limits.max_stack, functions.len(), id);
                     let (stack, function) =
                         (coroutines.spare_stacks.pop().map_or_else(new_stack, Ok)?, functions[id.0 as usize]);
                     *self.threads.current = Thread::default();
@@ -85,7 +85,7 @@ impl Vm<'_> {
     /// Runs an entry's closure, the last root of the only thread, which keeps its context and other roots.
     /// The closure gives a tuple: its first part is evaluated in full, and the others become roots.
     pub fn run_entry(&mut self) -> Result<Value, Diagnostic> {
-        let mut coroutine = self.start(Stack::new(self.host.limits.max_stack, 1)?, |vm| {
+        let mut coroutine = self.start(Stack::new(self.host.limits.max_stack, 1, ThreadId(0))?, |vm| {
             vm.run_piece()?;
             let roots = &mut vm.threads.current.roots;
             let parts = roots.pop(&vm.heap).object();
@@ -113,7 +113,10 @@ impl Vm<'_> {
     fn start(&mut self, stack: Stack, body: impl FnOnce(&mut Vm<'_>) -> Recorded<Option<Value>> + 'static) -> Running {
         self.threads.current.bytecode = BytecodeStack::new(stack.bytecode_space());
         self.threads.current.native_space = stack.native_space();
-        self.registers.thread = ThreadRegisters { stack_limit: stack.native_limit(), ..ThreadRegisters::default() };
+        let shallow_above =
+            stack.native_space().end - self.code.module.thresholds.shallow_stack.min(stack.bytecode_space().len() / 8);
+        self.registers.thread =
+            ThreadRegisters { stack_limit: stack.native_limit(), shallow_above, ..ThreadRegisters::default() };
         let machine = (&raw mut *self).cast::<()>();
         Coroutine::with_stack(stack, move |suspender: &Suspender, ()| {
             // SAFETY: the machine outlives its coroutines, and the scheduler does not use it while one runs.
