@@ -149,18 +149,7 @@ impl Module {
                 let (head, rest) = (code.field(params[0], 0), code.field(params[0], 1));
                 (self.direct(helper), vec![rest, code.emit(Op::Alloc(Tag::CONS), &[head, last])])
             }
-            Helper::HandOver => {
-                let wait = |code: &mut Builder| {
-                    let value = code.emit(Op::Call(Callee::Force), &[last]);
-                    code.emit(Op::FinishThunk(Held::ByHandle), &[params[0], value]);
-                    code.exit(Exit::Return, &[value]);
-                };
-                // One that has begun may lead back to this one.
-                code.leave_if(Test::Is(Kind::Thunk), &[last], false, wait);
-                let is_forwarded = code.emit(Op::ForwardThunk(self.helper(Helper::Forwarded)), params);
-                code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, wait);
-                (Callee::Force, vec![last])
-            }
+            Helper::HandOver => return write_hand_over(code, [params[0], last], self.helper(Helper::Forwarded)),
             Helper::Forwarded => {
                 let next = captured(1);
                 let next = code.emit(Op::Peek, &next);
@@ -322,4 +311,18 @@ impl Module {
     pub(crate) fn suspend(&mut self, code: &mut Builder, worker: Atom, rebinds: Atom) -> Atom {
         code.emit(Op::Alloc(Tag { kind: Kind::Delay, index: self.helper(Helper::Suspended).0 }), &[worker, rebinds])
     }
+}
+
+/// Ends the code of a running thunk, whose value is that of `next`.
+pub(crate) fn write_hand_over(code: &mut Builder, [thunk, next]: [Atom; 2], forwarded: FuncId) {
+    let wait = code.block();
+    // One that has begun may lead back to this one.
+    code.leave_if(Test::Is(Kind::Thunk), &[next], false, |code| code.jump(wait, &[]));
+    let is_forwarded = code.emit(Op::ForwardThunk(forwarded), &[thunk, next]);
+    code.leave_if(Test::Same, &[is_forwarded, Atom::FALSE], true, |code| code.jump(wait, &[]));
+    code.exit(Exit::TailCall(Callee::Force), &[next]);
+    code.current = wait;
+    let value = code.emit(Op::Call(Callee::Force), &[next]);
+    code.emit(Op::FinishThunk(Held::ByHandle), &[thunk, value]);
+    code.exit(Exit::Return, &[value]);
 }

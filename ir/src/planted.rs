@@ -30,7 +30,8 @@ bugs! {
     RebindsReversed,
     CarriedFramesDropped,
     InnerFramesIgnored,
-    TypeArgumentDropped, PlainCopyUnguarded,
+    TypeArgumentDropped,
+    PlainCopyUnguarded,
     // The optimiser.
     DeadArithmeticDropped,
     SubtractionCommutes,
@@ -38,6 +39,7 @@ bugs! {
     DelayForcedOnce,
     SharedThunkInlined,
     StrictPastEffect,
+    LastIndexUnchecked,
     SpeculationUnchecked,
     VariantAssumesReady,
     LoopParameterFixed,

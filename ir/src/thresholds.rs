@@ -113,6 +113,8 @@ thresholds! {
     most_excluded: usize = 6, 2;
     /// How far back along a path facts are looked for.
     most_facts: usize = 200, 16;
+    /// The largest function that has its loop twice: with its tests made beforehand, and as it was.
+    largest_doubled_loop: usize = 200, 80;
     /// How many of the nearest comparisons bound an integer.
     most_bounds: usize = 32, 3;
 

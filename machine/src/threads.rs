@@ -181,7 +181,7 @@ impl Threads {
     }
 
     /// Ends a thread's wait with `result`, and gives what it was holding.
-    #[inline]
+    #[inline(always)]
     fn release<'h>(&mut self, heap: &'h Heap, id: ThreadId, result: Live<'h>) -> Live<'h> {
         let thread = self.touch(id);
         let has_sent = matches!(thread.waits_for.take(), Some((Direction::Send, _)));
@@ -212,7 +212,7 @@ impl Threads {
 
     /// The current thread stands at a `send` of `packet` or at a `recv`. Gives whether it must be
     /// suspended; either way it then holds the form's result.
-    #[inline]
+    #[inline(always)]
     pub fn communicate<'h>(
         &mut self,
         heap: &'h Heap,

@@ -179,8 +179,10 @@ impl Job<'_> {
                 self.pass("floats", |_| ());
                 self.pass("dead code", dead_code::remove);
             }
-            let mode = self.module.mode;
-            self.pass("invariants", |body| invariants::hoist(body, mode));
+            if invariants::hoist(&mut self.body, self.module) {
+                self.pass("invariants", |_| ());
+                self.pass("dead code", dead_code::remove);
+            }
         }
         if level > Level::None {
             let most_bounds = self.module.thresholds.most_bounds;
@@ -194,7 +196,10 @@ impl Job<'_> {
             self.pass("returned thunks", |body| returned_thunks::rewrite(body, ending, itself));
         }
         if self.module.functions[id].role == Role::Thunk {
-            let hand_over = mode.returns_thunks().then(|| self.module.direct(Helper::HandOver));
+            let hand_over = mode.returns_thunks().then(|| match self.module.functions[id].origin {
+                Origin::Helper(Helper::Select(_)) => thunks::HandOver::InPlace(self.module.helper(Helper::Forwarded)),
+                _ => thunks::HandOver::Call(self.module.direct(Helper::HandOver)),
+            });
             let cycle = self.module.raise(Fault::Cycle, Site::NONE);
             self.pass("thunks", |body| thunks::seal(body, mode, hand_over, &cycle));
         }

@@ -1,7 +1,7 @@
 //! Tail recursion modulo cons: `x :: f y` allocates the cell first, and loops to fill its hole.
 
 use crate::analysis::use_counts;
-use crate::{Atom, Block, BlockId, Body, Callee, Exit, FuncId, Inst, Kind, Op, Tag, Var};
+use crate::{Atom, Block, Body, Callee, Exit, FuncId, Inst, Kind, Op, Tag, Var};
 
 pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     let (itself, uses) = (Callee::Direct(id), use_counts(body));
@@ -13,7 +13,7 @@ pub(super) fn make_loop(body: &mut Body, id: FuncId) {
     }
 
     // The first turn has no hole to fill, so it keeps the code as it is. The others run in a copy.
-    let header = append_copy(body);
+    let header = body.append_copy();
     let (root, pending) = (body.new_var(), body.new_var());
     body.blocks[header].params.extend([root, pending]);
     for (index, id) in body.blocks.ids().enumerate() {
@@ -55,26 +55,4 @@ fn hole_of(block: &Block, itself: Callee) -> Option<(usize, Var)> {
     let is_returned = block.exit == Exit::Return && block.operands[0] == Atom::Var(alloc.result);
     let field = alloc.operands.iter().position(|&atom| atom == Atom::Var(call.result))?;
     (call.op == Op::Call(itself) && is_data && is_returned).then_some((field, call.result))
-}
-
-/// Gives the copy of the entry.
-fn append_copy(body: &mut Body) -> BlockId {
-    let (blocks, vars) = (body.blocks.len() as u32, body.reprs.len() as u32);
-    for id in body.blocks.ids() {
-        let mut block = body.blocks[id].clone();
-        block
-            .params
-            .iter_mut()
-            .chain(block.insts.iter_mut().map(|inst| &mut inst.result))
-            .for_each(|var| var.0 += vars);
-        for atom in block.insts.iter_mut().flat_map(|inst| &mut inst.operands).chain(&mut block.operands) {
-            if let Atom::Var(var) = atom {
-                var.0 += vars;
-            }
-        }
-        block.exit.targets_mut().iter_mut().for_each(|target| target.0 += blocks);
-        body.blocks.push(block);
-    }
-    body.reprs = body.reprs.values().chain(body.reprs.values()).copied().collect();
-    BlockId(blocks)
 }

@@ -1,6 +1,7 @@
 //! Makes a thunk's code update the thunk. Until then it is a plain function, which can be inlined.
 
-use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, Held, Inst, Kind, Mode, Op, Prim, Tag, Test};
+use crate::helper::write_hand_over;
+use crate::{Atom, Block, Body, Builder, Callee, Counter, Exit, FuncId, Held, Inst, Kind, Mode, Op, Prim, Tag, Test};
 
 /// Makes a block that returns or tail-calls compute its result instead. It then returns, but has no operand yet.
 pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
@@ -12,9 +13,18 @@ pub(super) fn take_result(body: &mut Body, block: &mut Block) -> Atom {
     result
 }
 
-/// `hand_over` is [`Helper::HandOver`], if calls may return thunks. The captured values are all read at
+/// How a thunk's code goes on with the thunk that it forces last.
+#[derive(Clone, Copy)]
+pub(super) enum HandOver {
+    /// Of [`Helper::HandOver`](crate::Helper::HandOver).
+    Call(Callee),
+    /// With the code of that helper, given the one for forwarded thunks.
+    InPlace(FuncId),
+}
+
+/// There is a `hand_over` if calls may return thunks. The captured values are all read at
 /// the start of the entry block.
-pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>, cycle: &Exit) {
+pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<HandOver>, cycle: &Exit) {
     let thunk = Atom::Var(body.params()[0]);
 
     let mut insts = body.blocks.values().flat_map(|block| &block.insts);
@@ -39,7 +49,10 @@ pub(super) fn seal(body: &mut Body, mode: Mode, hand_over: Option<Callee>, cycle
             Exit::Jump(_) | Exit::Branch(..) | Exit::Switch(_) | Exit::Raise(_) => continue,
         };
         if let (Exit::TailCall(_), Some(hand_over)) = (exit, hand_over) {
-            code.leave_if(Test::IsReady, &[value], false, |code| code.exit(Exit::TailCall(hand_over), &[thunk, value]));
+            code.leave_if(Test::IsReady, &[value], false, |code| match hand_over {
+                HandOver::Call(helper) => code.exit(Exit::TailCall(helper), &[thunk, value]),
+                HandOver::InPlace(forwarded) => write_hand_over(code, [thunk, value], forwarded),
+            });
         }
         // Under value the result may be another lazy variable, which this thunk does not wait for.
         let mut definition = code.body.blocks[id].insts.iter().filter(|inst| Atom::Var(inst.result) == value);

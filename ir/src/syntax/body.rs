@@ -511,6 +511,28 @@ impl Body {
         }
     }
 
+    /// Adds a copy of all the code, and gives its entry.
+    pub(crate) fn append_copy(&mut self) -> BlockId {
+        let (blocks, vars) = (self.blocks.len() as u32, self.reprs.len() as u32);
+        for id in self.blocks.ids() {
+            let mut block = self.blocks[id].clone();
+            block
+                .params
+                .iter_mut()
+                .chain(block.insts.iter_mut().map(|inst| &mut inst.result))
+                .for_each(|var| var.0 += vars);
+            for atom in block.insts.iter_mut().flat_map(|inst| &mut inst.operands).chain(&mut block.operands) {
+                if let Atom::Var(var) = atom {
+                    var.0 += vars;
+                }
+            }
+            block.exit.targets_mut().iter_mut().for_each(|target| target.0 += blocks);
+            self.blocks.push(block);
+        }
+        self.reprs = self.reprs.values().chain(self.reprs.values()).copied().collect();
+        BlockId(blocks)
+    }
+
     /// Drops unreachable blocks, and puts the rest in reverse postorder with first targets first.
     pub fn reorder(&mut self) {
         let mut seen = self.per_block(false);

@@ -49,14 +49,21 @@ impl<'h> Frames<'h> {
     /// The nearest such mark, and its place in the log.
     #[inline]
     fn find_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
-        let known = self.context.index.last_mark.filter(|&(last, _)| last == name).map(|(_, at)| at);
-        let found = known
-            .or_else(|| self.nearest(Key::Mark(name), self.log().len()))
-            .filter(|&at| at >= self.context.mark_floor);
+        self.last_mark(name).map_or_else(|| self.search_mark(name, site), Ok)
+    }
+
+    /// The same, if it has been found before.
+    #[inline(always)]
+    fn last_mark(&self, name: Symbol) -> Option<(usize, Mark<'h>)> {
+        let (_, at) =
+            self.context.index.last_mark.filter(|&(last, at)| last == name && at >= self.context.mark_floor)?;
+        Some((at, Mark(self.log()[at].object())))
+    }
+
+    fn search_mark(&mut self, name: Symbol, site: Site) -> Fallible<(usize, Mark<'h>)> {
+        let found = self.nearest(Key::Mark(name), self.log().len()).filter(|&at| at >= self.context.mark_floor);
         self.context.index.last_mark = found.map(|at| (name, at));
-        found
-            .map(|at| (at, Mark(self.log()[at].object())))
-            .ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))
+        self.last_mark(name).ok_or_else(|| Failure::at(self.store, messages::missing_mark(self.store, name), site))
     }
 
     fn nearest_cell(&mut self, name: Symbol, end: usize) -> Option<(usize, Cell<'h>)> {
@@ -78,7 +85,16 @@ impl<'h> Frames<'h> {
     }
 
     /// `is_observant` says that the value needs the frames between the mark and here.
+    #[inline(always)]
     pub fn marshal(&mut self, name: Symbol, value: Live<'h>, is_observant: bool, site: Site) -> Fallible<Live<'h>> {
+        let record = self.last_mark(name).map(|(_, mark)| mark.0.field(Mark::RECORD));
+        match record.filter(|&record| record != Live::NOTHING && !value.word().is_pointer() && !is_observant) {
+            Some(record) => self.heap.make(Tag { kind: Kind::Packet, index: Parcel::SHARED }, &[value, record]),
+            None => self.marshal_copy(name, value, is_observant, site),
+        }
+    }
+
+    fn marshal_copy(&mut self, name: Symbol, value: Live<'h>, is_observant: bool, site: Site) -> Fallible<Live<'h>> {
         // Each frame inside the mark costs far more to send than to compact away.
         let context = &self.context;
         if self.tables.exports && context.log.len() - context.segment.start > context.segment.kept * 9 / 8 + 2 {
@@ -135,7 +151,17 @@ impl<'h> Frames<'h> {
             .unwrap_or(value)
     }
 
+    #[inline(always)]
     pub fn unmarshal(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
+        let is_accepted =
+            self.last_mark(name).is_some_and(|(_, mark)| mark.0.field(Mark::ACCEPTED) == packet.field(Parcel::RECORD));
+        if is_accepted && packet.header().index() == Parcel::SHARED {
+            return Ok(packet.field(Parcel::VALUE));
+        }
+        self.check_and_rebind(name, packet, site)
+    }
+
+    fn check_and_rebind(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
         let (at, mark) = self.find_mark(name, site)?;
         let record = packet.field(Parcel::RECORD);
         if mark.0.field(Mark::ACCEPTED) != record {

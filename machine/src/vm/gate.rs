@@ -75,7 +75,32 @@ unsafe extern "C" fn collect(vm: &mut Vm<'_>) -> Word {
     vm.contain(Vm::collect).map_or(Word::FAILED, |()| Word::UNIT)
 }
 
+/// Those that frames and threads use at each turn have routines of their own, which save far fewer registers.
 unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+    macro_rules! own {
+        ($($prim:ident)*) => {
+            match decode_prim(code).0 {
+                $(Prim::$prim if code & TRIED == 0 => {
+                    #[inline(never)]
+                    unsafe extern "C" fn routine(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+                        // SAFETY: verified code passes what the primitive takes.
+                        let run = |vm: &mut Vm<'_>| unsafe { vm.prim(Prim::$prim, decode_prim(code).1, [a, b, c]) };
+                        vm.contain(run).unwrap_or(Word::FAILED)
+                    }
+                    routine
+                })*
+                _ => any_prim,
+            }
+        };
+    }
+    let routine: unsafe extern "C" fn(&mut Vm<'_>, u64, Word, Word, Word) -> Word =
+        own!(Marshal Unmarshal Send Recv Mark Open Head LeaveWrapped);
+    // SAFETY: as promised.
+    unsafe { routine(vm, code, a, b, c) }
+}
+
+#[inline(never)]
+unsafe extern "C" fn any_prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
     let (prim, site) = decode_prim(code);
     // SAFETY: verified code passes what the primitive takes.
     vm.contain(|vm| unsafe {

@@ -86,7 +86,7 @@ impl Vm<'_> {
     ///
     /// # Safety
     /// As for [`leaf_prim`](Self::leaf_prim).
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn prim(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
         // SAFETY: as promised. An arm that may collect puts its operands in roots first, and uses them no more.
         let [a, b, c] = operands.map(|word| unsafe { Live::trust(word) });

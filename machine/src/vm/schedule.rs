@@ -149,7 +149,7 @@ impl Vm<'_> {
     }
 
     /// A `send` of `packet` or a `recv`, on any channel. This is a safepoint.
-    #[inline]
+    #[inline(always)]
     pub(super) fn exchange(
         &mut self,
         direction: Direction,
