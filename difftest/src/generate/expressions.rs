@@ -78,8 +78,8 @@ impl Generator {
 
     /// An expression whose outermost form belongs to the type.
     pub fn introduce(&mut self, ty: &Ty, size: usize) -> String {
-        let has_subtypes = ty.contains(&|ty| matches!(ty, Ty::Code(..) | Ty::Rebinding { .. }));
-        self.needs_ascriptions |= matches!(ty, Ty::Data(..) | Ty::Marsh(_) | Ty::Ref(_) | Ty::Array(_)) && has_subtypes;
+        self.needs_ascriptions |=
+            matches!(ty, Ty::Data(..) | Ty::Marsh(_) | Ty::Ref(_) | Ty::Array(_)) && ty.has_subtypes();
         match ty {
             _ if self.forms.extensions
                 && size > 0

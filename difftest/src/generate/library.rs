@@ -47,6 +47,8 @@ impl Generator {
         calls.reverse();
         let (text, operands) = self.random.pick_early(&calls);
         self.cost += 60;
+        // The call keeps its values in a list or table.
+        self.needs_ascriptions |= !text.starts_with("snd") && operands.iter().any(Ty::has_subtypes);
         let mut pieces = text.split('$');
         let mut call = format!("({}", pieces.next()?);
         for (operand, after) in operands.iter().zip(pieces) {

@@ -135,6 +135,10 @@ impl Ty {
         wanted(self) || self.parts().into_iter().any(|part| part.contains(wanted))
     }
 
+    pub fn has_subtypes(&self) -> bool {
+        self.contains(&|ty| matches!(ty, Self::Code(..) | Self::Rebinding { .. }))
+    }
+
     pub fn is_closed(&self) -> bool {
         !self.contains(&|ty| matches!(ty, Self::Var(_)))
     }

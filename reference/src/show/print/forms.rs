@@ -3,7 +3,7 @@
 use super::{Precedence, Printer};
 use crate::show::names::Variable;
 use crate::term::{Name, Op, Renamed, Term};
-use cleat_frontend::{BinaryOp, CtorId, Literal, MAX_INT, MIN_INT, UnaryOp};
+use cleat_frontend::{BinaryOp, CtorId, Literal, MAX_INT, MIN_INT, Slot, UnaryOp, stack};
 use cleat_host::Value;
 
 /// An infix operator's spelling, and the precedence of its left operand, itself and its right operand.
@@ -58,6 +58,15 @@ pub(super) fn precedence(term: &Term) -> Precedence {
     }
 }
 
+fn only_raises(term: &Term) -> bool {
+    stack::guard(|| match term.op {
+        Op::Intrinsic(operation, _) => operation.result() == Slot::Never,
+        Op::Match | Op::If => term.parts[1..].iter().all(only_raises),
+        Op::Under(_) | Op::Highlight | Op::Arm(_) | Op::Block(_) => term.parts.last().is_some_and(only_raises),
+        _ => false,
+    })
+}
+
 impl Printer<'_> {
     /// Writes each subterm after its text.
     pub(super) fn parts(&mut self, term: &Term, layout: &[(&str, Precedence)]) {
@@ -75,6 +84,9 @@ impl Printer<'_> {
 
     pub(super) fn form(&mut self, term: &Term) {
         use Precedence::*;
+        // Such a term has every type, but these forms need to know one, and the reducer has erased ascriptions.
+        let needs_types = matches!(term.op, Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Project(_));
+        self.is_source &= !(needs_types && term.parts.iter().any(only_raises));
         if let Some((spelling, [left, _, right])) = infix(term) {
             return self.parts(term, &[("", left), (spelling, right)]);
         }
