@@ -2,7 +2,7 @@
 //!
 //! Those are the guards of inlined closures, and checks of bounds. If one of them fails there, the loop as it was runs instead.
 
-use crate::{Arith, Atom, BlockId, Body, Builder, Callee, Exit, Inst, Module, Op, Test, Var, plant};
+use crate::{Arith, Atom, BlockId, Body, Builder, Callee, Case, Exit, Inst, Module, Op, Test, Var, plant};
 use cleat_frontend::Intrinsic;
 use cleat_frontend::id::Table;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -31,6 +31,8 @@ struct Hoister<'a> {
     /// The counter's first and last values.
     ends: [Atom; 2],
     may_load: bool,
+    /// The operands of arithmetic, which are no run-time types.
+    numbers: FxHashSet<Atom>,
 }
 
 /// Takes the code that `loops` has made, once its unchanging parameters are gone. Gives whether it changed.
@@ -42,6 +44,7 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
         return false;
     }
     let inside = || body.blocks.iter().filter(|&(id, _)| is_inside[id]);
+    let insts = || inside().flat_map(|(_, block)| &block.insts);
     let mut code = Builder::reopen(&mut body.clone());
     let may_start_again = entry.insts.iter().all(|inst| inst.op.is_pure());
     let fallback =
@@ -57,7 +60,13 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
         tested: FxHashSet::default(),
         offsets: FxHashMap::default(),
         ends: [Atom::UNIT; 2],
-        may_load: !inside().flat_map(|(_, block)| &block.insts).any(|inst| matches!(inst.op, Op::Store(_))),
+        may_load: !insts().any(|inst| matches!(inst.op, Op::Store(_))),
+        numbers: insts()
+            .filter(|inst| matches!(inst.op, Op::Arith(..)))
+            .flat_map(|inst| &inst.operands)
+            .copied()
+            .filter(|atom| !atom.is_constant())
+            .collect(),
     };
     if let Some((position, last)) = counter(body, header).filter(|&(_, last)| hoister.fixed(last).is_some()) {
         hoister.offsets.insert(body.blocks[header].params[position], 0);
@@ -69,7 +78,7 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
         if reach[id] == Reach::Never {
             continue;
         }
-        let onward = if reach[id] == Reach::Freely { hoister.block(id) } else { Reach::Guarded };
+        let onward = hoister.block(id, reach[id]);
         let block = &hoister.code.body.blocks[id];
         // A call may change what has been read. Across one a value waits in memory anyway.
         if block.insts.iter().any(|inst| inst.op.is_call() || module.mode.thunks && inst.op == Op::Call(Callee::Force))
@@ -115,10 +124,13 @@ impl Hoister<'_> {
     }
 
     /// Gives how its targets are reached.
-    fn block(&mut self, id: BlockId) -> Reach {
+    fn block(&mut self, id: BlockId, reach: Reach) -> Reach {
         let mut block = std::mem::take(&mut self.code.body.blocks[id]);
-        block.insts.retain(|inst| !self.read_early(inst));
+        block
+            .insts
+            .retain(|inst| reach == Reach::Guarded && inst.op != Op::Call(Callee::Force) || !self.read_early(inst));
         if let Exit::Branch(test, [holds, _]) = block.exit
+            && reach == Reach::Freely
             && self.test_early(test, &block.operands)
         {
             block.exit = Exit::Jump(holds);
@@ -130,13 +142,23 @@ impl Hoister<'_> {
             | Exit::Branch(Test::Below | Test::Less | Test::LessEqual | Test::FloatLess | Test::FloatLessEqual, _) => {
                 true
             }
+            Exit::Branch(Test::Same, _) | Exit::Switch(_)
+                if !mode.checks_kinds && self.numbers.contains(&block.operands[0]) =>
+            {
+                true
+            }
+            Exit::Switch(ref switch)
+                if !mode.checks_kinds && matches!(switch.cases[..], [.., (Case::Object(_), _)]) =>
+            {
+                self.fixed(block.operands[0]).is_none()
+            }
             Exit::Branch(Test::Same, _) | Exit::Switch(_) => {
                 self.all_fixed(&block.operands).is_none() && !mode.retypes && !mode.checks_kinds
             }
             _ => false,
         };
         self.code.body.blocks[id] = block;
-        if tells_no_kind { Reach::Freely } else { Reach::Guarded }
+        if tells_no_kind { reach } else { Reach::Guarded }
     }
 
     /// Gives whether the instruction has moved.
