@@ -39,8 +39,10 @@ pub fn read_back(host: &Host<'_>, meter: &mut ResultMeter, term: &Term) -> Resul
         | Op::Try | Op::Match | Op::Arm(_) | Op::Unary(_) | Op::Binary(_) | Op::Project(_) | Op::Typecase(..)
         | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_) | Op::Supply | Op::Override | Op::Run
         | Op::Rename(_) | Op::Under(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Send | Op::Recv | Op::Rebind(_)
-        | Op::Source(_) | Op::Highlight
-            | Op::Mutable(_) | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) => unreachable!("the result has been evaluated in full"),
+        | Op::Source(_) | Op::Highlight | Op::Mutable(_) | Op::Constant(_) | Op::Catch(_)
+        | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) => {
+            unreachable!("the result has been evaluated in full")
+        }
     })
 }
 

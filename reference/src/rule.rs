@@ -75,18 +75,28 @@ rules! {
         /// Under need, the parts of a tuple, constructor or package become thunks.
         Share "share",
         Unpack "unpack",
-/// A predeclared name becomes its definition.
-Constant "constant", Field "field",
-/// An intrinsic on numbers or text.
-Primitive "prim", PrimitiveErr "prim-err",
-/// One level of a comparison.
-Compare "compare", CompareErr "compare-err",
-/// One level of a hash.
-Hash "hash", Show "show",
-/// A new reference or array.
-Allocate "alloc", Read "read", Write "write", ForTurn "for-turn", ForEnd "for-end", Raise "raise",
-/// An arm of `try … with` finds whether the exception has its type.
-Caught "caught", Io "io",
+        /// A predeclared name becomes its definition.
+        Constant "constant",
+        Field "field",
+        /// An intrinsic on numbers or text.
+        Primitive "prim",
+        PrimitiveErr "prim-err",
+        /// One level of a comparison.
+        Compare "compare",
+        CompareErr "compare-err",
+        /// One level of a hash.
+        Hash "hash",
+        Show "show",
+        /// A new reference or array.
+        Allocate "alloc",
+        Read "read",
+        Write "write",
+        ForTurn "for-turn",
+        ForEnd "for-end",
+        Raise "raise",
+        /// An arm of `try … with` finds whether the exception has its type.
+        Caught "caught",
+        Io "io",
     }
     Bhssw {
         App "app",

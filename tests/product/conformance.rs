@@ -20,4 +20,7 @@ macro_rules! folders {
     };
 }
 
-folders!(core strategies dynamic destruct marshal threads update open_code unbind sound sugar std unchanged polymorphism modules records numbers state exceptions library);
+folders! {
+    core strategies dynamic destruct marshal threads update open_code unbind sound sugar std
+    unchanged polymorphism modules records numbers state exceptions library
+}

@@ -39,8 +39,8 @@ pub use steps::RunAhead;
 use crate::{Atom, Body, Capturable, FuncId, Mode, Module, Origin, Prim, Role, Thresholds};
 use cleat_frontend::id::IdMap;
 use cleat_frontend::{
-    Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Literal, Patch, Program, Slot, Store, Term, TermId,
-    Thread, TypeId, Unbinder, VarId,
+    Builtin, CheckedPatch, Diagnostic, Discipline, ErrorKind, Intrinsic, Literal, Patch, Program, Slot, Store, Term,
+    TermId, Thread, TypeId, Unbinder, VarId,
 };
 use erasure::{Erasure, Observation, View};
 use exposure::{Exposure, Islands, Observers, Values};
@@ -108,7 +108,9 @@ impl Lowering {
         let open_world = features.link || patchable || receives;
         let run_ahead = steps::run_ahead(store, &roots);
         let may_copy = (marks || patchable) && options.uncurry && run_ahead == RunAhead::Never;
-        let sees_types = |term: &Term| matches!(term, Term::Intrinsic(operation, ..) if operation.needs_type() || features.abstract_types && operation.sees_names());
+        let has_type =
+            |operation: Intrinsic| operation.needs_type() || features.abstract_types && operation.sees_names();
+        let sees_types = |term: &Term| matches!(*term, Term::Intrinsic(operation, ..) if has_type(operation));
         let sees_types =
             (features.exceptions || features.abstract_types) && walk::any_reached(store, &roots, sees_types);
         let lowering = Self {

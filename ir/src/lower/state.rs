@@ -19,7 +19,9 @@ pub(super) fn private_refs(store: &Store, roots: &[TermId]) -> FxHashSet<VarId> 
     while let Some((id, home)) = pending.pop() {
         match &store.terms[id] {
             Term::Var(var) if !homes.is_empty() => _ = homes.remove(var),
-            Term::Intrinsic(Intrinsic::Get | Intrinsic::Set, _, operands) if matches!(store.terms[operands[0]], Term::Var(var) if homes.get(&var) == Some(&home)) =>
+            Term::Intrinsic(Intrinsic::Get | Intrinsic::Set, _, operands)
+                if let Term::Var(var) = store.terms[operands[0]]
+                    && homes.get(&var) == Some(&home) =>
             {
                 pending.extend(operands.get(1).map(|&value| (value, home)));
             }

@@ -67,8 +67,8 @@ prims! {
     Exhaust(ANY) -> UNIT, Effect, Safepoint;
     /// The thunk or value at the end of a chain of forwarded thunks, which then all lead straight there.
     Shorten(POSTPONED) -> ANY, Effect, Leaf;
-/// Whether a thunk, or its handle, is the second operand.
-IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
+    /// Whether a thunk, or its handle, is the second operand.
+    IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     /// Adds the pending calls to the profile.
     Sample() -> UNIT, Effect, Safepoint;
     /// Looks at the clock.
@@ -77,8 +77,8 @@ IsItself(POSTPONED, ANY) -> BOOL, Effect, Leaf;
     /// A `TypeId`, with a run-time type or name for each of its parameters.
     MakeType(INT, TUPLE) -> INT, Pure, Safepoint;
     /// The same for one or two arguments, if it was made lately. Else `NOTHING`.
-KnownType(INT, INT, INT) -> EVALUATED, Pure, Leaf;
-/// A name for a type. The representation is `()` if nothing can ask for it.
+    KnownType(INT, INT, INT) -> EVALUATED, Pure, Leaf;
+    /// A name for a type. The representation is `()` if nothing can ask for it.
     NewType(EVALUATED) -> INT, Pure, Safepoint;
     /// Runs a file of the wanted type. The site is the `link` term.
     Link(INT) -> ANY, Effect, Safepoint;
@@ -92,8 +92,8 @@ KnownType(INT, INT, INT) -> EVALUATED, Pure, Leaf;
     /// A key's value, or `NOTHING`.
     Lookup(RECORD, INT) -> ANY, Pure, Leaf;
     /// The position of a key's field, or -1. Native code does the two beside it by itself, and caches this.
-Position(RECORD, INT) -> INT, Pure, Leaf;
-/// The chain from its first record that has the key. There is one.
+    Position(RECORD, INT) -> INT, Pure, Leaf;
+    /// The chain from its first record that has the key. There is one.
     Nearest(CHAIN, INT) -> CHAIN, Pure, Leaf;
 
     /// The number of fields.
@@ -110,17 +110,17 @@ Position(RECORD, INT) -> INT, Pure, Leaf;
     /// Ends the segment, and gives the value under its frames.
     LeaveWrapped(ANY) -> ANY, Effect, Safepoint;
     /// Ends the segment if the value has no frames to take along. Gives whether it did.
-LeaveBare(ANY) -> BOOL, Effect, Leaf;
-/// How many segments there are.
+    LeaveBare(ANY) -> BOOL, Effect, Leaf;
+    /// How many segments there are.
     Depth() -> RAW_INT, Pure, Leaf;
     /// Ends the segments above a depth.
     Unwind(RAW_INT) -> UNIT, Effect, Leaf;
     /// Adds the frame of a new cell, which may continue a `let rec` group.
     Bind(CELL, BOOL) -> UNIT, Effect, Leaf;
-/// The same for a binder without a name, which nothing can find.
-BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
-/// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
-KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;
+    /// The same for a binder without a name, which nothing can find.
+    BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
+    /// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
+    KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;
     /// Adds the mark that a `Symbol` names.
     Mark(INT) -> UNIT, Effect, Safepoint;
     /// Instantiates a value, and keeps the frames on the way.

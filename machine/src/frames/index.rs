@@ -20,8 +20,9 @@ struct First {
 }
 
 define_id!(
-/// Names a list of binders.
-PathId);
+    /// Names a list of binders.
+    PathId
+);
 
 /// Each is an earlier one, and one more binder.
 #[derive(Default)]

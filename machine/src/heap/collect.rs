@@ -36,13 +36,13 @@ impl Heap {
         self.allocated_bytes + (self.bump.pointer.get() - self.nursery) as u64
     }
 
-    /// Adds what the nursery holds now to the statistics.
     /// Collects everything whenever the live data may have grown by a quarter.
     pub fn measure_peak(&mut self) {
         self.measures_peak = true;
         self.reset_nursery();
     }
 
+    /// Adds what the nursery holds now to the statistics.
     pub fn account_for_nursery(&mut self) -> usize {
         let used = self.bump.pointer.get() - self.nursery;
         self.allocated_bytes += used as u64;

@@ -2,7 +2,8 @@
 //!
 //! Objects are born in the nursery. One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
-//! copies a small old space too, and compacts in place one that is large or mostly of large objects. An old field that points to a young object is in the remembered set.
+//! copies a small old space too, and compacts in place one that is large or mostly of large objects.
+//! An old field that points to a young object is in the remembered set.
 //!
 //! # The rules
 //!

@@ -1,4 +1,5 @@
-//! Short strings and arrays, and searches, which native code gets without going through the machine. See [`Target::quick_prim`](crate::abi::Target).
+//! Short strings and arrays, and searches, which native code gets without going through the machine.
+//! See [`Target::quick_prim`](crate::abi::Target).
 
 use crate::abi::HEAP_LIMIT;
 use crate::heap::Live;

@@ -110,8 +110,8 @@ impl Vm<'_> {
     /// Evaluates in full a raised value that nothing has caught, and makes it an error. This is a safepoint.
     pub(super) fn show_uncaught<T>(&mut self, mut ending: Recorded<T>) -> Recorded<T> {
         while ending.is_err()
-// SAFETY: every collection visits the register.
-&& let Some(package) = unsafe { Live::trust(Word(self.registers.raised)) }.as_object()
+            // SAFETY: every collection visits the register.
+            && let Some(package) = unsafe { Live::trust(Word(self.registers.raised)) }.as_object()
         {
             let (ty, site) = (type_id(self.host.store, package.field(TYPE).as_int()), package.field(SITE).word());
             let is_failure = package

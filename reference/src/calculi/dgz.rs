@@ -106,8 +106,10 @@ impl Reducer<'_> {
             | Op::Typecase(..) | Op::Pack { .. } | Op::Link(..) | Op::WrittenCode(_) | Op::WrittenRebinding(_)
             | Op::Code(_) | Op::Rebinding(_) | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Under(_)
             | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_) | Op::Send | Op::Recv | Op::Rebind(_) | Op::Source(_)
-            | Op::Highlight
-            | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => Rule::RebindForm,
+            | Op::Highlight | Op::Constant(_) | Op::Catch(_) | Op::For(..) | Op::Intrinsic(..)
+            | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => {
+                Rule::RebindForm
+            },
         };
         let into_part = |part: &Term| {
             if matches!(part.op, Op::Group(_)) || is_sound && matches!(part.op, Op::Let(_)) {

@@ -97,7 +97,6 @@ impl Islands {
     }
 
     /// The islands of received code, with copies of the offered functions that its `variables` are named after.
-
     pub fn of_received(&self, store: &Store, term: TermId, variables: &[VarId], exposure: &Exposure) -> Option<Self> {
         let mut search = Search { inert: self.offered.clone(), ..Search::new(store, exposure) };
         let binder = |var: VarId| (store.binders[var].name, store.binders[var].ty);

@@ -267,8 +267,10 @@ impl Printer<'_> {
             | Op::Binary(_) | Op::Tuple | Op::Project(_) | Op::Construct(_) | Op::Pack { .. } | Op::Link(..)
             | Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Marshal(_) | Op::Unmarshal(_) | Op::Packet(_)
             | Op::Send | Op::Recv | Op::Rebind(_) | Op::Source(_)
-            | Op::Highlight
-            | Op::Constant(_) | Op::Intrinsic(..) | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => unreachable!("the operator binds nothing, or is a declaration"),
+            | Op::Highlight | Op::Constant(_) | Op::Intrinsic(..)
+            | Op::Field(..) | Op::Mutable(_) | Op::Contents(_) => {
+                unreachable!("the operator binds nothing, or is a declaration")
+            }
         }
         if matches!(term.op, Op::Fun(_) | Op::TypeFun(..) | Op::NameFun(_) | Op::Block(_) | Op::Under(_) | Op::Arm(_)) {
             self.term(&term.parts[term.parts.len() - 1], Precedence::Expression);
