@@ -83,6 +83,8 @@ thresholds! {
     deepest_inlining: u32 = 400, 8;
     /// The largest recursive function that is inlined into itself.
     largest_unrolled: usize = 24, 20;
+    /// A `for` with constant bounds and so many turns is written out.
+    most_unrolled_turns: usize = 8, 3;
     /// How often a closure that calls another like itself is inlined into itself.
     deepest_unrolling: u32 = 3, 2;
     /// The most instructions that are tried out in place of a thunk or call.

@@ -71,13 +71,17 @@ impl Translator<'_> {
         self.rejoin(detour, Some(object)).expect("it was given a result")
     }
 
+    /// Of the two forms that a float has, only an object lacks these bits.
+    pub(super) fn is_small_float(&mut self, float: Value) -> Value {
+        self.builder.ins().band_imm_u(float, (FLOAT & !OBJECT) as i64)
+    }
+
     pub(super) fn unbox_float(&mut self, operand: Atom) -> Value {
         if let Some(float) = self.word_of(operand).and_then(Word::as_float) {
             return self.builder.ins().f64const(float);
         }
         let (word, [boxed, done]) = (self.value(operand), std::array::from_fn(|_| self.builder.create_block()));
-        // Of the two forms that a float has, only an object lacks these bits.
-        let is_small = self.builder.ins().band_imm_u(word, (FLOAT & !OBJECT) as i64);
+        let is_small = self.is_small_float(word);
         self.proceed_if(is_small, boxed, &[]);
         let rotation = self.constant(FLOAT_ROTATION.into());
         let biased = self.builder.ins().rotr(word, rotation);

@@ -22,7 +22,7 @@ use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, MemFlagsData, S
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use places::Places;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::mem::offset_of;
 
 /// Never `can_move`: a load of the heap must not cross a collection.
@@ -57,6 +57,8 @@ struct Translator<'a> {
     claimed: Option<(Value, i32)>,
     /// For a remainder by a power of two: a value that is zero exactly when it is, and cheaper.
     low_bits: FxHashMap<Var, Value>,
+    /// The results of [`Op::BoxFloat`], which are seldom pointers.
+    boxed_floats: FxHashSet<Var>,
     signatures: FxHashMap<(CallConv, usize, usize), clif::SigRef>,
     traps: FxHashMap<(Trap, Trail), clif::Block>,
     /// That of the instruction being translated.
@@ -86,6 +88,7 @@ pub(crate) fn function(
         has_checked_stack: false,
         claimed: None,
         low_bits: FxHashMap::default(),
+        boxed_floats: FxHashSet::default(),
         signatures: FxHashMap::default(),
         traps: FxHashMap::default(),
         trail: Trail::NONE,
@@ -149,7 +152,10 @@ impl Translator<'_> {
             Op::Test(test) => self.test(test, operands),
             Op::Bits(operation) => self.bits(operation, operands),
             Op::Float(operation) => self.float(operation, operands),
-            Op::BoxFloat => self.box_float(operands[0], live),
+            Op::BoxFloat => {
+                self.boxed_floats.insert(inst.result);
+                self.box_float(operands[0], live)
+            }
             Op::UnboxFloat => self.unbox_float(operands[0]),
             Op::FloatOfInt => self.float_of_int(operands[0]),
             Op::IntOfFloat => self.int_of_float(operands[0]),

@@ -54,14 +54,30 @@ impl Translator<'_> {
             self.builder.ins().store(MEMORY, value, base, offset);
             return;
         }
-        let (pointers, old) = (self.pointers(live), self.load(base, offset));
-        self.builder.ins().store(MEMORY, value, base, offset);
+        let pointers = self.pointers(live);
         let detour = self.plan_detour(&pointers);
         let kept = self.kept_values(&detour, None);
+        let is_float = operands[2].var().is_some_and(|var| self.boxed_floats.contains(&var));
+        if is_float {
+            let (rare, is_small) = (self.builder.create_block(), self.is_small_float(value));
+            self.proceed_if(is_small, rare, &[]);
+            self.builder.ins().store(MEMORY, value, base, offset);
+            self.builder.ins().jump(detour.rejoin, &kept);
+            self.builder.switch_to_block(rare);
+            self.mark_cold();
+        }
+        let old = self.load(base, offset);
+        self.builder.ins().store(MEMORY, value, base, offset);
         let is_young = self.is_young(value);
         self.proceed_if(is_young, detour.rejoin, &kept);
+        if is_float {
+            self.mark_cold();
+        }
         let is_young = self.is_young(base);
         self.leave_if(is_young, detour.rejoin, &kept);
+        if is_float {
+            self.mark_cold();
+        }
         // An integer or float may look like an address.
         let (was_young, low_bits) = (self.is_young(old), self.builder.ins().band_imm_u(old, 5));
         let was_pointer = self.builder.ins().icmp_imm_s(IntCC::Equal, low_bits, OBJECT as i64);

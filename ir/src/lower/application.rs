@@ -6,7 +6,8 @@
 use super::Lowerer;
 use super::scope::Access;
 use crate::{Atom, Callee, MAX_APPLY, Op, Prim, Role, Test, plant};
-use cleat_frontend::{Strategy, Term, TermId, TypeId};
+use cleat_frontend::{Intrinsic, Strategy, Term, TermId, Type, TypeId};
+use smallvec::SmallVec;
 
 /// The function so far.
 #[derive(Clone, Copy)]
@@ -145,10 +146,52 @@ impl Lowerer<'_> {
 
     fn argument_of(&mut self, application: TermId) -> Atom {
         match self.store.terms[application] {
-            Term::Apply(_, argument) => self.argument(argument),
+            Term::Apply(function, argument) => {
+                let value = self.argument(argument);
+                match self.generic_parameter(function).filter(|_| !self.may_be_indirect(value) && !value.is_constant())
+                {
+                    // The optimiser learns from this, and can drop the callee's tests of the kind.
+                    Some(TypeId::INT) => self.emit(Op::Bits(Intrinsic::Or), &[value, Atom::Int(0)]),
+                    Some(ty) => self.typed_parameter(value, ty),
+                    None => value,
+                }
+            }
             Term::ApplyName(_, name) => self.name(name),
             _ => unreachable!("a run has no type arguments"),
         }
+    }
+
+    /// The type that `function` takes next, if it is a name with some arguments, and that is one of its type arguments.
+    fn generic_parameter(&self, mut function: TermId) -> Option<TypeId> {
+        let (mut types, mut given) = (SmallVec::<[TypeId; 4]>::new(), 0);
+        let mut ty = loop {
+            function = match self.store.terms[function] {
+                Term::Apply(inner, _) if types.is_empty() && given < MAX_APPLY => {
+                    given += 1;
+                    inner
+                }
+                Term::ApplyType(inner, ty) => {
+                    types.push(ty);
+                    inner
+                }
+                Term::Var(var) | Term::Constant(var)
+                    if !types.is_empty() && self.run.options.uncurry && !self.mode.checks_kinds =>
+                {
+                    break self.store.binders[var].ty;
+                }
+                _ => return None,
+            };
+        };
+        for _ in &types {
+            let Type::Forall(body) = self.store.types[ty] else { return None };
+            ty = body;
+        }
+        let mut arrows = std::iter::successors(Some(ty), |&ty| {
+            if let Type::Arrow(_, result) = self.store.types[ty] { Some(result) } else { None }
+        });
+        let Type::Arrow(parameter, _) = self.store.types[arrows.nth(given)?] else { return None };
+        let Type::Bound(index) = self.store.types[parameter] else { return None };
+        types.get(index as usize).copied()
     }
 
     /// Whether the argument of `application` is the same, and shows nothing, whenever it is evaluated.

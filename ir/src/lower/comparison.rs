@@ -1,7 +1,7 @@
 //! Comparison, `hash` and `show`: in place where the type is known, and else by the machine.
 
 use super::Lowerer;
-use crate::{Atom, Op, Prim, Test};
+use crate::{Atom, Kind, Op, Prim, Test};
 use cleat_frontend::{Builtin, Intrinsic, TermId, Type, TypeId};
 
 impl Lowerer<'_> {
@@ -61,13 +61,17 @@ impl Lowerer<'_> {
             }
             _ if seen == Atom::UNIT && matches!(self.store.types[ty], Type::Var(_) | Type::Untyped) => {
                 let (join, result) = self.scope.code.join();
-                let other = self.scope.code.block();
-                for &operand in &[a, b] {
-                    self.scope.code.leave_if(Test::IsInt, &[operand], false, |code| code.jump(other, &[]));
+                let is_ordering = !is_equality && operation.true_orders().is_some();
+                let numbers = [(Test::IsInt, TypeId::INT), (Test::Is(Kind::Float), TypeId::FLOAT)];
+                for &(test, ty) in &numbers[..1 + usize::from(is_ordering)] {
+                    let other = self.scope.code.block();
+                    for operand in [a, b] {
+                        self.scope.code.leave_if(test, &[operand], false, |code| code.jump(other, &[]));
+                    }
+                    let of_numbers = self.compare(term, operation, ty, [a, b, seen]);
+                    self.scope.code.jump(join, &[of_numbers]);
+                    self.scope.code.current = other;
                 }
-                let of_ints = self.compare(term, operation, TypeId::INT, [a, b, seen]);
-                self.scope.code.jump(join, &[of_ints]);
-                self.scope.code.current = other;
                 let of_others = by_order(self);
                 self.scope.code.jump(join, &[of_others]);
                 self.scope.code.current = join;

@@ -1,9 +1,11 @@
 //! Does before a loop what each turn would do again: reading unchanging values, and the tests that should always hold.
 //!
-//! Those are the guards of inlined closures, and checks of bounds. If one of them fails there, the loop as it was runs instead.
+//! Those are the guards of inlined closures, and checks of bounds and overflow. If one of them fails there, the loop as it was runs instead.
 
-use crate::{Arith, Atom, BlockId, Body, Builder, Callee, Case, Exit, Inst, Module, Op, Test, Var, plant};
-use cleat_frontend::Intrinsic;
+use crate::{
+    Arith, Atom, BlockId, Body, Builder, Callee, Case, Check, Exit, Inst, Kind, Module, Op, Stored, Tag, Test, Var,
+    plant,
+};
 use cleat_frontend::id::Table;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -24,13 +26,12 @@ struct Hoister<'a> {
     fallback: Option<BlockId>,
     /// The variable that stands for each unchanging one.
     invariant: Table<Var, Option<Var>>,
-    read: FxHashMap<(Op, Vec<Atom>), Var>,
+    read: FxHashMap<(Op, Vec<Atom>), Atom>,
     tested: FxHashSet<(Test, Vec<Atom>)>,
-    /// Each variable that is a `for`'s counter plus a constant, with that constant.
-    offsets: FxHashMap<Var, i64>,
-    /// The counter's first and last values.
-    ends: [Atom; 2],
-    may_load: bool,
+    /// The first and last values of a `for`'s counter, and of what rises or falls with it.
+    ends: FxHashMap<Atom, [Atom; 2]>,
+    /// The results of the loads that no store in the loop can change.
+    unwritten: FxHashSet<Var>,
     /// The operands of arithmetic, which are no run-time types.
     numbers: FxHashSet<Atom>,
 }
@@ -58,9 +59,8 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
         invariant,
         read: FxHashMap::default(),
         tested: FxHashSet::default(),
-        offsets: FxHashMap::default(),
-        ends: [Atom::UNIT; 2],
-        may_load: !insts().any(|inst| matches!(inst.op, Op::Store(_))),
+        ends: FxHashMap::default(),
+        unwritten: unwritten_loads(&insts().collect::<Vec<_>>()),
         numbers: insts()
             .filter(|inst| matches!(inst.op, Op::Arith(..)))
             .flat_map(|inst| &inst.operands)
@@ -69,8 +69,7 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
             .collect(),
     };
     if let Some((position, last)) = counter(body, header).filter(|&(_, last)| hoister.fixed(last).is_some()) {
-        hoister.offsets.insert(body.blocks[header].params[position], 0);
-        hoister.ends = [entry.operands[position], last];
+        hoister.ends.insert(Atom::Var(body.blocks[header].params[position]), [entry.operands[position], last]);
     }
     let mut reach = body.per_block(Reach::Never);
     reach[header] = Reach::Freely;
@@ -96,13 +95,29 @@ pub(super) fn hoist(body: &mut Body, module: &Module) -> bool {
     true
 }
 
+/// Types are erased, but a store of a number or a new object cannot replace an array.
+fn unwritten_loads(insts: &[&Inst]) -> FxHashSet<Var> {
+    let with = |wanted: fn(Op) -> bool| insts.iter().filter(move |inst| wanted(inst.op));
+    let is_no_array = |op| matches!(op, Op::BoxFloat | Op::Alloc(Tag { kind: Kind::Tuple | Kind::Ctor, .. }));
+    let no_arrays: FxHashSet<_> = with(is_no_array).map(|inst| inst.result).collect();
+    if with(|op| matches!(op, Op::Store(_))).next().is_none() {
+        with(|op| op == Op::Load).map(|inst| inst.result).collect()
+    } else if with(|op| op == Op::Store(Stored::Any))
+        .all(|store| store.operands[2].var().is_some_and(|var| no_arrays.contains(&var)))
+    {
+        with(|op| op == Op::Length).filter_map(|inst| inst.operands[0].var()).collect()
+    } else {
+        FxHashSet::default()
+    }
+}
+
 /// The position of the parameter that goes by one towards a last value, and that value, as a `for` has them.
 fn counter(body: &Body, header: BlockId) -> Option<(usize, Atom)> {
     let mut turns = body.blocks.iter().skip(1).filter(|(_, block)| block.exit == Exit::Jump(header));
     let ((id, turn), None) = (turns.next()?, turns.next()) else { return None };
     let test =
         body.blocks.values().find(|block| matches!(block.exit, Exit::Branch(Test::Less, [holds, _]) if holds == id))?;
-    turn.insts.iter().find_map(|step| {
+    body.blocks.values().flat_map(|block| &block.insts).find_map(|step| {
         let (counter, last) = match step.op {
             Op::Arith(Arith::Add, _) => (test.operands[0], test.operands[1]),
             Op::Arith(Arith::Subtract, _) => (test.operands[1], test.operands[0]),
@@ -126,9 +141,12 @@ impl Hoister<'_> {
     /// Gives how its targets are reached.
     fn block(&mut self, id: BlockId, reach: Reach) -> Reach {
         let mut block = std::mem::take(&mut self.code.body.blocks[id]);
-        block
-            .insts
-            .retain(|inst| reach == Reach::Guarded && inst.op != Op::Call(Callee::Force) || !self.read_early(inst));
+        block.insts.retain_mut(|inst| match inst.op {
+            Op::Call(Callee::Force) => !self.read_early(inst),
+            _ if reach == Reach::Guarded => true,
+            Op::Arith(arith, _) => !self.compute_early(arith, inst),
+            _ => !self.read_early(inst),
+        });
         if let Exit::Branch(test, [holds, _]) = block.exit
             && reach == Reach::Freely
             && self.test_early(test, &block.operands)
@@ -163,60 +181,84 @@ impl Hoister<'_> {
 
     /// Gives whether the instruction has moved.
     fn read_early(&mut self, inst: &Inst) -> bool {
-        if let (Op::Arith(arith @ (Arith::Add | Arith::Subtract), _), &[Atom::Var(var), Atom::Int(n @ 0..0x1_0000)]) =
-            (inst.op, &inst.operands[..])
-            && let Some(&offset) = self.offsets.get(&var)
-        {
-            self.offsets.insert(inst.result, if arith == Arith::Add { offset + n } else { offset - n });
-        }
         let Some(operands) = self.all_fixed(&inst.operands) else { return false };
         let may_move = match inst.op {
             Op::Field(_) | Op::Length | Op::UnboxFloat => !operands[0].is_constant(),
             Op::Call(Callee::Force) => !self.module.mode.thunks,
-            Op::Load => self.may_load && self.is_within_bounds(&operands),
+            Op::Load => self.unwritten.contains(&inst.result) && self.is_within_bounds(&operands),
             _ => false,
         };
         if may_move {
-            let first = self.read.entry((inst.op, operands)).or_insert_with(|| {
-                self.code.body.blocks[self.code.current].insts.push(inst.clone());
-                inst.result
-            });
-            self.invariant[inst.result] = Some(*first);
+            self.invariant[inst.result] = self.emit(inst.op, operands).var();
         }
         may_move
     }
 
+    /// The same for arithmetic. Where it follows the counter, it stays but loses its check.
+    fn compute_early(&mut self, arith: Arith, inst: &mut Inst) -> bool {
+        let is_linear = !matches!(arith, Arith::Divide | Arith::Remainder);
+        let cases = match self.at_both_ends(&inst.operands) {
+            _ if self.fallback.is_none() => return false,
+            Some(cases) if is_linear || cases[0] == cases[1] => cases,
+            _ => return false,
+        };
+        let is_fixed = self.all_fixed(&inst.operands).is_some();
+        let ends = cases.map(|operands| {
+            self.require(Test::Fits(arith), operands.clone());
+            self.emit(Op::Arith(arith, Check::Safe), operands)
+        });
+        if is_fixed {
+            self.invariant[inst.result] = ends[0].var();
+        } else {
+            self.ends.insert(Atom::Var(inst.result), ends);
+            inst.op = Op::Arith(arith, Check::Safe);
+        }
+        is_fixed
+    }
+
+    /// The operands at the first turn and at the last, if at most one changes, and that with the counter.
+    fn at_both_ends(&self, operands: &[Atom]) -> Option<[Vec<Atom>; 2]> {
+        let at = |end: usize| {
+            operands
+                .iter()
+                .map(|atom| self.fixed(*atom).or_else(|| Some(self.ends.get(atom)?[end])))
+                .collect::<Option<_>>()
+        };
+        let changing = operands.iter().filter(|&&atom| self.fixed(atom).is_none());
+        (changing.count() <= 1).then_some([at(0)?, at(1)?])
+    }
+
+    fn emit(&mut self, op: Op, operands: Vec<Atom>) -> Atom {
+        *self.read.entry((op, operands)).or_insert_with_key(|(op, operands)| self.code.emit(*op, operands))
+    }
+
+    /// Runs the loop as it was, unless the test holds.
+    fn require(&mut self, test: Test, operands: Vec<Atom>) {
+        if let Some(fallback) = self.fallback
+            && self.tested.insert((test, operands.clone()))
+        {
+            let arguments: Vec<_> = self.code.body.params().iter().copied().map(Atom::Var).collect();
+            self.code.leave_if(test, &operands, false, |code| code.jump(fallback, &arguments));
+        }
+    }
+
     fn is_within_bounds(&self, operands: &[Atom]) -> bool {
         let length = self.read.get(&(Op::Length, operands[..1].into()));
-        length.is_some_and(|&length| self.tested.contains(&(Test::Below, vec![operands[1], Atom::Var(length)])))
+        length.is_some_and(|&length| self.tested.contains(&(Test::Below, vec![operands[1], length])))
     }
 
     /// Gives whether the test is now sure to hold.
     fn test_early(&mut self, test: Test, operands: &[Atom]) -> bool {
-        let (Some(fallback), Test::Runs(_) | Test::Below) = (self.fallback, test) else { return false };
-        let offset = operands[0].var().and_then(|index| self.offsets.get(&index).copied());
-        let cases = match (self.all_fixed(operands), offset, self.fixed(operands[operands.len() - 1])) {
-            (Some(operands), ..) => vec![operands],
-            (None, Some(offset), Some(length)) if test == Test::Below => {
-                // An index that wraps round is far out of bounds.
-                let index = |end| {
-                    if offset == 0 {
-                        end
-                    } else {
-                        self.code.emit(Op::Bits(Intrinsic::WrappingAdd), &[end, Atom::Int(offset)])
-                    }
-                };
-                self.ends.map(index).map(|index| vec![index, length]).into()
-            }
-            _ => return false,
+        let may_move = match test {
+            Test::Runs(_) => self.fixed(operands[0]).is_some(),
+            Test::Below => self.fixed(operands[1]).is_some(),
+            _ => false,
         };
-        plant!(LastIndexUnchecked, let cases = cases[..1].to_vec());
-        let arguments: Vec<_> = self.code.body.params().iter().copied().map(Atom::Var).collect();
-        for operands in cases {
-            if self.tested.insert((test, operands.clone())) {
-                self.code.leave_if(test, &operands, false, |code| code.jump(fallback, &arguments));
-            }
-        }
+        let Some(cases) = self.at_both_ends(operands).filter(|_| may_move && self.fallback.is_some()) else {
+            return false;
+        };
+        plant!(LastIndexUnchecked, let cases = [cases[0].clone()]);
+        cases.into_iter().for_each(|operands| self.require(test, operands));
         true
     }
 }

@@ -138,6 +138,14 @@ impl Simplifier<'_> {
         if matches!(closure, Some(Shape::Closure(carrier)) if self.module.functions[carrier].is_on_cycle) {
             return false;
         }
+        if let (Origin::Loop, &[Atom::Int(first), Atom::Int(last), ..]) = (&callee.origin, operands) {
+            // Each turn inlines the next.
+            let (turns, Thresholds { most_unrolled_turns, promising_callee, most_cost, .. }) =
+                (first.abs_diff(last) as usize + 1, *self.module.thresholds);
+            return turns <= most_unrolled_turns
+                && turns * source.size <= 2 * promising_callee
+                && self.cost + turns * source.size / 2 < most_cost;
+        }
         if source.is_recursive {
             let walks_chain = matches!(callee.origin, Origin::Helper(Helper::Append));
             return walks_chain && (operands[0] == Atom::NOTHING || self.tag(operands[0]).is_some());

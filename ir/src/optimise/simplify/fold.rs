@@ -3,6 +3,7 @@
 use super::knowledge::{Fact, Made, shape_of_tag};
 use super::{Arrival, Extra, Simplifier};
 use crate::{Arith, Atom, Callee, Check, Kind, Op, Operands, Prim, Shape, Site, Static, Tag, Test, Ty, bits, plant};
+use cleat_frontend::Intrinsic;
 use smallvec::SmallVec;
 use std::rc::Rc;
 
@@ -48,6 +49,10 @@ impl Simplifier<'_> {
         match (op, operands) {
             (Op::Arith(arith, _), &[a @ Atom::Int(_), b @ Atom::Var(_)]) if commutes(arith) => {
                 self.instruction(op, &[b, a])
+            }
+            (Op::Bits(Intrinsic::Or), &[value @ Atom::Var(var), Atom::Int(0)]) => {
+                self.learn(Fact::Has(var, Shape::Int));
+                value
             }
             (Op::Contents, &[cell]) if let Some(contents) = self.read_cell(op, cell) => contents,
             (Op::Prim(prim, _), _) if let Some(result) = self.known_prim(prim, operands) => result,
