@@ -25,6 +25,7 @@ pub fn mix_bytes(state: i64, bytes: &[u8]) -> i64 {
 }
 
 /// An operation on one float ignores `y`. None for any other intrinsic.
+#[inline]
 pub fn float_function(operation: Intrinsic, x: f64, y: f64) -> Option<f64> {
     use Intrinsic::*;
     Some(match operation {

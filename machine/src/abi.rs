@@ -5,6 +5,7 @@
 //! It never sees an error: the stubs unwind to the nearest `try`, or to the Rust code that called it.
 
 use crate::layout::Word;
+use cleat_frontend::Intrinsic;
 use cleat_ir::{Body, Counter, FaultId, FuncId, MAX_APPLY, MAX_ARITY, Prim, Site, StaticId, Thresholds, Trail};
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
@@ -236,8 +237,8 @@ pub struct Target {
     /// For some primitives that allocate: a leaf that takes the heap pointer in place of the encoded prim. It gives the
     /// value and the new pointer, or `NOTHING` if the primitive itself must be called.
     pub quick_prim: fn(Prim) -> Option<usize>,
-    /// `(intrinsic, x, y) -> float`, without the registers.
-    pub float_function: usize,
+    /// Gives the routine `(intrinsic, x, y) -> float`, which does not take the registers.
+    pub float_function: fn(Intrinsic) -> usize,
     /// `(registers, encoded trap)`: does not return.
     pub trap: usize,
     /// `(registers, encoded trap, package or NOTHING)`: the same for a trap that `try` catches.

@@ -31,7 +31,8 @@ impl Translator<'_> {
                     returns: vec![AbiParam::new(F64)],
                     call_conv: self.host_convention,
                 });
-                let (routine, operation) = (self.address(self.target.float_function), self.constant(operation as u64));
+                let (routine, operation) =
+                    (self.address((self.target.float_function)(operation)), self.constant(operation as u64));
                 let call = self.builder.ins().call_indirect(signature, routine, &[operation, x, y]);
                 self.builder.inst_results(call)[0]
             }

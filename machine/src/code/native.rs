@@ -30,8 +30,24 @@ impl Default for Anchors {
     }
 }
 
-extern "C" fn float_function(operation: u64, x: f64, y: f64) -> f64 {
-    cleat_host::primitives::float_function(Intrinsic::ALL[operation as usize], x, y).unwrap_or(f64::NAN)
+/// The usual ones have routines of their own.
+fn float_function(operation: Intrinsic) -> usize {
+    extern "C" fn own<const OPERATION: usize>(_: u64, x: f64, y: f64) -> f64 {
+        any(OPERATION as u64, x, y)
+    }
+    #[inline(always)]
+    extern "C" fn any(operation: u64, x: f64, y: f64) -> f64 {
+        cleat_host::primitives::float_function(Intrinsic::ALL[operation as usize], x, y).unwrap_or(f64::NAN)
+    }
+    let routine: extern "C" fn(u64, f64, f64) -> f64 = match operation {
+        Intrinsic::Sin => own::<{ Intrinsic::Sin as usize }>,
+        Intrinsic::Cos => own::<{ Intrinsic::Cos as usize }>,
+        Intrinsic::Exp => own::<{ Intrinsic::Exp as usize }>,
+        Intrinsic::Log => own::<{ Intrinsic::Log as usize }>,
+        Intrinsic::Pow => own::<{ Intrinsic::Pow as usize }>,
+        _ => any,
+    };
+    routine as usize
 }
 
 pub(super) struct Native {
@@ -66,7 +82,7 @@ impl Code {
             trap: stubs.trap,
             throw: stubs.throw,
             quick_prim: crate::prims::quick::routine,
-            float_function: float_function as *const () as usize,
+            float_function,
             attempt: stubs.attempt,
         }
     }

@@ -33,7 +33,7 @@ impl Heap {
     }
 
     pub fn allocated_so_far(&self) -> u64 {
-        self.allocated_bytes + (self.bump.pointer.get() - self.nursery) as u64
+        self.allocated_bytes + (self.bump.pointer.get() - self.nursery + self.born_old.get()) as u64
     }
 
     /// Collects everything whenever the live data may have grown by a quarter.
@@ -42,11 +42,13 @@ impl Heap {
         self.reset_nursery();
     }
 
-    /// Adds what the nursery holds now to the statistics.
+    /// Adds what has been made since the last collection to the statistics.
     pub fn account_for_nursery(&mut self) -> usize {
         let used = self.bump.pointer.get() - self.nursery;
-        self.allocated_bytes += used as u64;
-
+        let born_old = self.born_old.take();
+        self.allocated_bytes += (used + born_old) as u64;
+        self.old_top += born_old;
+        self.large_bytes += born_old;
         used
     }
 

@@ -1,6 +1,7 @@
 //! A precise, moving, generational heap, and the only way to read or change an object.
 //!
-//! Objects are born in the nursery. One that survives a minor collection waits in a survivor space,
+//! Objects are born in the nursery, except for very large arrays.
+//! One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
 //! copies a small old space too, and compacts in place one that is large or mostly of large objects.
 //! An old field that points to a young object is in the remembered set.
@@ -71,6 +72,9 @@ pub(crate) struct Heap {
     /// The first is in use.
     old: [Region; 2],
     old_top: usize,
+    /// The bytes of the arrays that have been made above that since the last collection, and the least that one has.
+    born_old: Cell<usize>,
+    smallest_born_old: usize,
     /// What the last major collection left, and how large the old space would best grow before the next.
     live_bytes: usize,
     old_budget: usize,
@@ -119,6 +123,8 @@ impl Heap {
             survivors_are_above: false,
             survivor_bytes: 0,
             old_top: old[0].start(),
+            born_old: Cell::new(0),
+            smallest_born_old: thresholds.smallest_born_old,
             old,
             live_bytes: 0,
             old_budget: 16 * nursery_size,
@@ -287,7 +293,7 @@ impl Heap {
         unsafe { object.init(index, value.word()) };
         plant!(BarrierSkipped, return);
         if value.word().is_pointer() && !self.young().contains(&object.address()) {
-            assert!((self.old[0].start()..self.old_top).contains(&object.address()));
+            assert!((self.old[0].start()..self.old_top + self.born_old.get()).contains(&object.address()));
             self.also_remembered.borrow_mut().push(object.slot(index));
         }
     }
