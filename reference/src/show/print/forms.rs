@@ -1,6 +1,7 @@
 //! The source form of each operator.
 
 use super::{Precedence, Printer};
+use crate::show::Annotations;
 use crate::show::names::Variable;
 use crate::term::{Name, Op, Renamed, Term};
 use cleat_frontend::{BinaryOp, CtorId, Literal, MAX_INT, MIN_INT, Slot, UnaryOp, stack};
@@ -61,6 +62,8 @@ pub(super) fn precedence(term: &Term) -> Precedence {
 fn only_raises(term: &Term) -> bool {
     stack::guard(|| match term.op {
         Op::Intrinsic(operation, _) => operation.result() == Slot::Never,
+        Op::Error => true,
+        Op::Apply => only_raises(&term.parts[0]),
         Op::Match | Op::If => term.parts[1..].iter().all(only_raises),
         Op::Under(_) | Op::Highlight | Op::Arm(_) | Op::Block(_) => term.parts.last().is_some_and(only_raises),
         _ => false,
@@ -86,7 +89,7 @@ impl Printer<'_> {
         use Precedence::*;
         // Such a term has every type, but these forms need to know one, and the reducer has erased ascriptions.
         let needs_types = matches!(term.op, Op::Supply | Op::Override | Op::Run | Op::Rename(_) | Op::Project(_));
-        self.is_source &= !(needs_types && term.parts.iter().any(only_raises));
+        self.is_source &= !(needs_types && self.annotations == Annotations::All && term.parts.iter().any(only_raises));
         if let Some((spelling, [left, _, right])) = infix(term) {
             return self.parts(term, &[("", left), (spelling, right)]);
         }
