@@ -132,7 +132,7 @@ fn a_refused_packet_is_moved_away_whole_with_the_reason() {
         ("packet", Vec::new(), "truncated"),
         ("packet", good.repeat(2), "more bytes follow"),
         ("packet", b"some text".into(), "not a Cleat packet"),
-        ("packet", with_header(&good, 6, &[2, 0]), "newer format"),
+        ("packet", with_header(&good, 6, &[3, 0]), "newer format"),
         ("packet", cleat_transport::seal(&[0, 0, 0, 0, 1, 99, 0]), "malformed"),
         ("packet", sent_with(&[], "channel c : bool mark M in send c (marshal M true)"), "bool"),
         ("other", b"precious".into(), "no field `packet`"),
