@@ -257,7 +257,7 @@ impl Hoister<'_> {
         let Some(cases) = self.at_both_ends(operands).filter(|_| may_move && self.fallback.is_some()) else {
             return false;
         };
-        plant!(LastIndexUnchecked, let cases = [cases[0].clone()]);
+        plant!(LastIndexUnchecked, let cases = [cases[0].clone(), cases[0].clone()]);
         cases.into_iter().for_each(|operands| self.require(test, operands));
         true
     }
