@@ -46,7 +46,7 @@ bugs! {
     RangeOffByOne,
     RemainderNatural,
     HoleIsConstant,
-    ReturnedThunkUnforced, ArityRaisedPastEffect,
+    ReturnedThunkUnforced,
     // The collector.
     BarrierSkipped,
     PromotionForgets,

@@ -5,11 +5,10 @@
 
 use super::Job;
 use crate::analysis::use_counts;
-use crate::{Atom, Block, Body, Callee, Exit, FuncId, Function, Inst, Kind, Op, Origin, Role, Static, plant};
+use crate::{Atom, Block, Body, Callee, Exit, FuncId, Function, Inst, Kind, Op, Origin, Role, Static};
 
 /// Whether the instruction gives the same before a call as after it.
 fn ignores_calls(inst: &Inst) -> bool {
-    plant!(ArityRaisedPastEffect, return !inst.op.is_call());
     inst.op.is_pure() && (inst.op.is_function() || matches!(inst.op, Op::Alloc(_) | Op::Postponed(_) | Op::BoxFloat))
 }
 
