@@ -208,6 +208,15 @@ impl Simplifier<'_> {
     /// The part of what is known of a value that is worth a variant.
     fn assumption(&self, value: Atom, depth: u32) -> Shape {
         let shape = self.shape(value);
+        // A local function of open code can then find the name's entry as the code round it does.
+        if let Some(function) = self.tag_of(&shape).and_then(Tag::function).map(|f| &self.module.functions[f])
+            && matches!(function.origin, Origin::Helper(Helper::Unbinder))
+            && let Some(&[chain, name @ Atom::Int(_)]) = self.fields(value)
+            && depth < self.module.thresholds.deepest_assumption
+        {
+            let fields = [self.assumption(chain, depth.max(1)), Shape::Constant(name)];
+            return Shape::Object(Tag::closure(function.base), fields.into());
+        }
         if matches!(shape, Shape::Object(Tag { kind: Kind::Chain | Kind::Record | Kind::Code, .. }, _))
             && let (Some(tag), Some(fields), true) =
                 (self.tag_of(&shape), self.fields(value), depth < self.module.thresholds.deepest_assumption)
