@@ -95,7 +95,7 @@ impl<I: Id, T> Table<I, T> {
     }
 
     /// Makes sure that `id` is in the table, adding copies of `filler` up to it.
-    #[inline]
+    #[inline(always)]
     pub fn cover(&mut self, id: I, filler: T) -> &mut T
     where
         T: Clone,

@@ -55,6 +55,7 @@ bugs! {
     // Frames.
     OpenSharesCells,
     MarshalCutsNothing,
+    KeptPacketConsumed,
     CompactionDropsOuter,
     StaleCellCode,
     // The interpreter.

@@ -57,6 +57,7 @@ pub struct ThreadRegisters {
 pub(crate) struct Callbacks {
     pub collect: usize,
     pub prim: usize,
+    pub exchange: usize,
     pub trap: usize,
     pub gate: usize,
     pub barrier: usize,
@@ -232,6 +233,8 @@ pub struct Target {
     pub collect: usize,
     /// `(registers, encoded prim, a, b, c) -> value`: a safepoint.
     pub prim: usize,
+    /// The same for `send` and `recv`.
+    pub exchange: usize,
     /// The routine for each leaf, which is called likewise but is no safepoint.
     pub leaf_prim: fn(Prim) -> usize,
     /// For some primitives that allocate: a leaf that takes the heap pointer in place of the encoded prim. It gives the

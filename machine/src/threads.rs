@@ -20,7 +20,6 @@ type Queue = BinaryHeap<Reverse<ThreadId>>;
 pub(crate) struct Thread {
     pub bytecode: BytecodeStack,
     pub native: NativeStack,
-    pub native_space: std::ops::Range<usize>,
     pub context: Context,
     pub roots: RootStack,
     /// One value that is kept across a collection or a wait.

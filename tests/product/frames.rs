@@ -116,3 +116,23 @@ fn received_code_runs_plain_copies_of_the_receivers_library() {
     assert!(answer == output && bytes < plain + plain / 10, "{answer}: {bytes} bytes against {plain}");
     assert_eq!(received("let sum (xs : list int) : int = mark Own in length xs").0, "100000\n");
 }
+
+#[test]
+fn a_message_that_is_opened_once_is_copied_once() {
+    let program = |open: &str| {
+        format!(
+            "channel c : array int * list (unit -> int)
+            thread receiver = let base = 1 mark M in recv c (fun p => {open})
+            thread sender = let base = 2 mark M
+              in send c (marshal M (Array.make 100000 5, List.init 10000 (fun _ => fun () => base)))"
+        )
+    };
+    let sum = "(fun (cells, jobs) => cells.(0) + List.fold_left (fun total job => total + job ()) 0 jobs)";
+    for engine in ["interp", "jit"] {
+        let [unopened, opened, kept] =
+            ["10005".into(), format!("{sum} (unmarshal M p)"), format!("let q = p in {sum} (unmarshal M q)")]
+                .map(|open| measured(&["--engine", engine, "-e", &program(&open)]));
+        assert_eq!([opened.0, kept.0], ["10005\n"; 2]);
+        assert!(opened.1 < unopened.1 + 10_000 && kept.1 > unopened.1 + 800_000, "{engine}");
+    }
+}

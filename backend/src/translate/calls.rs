@@ -4,7 +4,7 @@ use super::{MEMORY, Translator, words};
 
 use cleat_ir::analysis::LiveSet;
 use cleat_ir::{Atom, Callee, MAX_APPLY, Prim, Site, Var};
-use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, Trap, encode_prim};
+use cleat_machine::abi::{Dispatch, REGISTER_ARGUMENTS, Registers, TRIED, Trap, encode_prim};
 use cleat_machine::layout::{INDEX_OFFSET, INDIRECTION, OBJECT, Word};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -154,18 +154,20 @@ impl Translator<'_> {
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
             Prim::Lookup => self.lookup(operands[0], operands[1]),
             Prim::Nearest => self.nearest(operands[0], operands[1]),
+            Prim::Send | Prim::Recv if code & TRIED == 0 => {
+                self.call_prim(self.target.exchange, code, &operands, live.vars())
+            }
             _ if prim.is_leaf() => self.call_leaf(prim, &operands),
             _ => match (self.target.quick_prim)(prim) {
                 Some(routine) => self.quick_prim(routine, code, &operands, live),
-                None => self.call_prim(code, &operands, live.vars()),
+                None => self.call_prim(self.target.prim, code, &operands, live.vars()),
             },
         }
     }
 
-    fn call_prim(&mut self, code: u64, operands: &[Value], live: &[Var]) -> Value {
+    fn call_prim(&mut self, stub: usize, code: u64, operands: &[Value], live: &[Var]) -> Value {
         let arguments = [&[self.constant(code)], operands].concat();
-        let call =
-            self.safepoint(live, |this| this.call_machine(this.host_convention, this.target.prim, &arguments, 1));
+        let call = self.safepoint(live, |this| this.call_machine(this.host_convention, stub, &arguments, 1));
         self.builder.inst_results(call)[0]
     }
 
@@ -179,7 +181,7 @@ impl Translator<'_> {
         let has_declined = self.builder.ins().icmp_imm_s(IntCC::Equal, value, Word::NOTHING.0 as i64);
         self.proceed_if(has_declined, done, &[BlockArg::Value(value)]);
         self.mark_cold();
-        let value = self.call_prim(code, operands, live.vars());
+        let value = self.call_prim(self.target.prim, code, operands, live.vars());
         self.builder.ins().jump(done, &[BlockArg::Value(value)]);
         self.builder.switch_to_block(done);
         self.builder.append_block_param(done, I64)

@@ -16,6 +16,7 @@ mod function;
 mod guarded;
 mod intrinsic;
 mod library;
+mod messages;
 mod open_code;
 mod operator;
 mod packs;
@@ -273,6 +274,11 @@ impl Lowering {
         let mut lowerer = Lowerer {
             uses_equivalents,
             stepping_operands,
+            opened_once: if store.channels.is_empty() {
+                FxHashSet::default()
+            } else {
+                messages::opened_once(store, roots)
+            },
             erasure: Erasure::analyse(store, roots, self, module.thresholds, View::General(exposure)),
             has_untyped_floats: module.mode.checks_kinds
                 && (self.open_world || walk::any_reached(store, roots, makes_float)),
@@ -332,6 +338,7 @@ struct Lowerer<'a> {
     private_refs: FxHashSet<VarId>,
     /// Filled only if threads run ahead.
     stepping_operands: FxHashSet<TermId>,
+    opened_once: FxHashSet<VarId>,
     /// The function being written, and those round it.
     scope: Scope,
     enclosing: Vec<Scope>,

@@ -168,13 +168,15 @@ impl Lowerer<'_> {
                 self.prim(Prim::Marshal, term, &[Atom::id(mark.0), value, Atom::bool(self.is_observant(*operand))])
             }
             Term::Unmarshal(mark, packet) => {
+                let is_last_use = matches!(store.terms[*packet], Term::Var(var) if self.opened_once.contains(&var) && !self.is_exposed(var));
                 let packet = self.eval(*packet);
                 let packet = self.ready(packet);
-                self.prim(Prim::Unmarshal, term, &[Atom::id(mark.0), packet])
+                self.prim(Prim::Unmarshal, term, &[Atom::id(mark.0), packet, Atom::bool(is_last_use)])
             }
             Term::Send(channel, packet) => {
-                let operands = [self.eval(*channel), self.eval(*packet)].map(|value| self.ready(value));
-                self.prim(Prim::Send, term, &operands)
+                let is_new = matches!(store.terms[*packet], Term::Marshal(..));
+                let [channel, packet] = [self.eval(*channel), self.eval(*packet)].map(|value| self.ready(value));
+                self.prim(Prim::Send, term, &[channel, packet, Atom::bool(is_new)])
             }
             Term::Recv(channel, receiver) => {
                 let (channel, function) = (self.eval(*channel), self.eval(*receiver));

@@ -131,10 +131,12 @@ prims! {
     Open(ANY) -> EVALUATED, Effect, Safepoint;
     /// The mark's `Symbol`, a value, and whether that needs the frames inside the mark.
     Marshal(INT, ANY, BOOL) -> PACKET, Effect, Safepoint;
-    Unmarshal(INT, PACKET) -> ANY, Effect, Safepoint;
+    /// The last operand says that the packet has just been received, and is not used again.
+    Unmarshal(INT, PACKET, BOOL) -> ANY, Effect, Safepoint;
     /// Gives way, if the thread has been running ahead of its turn.
     Step() -> UNIT, Effect, Safepoint;
-    Send(CHANNEL, PACKET) -> UNIT, Effect, Safepoint;
+    /// The last operand says that the sender keeps no reference to the packet.
+    Send(CHANNEL, PACKET, BOOL) -> UNIT, Effect, Safepoint;
     Recv(CHANNEL) -> PACKET, Effect, Safepoint;
     /// Applies the patches for the point that has just been numbered.
     Update() -> UNIT, Effect, Safepoint;

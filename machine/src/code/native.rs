@@ -78,6 +78,7 @@ impl Code {
             young: heap.young(),
             collect: stubs.collect,
             prim: stubs.prim,
+            exchange: stubs.exchange,
             leaf_prim,
             trap: stubs.trap,
             throw: stubs.throw,

@@ -53,7 +53,17 @@ pub(super) struct Copier<'a, 'h, Decide> {
     /// The fields of copies that still hold the original's segment id.
     to_rename: SmallVec<[(i64, Object<'h>, usize); 4]>,
     decide: Decide,
-    opening: Option<Opening>,
+    manner: Manner,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Manner {
+    /// The copy has stores of its own.
+    Apart,
+    /// It shares them with the original.
+    Opening(Opening),
+    /// Nothing else has the original, so that is changed and nothing is copied.
+    InPlace,
 }
 
 /// The segment that is put back into the context.
@@ -69,10 +79,10 @@ impl<'h> Frames<'h> {
     pub(super) fn copy(
         &mut self,
         value: Live<'h>,
-        opening: Option<Opening>,
+        manner: Manner,
         decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
     ) -> Fallible<Live<'h>> {
-        self.copy_all(opening, decide, |copy| copy.of(value))
+        self.copy_all(manner, decide, |copy| copy.of(value))
     }
 
     /// The usual message, a closure whose variables are cut or hold no pointer, needs no search. None for any other value.
@@ -80,13 +90,18 @@ impl<'h> Frames<'h> {
     pub(super) fn copy_flat(
         &mut self,
         value: Live<'h>,
+        manner: Manner,
         decide: impl Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>,
     ) -> Fallible<Option<Live<'h>>> {
+        let in_place = matches!(manner, Manner::InPlace);
+        // A change in place cannot be given up half way.
+        let is_simple = |cell: Cell<'h>| !in_place || !cell.value().word().is_pointer();
         let is_flat = |closure: &Object<'h>| {
-            closure.len() > 0 && closure.fields().all(|field| !field.word().is_pointer() || Cell::of(field).is_some())
+            closure.len() > 0
+                && closure.fields().all(|field| !field.word().is_pointer() || Cell::of(field).is_some_and(is_simple))
         };
         let Some(closure) = value.of_kind(Kind::Closure).filter(is_flat) else { return Ok(None) };
-        let copy = self.heap.duplicate(closure)?;
+        let copy = if in_place { closure } else { self.heap.duplicate(closure)? };
         copy.relabel(closure.header().with_index(self.module.functions[closure.header().function()].base.0));
         for (index, cell) in closure.fields().enumerate().filter_map(|(index, field)| Some((index, Cell::of(field)?))) {
             let field = match decide(self, cell.0)? {
@@ -104,7 +119,7 @@ impl<'h> Frames<'h> {
     /// The copies that `work` makes share what their originals share.
     pub(super) fn copy_all<T, Decide: Fn(&Self, Object<'h>) -> Fallible<Fate<'h>>>(
         &mut self,
-        opening: Option<Opening>,
+        manner: Manner,
         decide: Decide,
         work: impl FnOnce(&mut Copier<'_, 'h, Decide>) -> Fallible<T>,
     ) -> Fallible<T> {
@@ -119,7 +134,7 @@ impl<'h> Frames<'h> {
             innermost: None,
             to_rename: SmallVec::new(),
             decide,
-            opening,
+            manner,
         };
         let result = work(&mut copier).and_then(|copy| copier.fill_stores().map(|()| copy));
         for met in &copier.met {
@@ -145,7 +160,7 @@ impl<'h> Frames<'h> {
 
     /// A copy of a wrapped value whose own frames belong to the current segment.
     pub(super) fn revive(&mut self, wrapped: Object<'h>, opening: Opening) -> Fallible<Object<'h>> {
-        let revived = self.copy(wrapped.live(), Some(opening), |frames, object| {
+        let revived = self.copy(wrapped.live(), Manner::Opening(opening), |frames, object| {
             plant!(OpenSharesCells, return Ok(Fate::Becomes(object.live())));
             let is_opened = Cell::of(object.live()).is_some_and(|cell| cell.home() == opening.id);
             Ok(if is_opened { Fate::MovesTo(frames.context.segment.id) } else { frames.fate_beside(object, opening) })
@@ -216,7 +231,7 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
                 false => (met.copy.live(), met.reaches_cell || met.copy != original),
             }));
         }
-        if let Some(opening) = self.opening
+        if let Manner::Opening(opening) = self.manner
             && header.is(Kind::Wrapped)
             && original.field(1).object().field(Carried::ID).as_int() < opening.id
         {
@@ -233,7 +248,8 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
         original.relabel(header.visited(position));
         match fate {
             Some(Fate::MovesTo(home)) => {
-                let (copy, shift) = (self.copy_of(position)?, self.opening.map_or(0, |opening| opening.shift));
+                let copy = self.copy_of(position)?;
+                let shift = if let Manner::Opening(opening) = self.manner { opening.shift } else { 0 };
                 copy.set_int(Cell::HOME, home);
                 copy.set_int(Cell::LEVEL, Cell(original).level() + shift);
             }
@@ -249,12 +265,16 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
     /// Opening shares a store, and a packet has its own. Either way, what holds one must be looked at each time.
     #[cold]
     fn store(&mut self, original: Object<'h>) -> Fallible<Live<'h>> {
-        if self.opening.is_some() {
+        if let Manner::Opening(_) = self.manner {
             return Ok(original.live());
         }
         Ok(match self.stores.entry(original) {
             Entry::Occupied(known) => known.get().live(),
-            Entry::Vacant(new) => self.unfilled.push_mut(*new.insert(self.frames.heap.copy_store(original)?)).live(),
+            Entry::Vacant(new) => {
+                let in_place = matches!(self.manner, Manner::InPlace);
+                let copy = if in_place { original } else { self.frames.heap.copy_store(original)? };
+                self.unfilled.push_mut(*new.insert(copy)).live()
+            }
         })
     }
 
@@ -275,8 +295,10 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
 
     #[inline(always)]
     fn copy_of(&mut self, position: usize) -> Fallible<Object<'h>> {
-        let Met { original, header, copy, .. } = &mut self.met[position];
-        if copy == original {
+        let Met { original, header, copy, reaches_cell, .. } = &mut self.met[position];
+        if let Manner::InPlace = self.manner {
+            *reaches_cell = true;
+        } else if copy == original {
             *copy = self.frames.heap.duplicate(*original)?;
             // What a variant assumes of the original's captured values need not hold of the copy's.
             let base = header.is(Kind::Closure).then(|| self.frames.module.functions[header.function()].base);

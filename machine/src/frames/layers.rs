@@ -3,7 +3,7 @@
 //! Segments that ended one inside the other are *merged*: their entries are compacted into one, which lists their ids as
 //! its *layers*. Nothing is copied until the value is opened, and then only the cells that it reaches.
 
-use super::copy::{Fate, Opening};
+use super::copy::{Fate, Manner, Opening};
 use super::{Carried, Cell, Frames};
 use crate::failure::Fallible;
 use crate::heap::{Live, Object};
@@ -186,7 +186,7 @@ impl<'h> Frames<'h> {
                 }
                 _ => Ok(frames.fate_beside(object, opening)),
             };
-            self.copy_all(Some(opening), decide, |copy| {
+            self.copy_all(Manner::Opening(opening), decide, |copy| {
                 if let Some(root) = root.take() {
                     value = copy.of(root)?;
                 }

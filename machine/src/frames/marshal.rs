@@ -1,9 +1,10 @@
 //! `marshal` and `unmarshal` (BHSSW Figures 6 and 14).
 //!
 //! A packet holds a copy of its value, and a *record* of the binders outside its mark. In the copy,
-//! each variable for one of those is a *free cell*, which has only its binder and type.
+//! each variable for one of those is a *free cell*, which has only its binder and type. All that leads to
+//! a cell or a store is the packet's own, so the last `unmarshal` can change it in place.
 
-use super::copy::Fate;
+use super::copy::{Fate, Manner};
 use super::index::Key;
 use super::{Cell, Frames, Mark, Parcel};
 use crate::failure::{Failure, Fallible};
@@ -134,9 +135,9 @@ impl<'h> Frames<'h> {
                 Some(cell) => free(cell.binder(), cell.ty(), Cell::FREE_VARIABLE),
             }
         };
-        let (value, has_stores) = match self.copy_flat(value, decide)? {
+        let (value, has_stores) = match self.copy_flat(value, Manner::Apart, decide)? {
             Some(copy) => (copy, false),
-            None => self.copy_all(None, decide, |copy| Ok((copy.of(value)?, copy.has_stores())))?,
+            None => self.copy_all(Manner::Apart, decide, |copy| Ok((copy.of(value)?, copy.has_stores())))?,
         };
         packet(self.heap, value, !has_cut.get() && !has_stores)
     }
@@ -152,16 +153,22 @@ impl<'h> Frames<'h> {
     }
 
     #[inline(always)]
-    pub fn unmarshal(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
+    pub fn unmarshal(&mut self, name: Symbol, packet: Object<'h>, is_last_use: bool, site: Site) -> Fallible<Live<'h>> {
         let is_accepted =
             self.last_mark(name).is_some_and(|(_, mark)| mark.0.field(Mark::ACCEPTED) == packet.field(Parcel::RECORD));
         if is_accepted && packet.header().index() == Parcel::SHARED {
             return Ok(packet.field(Parcel::VALUE));
         }
-        self.check_and_rebind(name, packet, site)
+        self.check_and_rebind(name, packet, is_last_use, site)
     }
 
-    fn check_and_rebind(&mut self, name: Symbol, packet: Object<'h>, site: Site) -> Fallible<Live<'h>> {
+    fn check_and_rebind(
+        &mut self,
+        name: Symbol,
+        packet: Object<'h>,
+        is_last_use: bool,
+        site: Site,
+    ) -> Fallible<Live<'h>> {
         let (at, mark) = self.find_mark(name, site)?;
         let record = packet.field(Parcel::RECORD);
         if mark.0.field(Mark::ACCEPTED) != record {
@@ -189,7 +196,10 @@ impl<'h> Frames<'h> {
             Ok(Fate::Becomes(if cell.home() == Cell::FREE_VALUE { target.value() } else { target.0.live() }))
         };
         let value = packet.field(Parcel::VALUE);
-        self.copy_flat(value, decide)?.map_or_else(|| self.copy(value, None, decide), Ok)
+        let manner =
+            if is_last_use && packet.header().index() == Parcel::GIVEN { Manner::InPlace } else { Manner::Apart };
+        plant!(KeptPacketConsumed, let manner = Manner::InPlace);
+        self.copy_flat(value, manner, decide)?.map_or_else(|| self.copy(value, manner, decide), Ok)
     }
 
     fn check_record(&mut self, record: RecordId, at: usize, mark: Symbol, site: Site) -> Fallible<()> {

@@ -150,4 +150,13 @@ impl Parcel {
 
     /// The index of a packet that has nothing to rebind and no store, so that all who open it can share its value.
     pub const SHARED: u32 = 1;
+    /// That of any other packet, if only its latest receiver had it when it arrived.
+    pub const GIVEN: u32 = 2;
+
+    #[inline]
+    pub fn hand_over(packet: Object<'_>, is_only_reference: bool) {
+        if packet.header().index() != Self::SHARED {
+            packet.relabel(packet.header().with_index(if is_only_reference { Self::GIVEN } else { 0 }));
+        }
+    }
 }

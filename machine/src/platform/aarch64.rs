@@ -29,9 +29,9 @@ pub(crate) fn gate(request: Option<u32>, registers: usize, stub: usize) -> [u8; 
 }
 
 pub(super) fn stubs() -> Option<Stubs> {
-    let [collect, prim, trap, throw, attempt, gate, barrier] =
-        [collect, prim, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
-    Some(Stubs { collect, prim, trap, throw, attempt, gate, barrier })
+    let [collect, prim, exchange, trap, throw, attempt, gate, barrier] =
+        [collect, prim, exchange, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
+    Some(Stubs { collect, prim, exchange, trap, throw, attempt, gate, barrier })
 }
 
 /// `x10` has the registers.
@@ -231,6 +231,19 @@ stub! {
     fn prim() {
         open_frame!(),
         call_out!("prim"),
+        "ldp x29, x30, [sp], #16",
+        "cmp x0, #{failed}",
+        "b.eq 2f",
+        "ret",
+        "2:",
+        unwind!(),
+    }
+}
+
+stub! {
+    fn exchange() {
+        open_frame!(),
+        call_out!("exchange"),
         "ldp x29, x30, [sp], #16",
         "cmp x0, #{failed}",
         "b.eq 2f",

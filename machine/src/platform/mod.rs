@@ -15,7 +15,7 @@ macro_rules! stub {
             std::arch::naked_asm!(
                 $($line,)*
                 "/* {heap_pointer} {exit_frame} {landing} {handlers} {is_catchable} {entry_return} {arguments} */",
-                "/* {collect} {prim} {trap} {gate} {barrier} {raised} {pending_trap} {idle_handlers} {failed} {nothing} {unit} */",
+                "/* {collect} {prim} {exchange} {trap} {gate} {barrier} {raised} {pending_trap} {idle_handlers} {failed} {nothing} {unit} */",
                 heap_pointer = const $crate::abi::HEAP_POINTER,
                 exit_frame = const std::mem::offset_of!($crate::abi::Registers, thread.exit_frame),
                 landing = const std::mem::offset_of!($crate::abi::Registers, thread.landing),
@@ -28,6 +28,7 @@ macro_rules! stub {
                 arguments = const std::mem::offset_of!($crate::abi::Registers, arguments),
                 collect = const std::mem::offset_of!($crate::abi::Registers, callbacks.collect),
                 prim = const std::mem::offset_of!($crate::abi::Registers, callbacks.prim),
+                exchange = const std::mem::offset_of!($crate::abi::Registers, callbacks.exchange),
                 trap = const std::mem::offset_of!($crate::abi::Registers, callbacks.trap),
                 gate = const std::mem::offset_of!($crate::abi::Registers, callbacks.gate),
                 barrier = const std::mem::offset_of!($crate::abi::Registers, callbacks.barrier),
@@ -57,6 +58,7 @@ pub(crate) const NO_COMPILER: &str = "this build of Cleat has no native-code com
 pub(crate) struct Stubs {
     pub collect: usize,
     pub prim: usize,
+    pub exchange: usize,
     pub trap: usize,
     pub throw: usize,
     pub attempt: usize,

@@ -18,9 +18,9 @@ pub(crate) fn gate(request: Option<u32>, registers: usize, stub: usize) -> [u8; 
 }
 
 pub(super) fn stubs() -> Option<Stubs> {
-    let [collect, prim, trap, throw, attempt, gate, barrier] =
-        [collect, prim, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
-    Some(Stubs { collect, prim, trap, throw, attempt, gate, barrier })
+    let [collect, prim, exchange, trap, throw, attempt, gate, barrier] =
+        [collect, prim, exchange, trap, throw, attempt, pass_gate, barrier].map(|stub| stub as usize);
+    Some(Stubs { collect, prim, exchange, trap, throw, attempt, gate, barrier })
 }
 
 /// `r10` has the registers.
@@ -192,6 +192,22 @@ stub! {
         "cmp rax, {failed}",
         "je 2f",
         "ret",
+        "2:",
+        unwind!(),
+    }
+}
+
+stub! {
+    fn exchange() {
+        "push rbp",
+        "mov rbp, rsp",
+        call_out!("exchange"),
+        "pop rbp",
+        "cmp rax, {failed}",
+        "je 2f",
+        // The processor expects a return to the thread that ran before, so `ret` would be mispredicted.
+        "pop r11",
+        "jmp r11",
         "2:",
         unwind!(),
     }

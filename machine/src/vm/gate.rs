@@ -17,6 +17,7 @@ impl Vm<'_> {
         self.registers.callbacks = Callbacks {
             collect: collect as *const () as usize,
             prim: prim as *const () as usize,
+            exchange: exchange as *const () as usize,
             trap: trap as *const () as usize,
             gate: gate as *const () as usize,
             barrier: barrier as *const () as usize,
@@ -75,7 +76,7 @@ unsafe extern "C" fn collect(vm: &mut Vm<'_>) -> Word {
     vm.contain(Vm::collect).map_or(Word::FAILED, |()| Word::UNIT)
 }
 
-/// Those that frames and threads use at each turn have routines of their own, which save far fewer registers.
+/// Those that frames use at each turn have routines of their own, which save far fewer registers.
 unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
     macro_rules! own {
         ($($prim:ident)*) => {
@@ -94,9 +95,16 @@ unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word)
         };
     }
     let routine: unsafe extern "C" fn(&mut Vm<'_>, u64, Word, Word, Word) -> Word =
-        own!(Marshal Unmarshal Send Recv Mark Open Head LeaveWrapped);
+        own!(Marshal Unmarshal Mark Open Head LeaveWrapped);
     // SAFETY: as promised.
     unsafe { routine(vm, code, a, b, c) }
+}
+
+/// One routine for `send` and `recv`, so that the processor foresees the returns of whichever thread goes on.
+unsafe extern "C" fn exchange(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word) -> Word {
+    let (prim, site) = decode_prim(code);
+    // SAFETY: verified code passes what the primitive takes.
+    vm.contain(|vm| unsafe { vm.send_or_recv(prim == Prim::Send, site, [a, b, c]) }).unwrap_or(Word::FAILED)
 }
 
 #[inline(never)]

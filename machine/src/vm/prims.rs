@@ -4,7 +4,7 @@
 
 use super::{Recorded, Vm};
 use crate::failure::{Failure, Fallible};
-use crate::frames::Cell;
+use crate::frames::{Cell, Parcel};
 use crate::heap::Live;
 use crate::layout::Word;
 use crate::prims::structural::{Quick, byte_order};
@@ -90,7 +90,6 @@ impl Vm<'_> {
     pub(super) unsafe fn prim(&mut self, prim: Prim, site: Site, operands: [Word; 3]) -> Recorded<Word> {
         // SAFETY: as promised. An arm that may collect puts its operands in roots first, and uses them no more.
         let [a, b, c] = operands.map(|word| unsafe { Live::trust(word) });
-        let channel = || a.word().as_immediate().and_then(|immediate| immediate.as_channel()).expect("it is a channel");
         let (heap, module) = (&self.heap, &mut self.code.module);
         let result: Fallible<Live<'_>> = match prim {
             Prim::Library(function) => library::call(heap, &mut self.host, function, site, [a, b, c]),
@@ -129,7 +128,7 @@ impl Vm<'_> {
             Prim::Head => self.frames().under_frames(a, |value| value),
             Prim::Part => self.frames().under_frames(a, |value| value.object().field(b.as_int() as usize)),
             Prim::Marshal => self.frames().marshal(Symbol(a.as_id()), b, c.word() == Word::TRUE, site),
-            Prim::Unmarshal => self.frames().unmarshal(Symbol(a.as_id()), b.object(), site),
+            Prim::Unmarshal => self.frames().unmarshal(Symbol(a.as_id()), b.object(), c.word() == Word::TRUE, site),
 
             Prim::Exhaust => {
                 self.threads.current.roots.push(a);
@@ -142,8 +141,8 @@ impl Vm<'_> {
                 self.take_turn();
                 Ok(Live::UNIT)
             }
-            Prim::Send => self.exchange(Direction::Send, channel(), b, site),
-            Prim::Recv => self.exchange(Direction::Recv, channel(), Live::UNIT, site),
+            // SAFETY: as promised.
+            Prim::Send | Prim::Recv => return unsafe { self.send_or_recv(prim == Prim::Send, site, operands) },
             Prim::Update => return self.update().map(|()| Word::UNIT),
 
             Prim::Intrinsic(_)
@@ -177,6 +176,28 @@ impl Vm<'_> {
         let result = result.map(Live::word);
         let result = self.record(result)?;
         // SAFETY: it was live, and nothing has collected since.
+        unsafe { self.poll(result) }
+    }
+
+    /// # Safety
+    /// As for [`prim`](Self::prim).
+    #[inline(always)]
+    pub(super) unsafe fn send_or_recv(
+        &mut self,
+        sends: bool,
+        site: Site,
+        [channel, packet, is_new]: [Word; 3],
+    ) -> Recorded<Word> {
+        let channel = channel.as_immediate().and_then(|immediate| immediate.as_channel()).expect("it is a channel");
+        // SAFETY: as promised. The thread holds it while it waits.
+        let packet = if sends { unsafe { Live::trust(packet) } } else { Live::UNIT };
+        if sends {
+            Parcel::hand_over(packet.object(), is_new == Word::TRUE);
+        }
+        let result =
+            self.exchange(if sends { Direction::Send } else { Direction::Recv }, channel, packet, site).map(Live::word);
+        let result = self.record(result)?;
+        // SAFETY: it has just been a root.
         unsafe { self.poll(result) }
     }
 
