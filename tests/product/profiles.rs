@@ -31,3 +31,15 @@ fn the_peak_heap_is_live_data() {
     let [allocated, peak] = ["allocated_bytes", "peak_heap_bytes"].map(|name| counters[name].as_u64().unwrap());
     assert!(allocated > 40_000_000 && (1..100_000).contains(&peak), "{counters}");
 }
+
+#[test]
+fn the_peak_of_a_short_run_is_close_at_every_size() {
+    let program = "let rec up n = if n == 0 then [] else n :: up (n - 1)
+        let rec count n xs = match xs with [] => n | _ :: rest => count (n + 1) rest end
+        in count 0 (up (parse_int (arg 0)))";
+    for length in (1_000..12_000).step_by(1_300) {
+        let counters = run(["run", "--stats", "-e", program, &length.to_string()]).last_json();
+        let [allocated, peak] = ["allocated_bytes", "peak_heap_bytes"].map(|name| counters[name].as_u64().unwrap());
+        assert!(peak > allocated * 4 / 5, "{counters}");
+    }
+}

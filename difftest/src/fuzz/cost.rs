@@ -121,6 +121,10 @@ pub fn excess(draft: &Draft, setup: Setup, runner: &mut Runner) -> io::Result<Op
                 break;
             }
         }
+        // Without counting, the heap is measured only at major collections, and the smaller size may have none.
+        if matches!(finding, Some((Resource::PeakHeap, _))) && runs.have_ended() && !setup.tuning.count {
+            return excess(draft, Setup { tuning: Tuning { count: true, ..setup.tuning }, ..setup }, runner);
+        }
         if !matches!(finding, Some((Resource::Time, _))) {
             break;
         }

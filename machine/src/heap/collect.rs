@@ -19,9 +19,9 @@ impl Heap {
     /// Makes the whole nursery available.
     pub(super) fn reset_nursery(&self) {
         self.bump.pointer.set(self.nursery);
-        // A short run must be looked at too.
+        // A short run must be looked at too, and often enough not to miss much of its peak.
         let size = if self.measures_peak {
-            self.nursery_size.min(1024 << self.collections.min(32))
+            self.nursery_size.min((self.allocated_bytes as usize / 8).max(1024).next_multiple_of(8))
         } else {
             self.nursery_size
         };
