@@ -140,6 +140,8 @@ thresholds! {
     described_per_open_code: usize = 16, 4;
     /// A closure whose open code has more nodes than this is compiled apart from what calls it.
     largest_open_piece: usize = 4000, 12;
+    /// How many closures of open code it describes inside one another.
+    deepest_description: usize = 1000, 3;
     /// How large it may be as a tree. Comparing or hashing it costs that.
     most_described_nodes: usize = 10_000, 32;
     /// A wider object is left out of it.

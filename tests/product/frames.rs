@@ -136,3 +136,19 @@ fn a_message_that_is_opened_once_is_copied_once() {
         assert!(opened.1 < unopened.1 + 10_000 && kept.1 > unopened.1 + 800_000, "{engine}");
     }
 }
+
+#[test]
+fn a_chain_of_open_code_that_is_specialised_in_stages_gives_its_value() {
+    let program = "type open = code {#X : int | int}
+        let run (c : open) (x : int) : int = !(rebinding { | #X : int := x} |> c)
+        let rec chain n : open =
+          if n == 0 then code {x : int as #X | x}
+          else let inner = chain (n - 1) in code {x : int as #X | (run inner x * 3 + n) % 1009}
+        let c = chain 1200
+        let rec loop n total = if n == 0 then total else loop (n - 1) (total + run c n)
+        in loop 5000 0";
+    let total: u64 = (1..=5000).map(|x| (1..=1200).fold(x, |inner, n| (inner * 3 + n) % 1009)).sum();
+    for engine in ["interp", "auto"] {
+        assert_eq!(run(["run", "--engine", engine, "-e", program]).success(), format!("{total}\n"));
+    }
+}

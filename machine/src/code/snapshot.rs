@@ -17,6 +17,8 @@ struct Snapshot<'a, 'h> {
     /// Each with its number of nodes, and whether it has open code. None for an object whose description is under way.
     seen: FxHashMap<Object<'h>, Option<(Shape, usize, bool)>>,
     nodes: usize,
+    /// How many closures lead to the object at hand.
+    depth: usize,
     /// How many pieces of open code and rebindings have been met, each time that they were.
     open: usize,
 }
@@ -32,7 +34,7 @@ impl Code {
         // Specialising is right even where it does not pay, and low thresholds are for testing that.
         let is_eager = self.module.thresholds.specialises_eagerly;
         let recurs = |index: usize| is_eager || words[index].word() == sample[index];
-        let mut snapshot = Snapshot { code: self, seen: FxHashMap::default(), nodes: 0, open: 0 };
+        let mut snapshot = Snapshot { code: self, seen: FxHashMap::default(), nodes: 0, depth: 0, open: 0 };
         if role != Role::Thunk
             && let Some(closure) = words.get(arity as usize).and_then(|word| word.of_kind(Kind::Closure))
             && (recurs(arity as usize) || call.heap.has_survived(closure))
@@ -138,9 +140,19 @@ impl<'h> Snapshot<'_, 'h> {
             {
                 return Shape::Closure(closure.header().function());
             }
+            // Otherwise each function of a large graph that got hot would describe all of it again.
+            None if self.depth > 0 && self.is_piece(closure.header().function()) => {
+                self.open += 1;
+                return Shape::Closure(closure.header().function());
+            }
+            None if self.open > 0 && self.depth >= self.code.module.thresholds.deepest_description => {
+                return self.leave_for_later(closure);
+            }
             None => self.seen.insert(closure, None),
         };
+        self.depth += 1;
         let captures: Rc<[Shape]> = closure.fields().map(|field| stack::guard(|| self.shape(field))).collect();
+        self.depth -= 1;
         let open_nodes = if self.open > open { self.nodes - start } else { 0 };
         let is_piece = open_nodes > self.code.module.thresholds.largest_open_piece;
         // What a cell holds goes out of date, and is brought up to date in the carrier.
@@ -158,6 +170,19 @@ impl<'h> Snapshot<'_, 'h> {
         };
         self.seen.insert(closure, Some((shape.clone(), self.nodes - start, self.open > open)));
         shape
+    }
+
+    /// Makes the rest of a long chain a piece, which is described if it gets hot itself.
+    fn leave_for_later(&mut self, closure: Object<'h>) -> Shape {
+        let (carrier, module) = (self.own_carrier(closure), &mut self.code.module);
+        if module.functions[carrier].is_snapshot {
+            module.functions[carrier].open_nodes = module.thresholds.largest_open_piece + 1;
+        }
+        Shape::Closure(carrier)
+    }
+
+    fn is_piece(&self, carrier: FuncId) -> bool {
+        self.code.module.functions[carrier].open_nodes > self.code.module.thresholds.largest_open_piece
     }
 
     /// The shape of an object that has been described, unless there is no room to repeat it.

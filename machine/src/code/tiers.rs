@@ -126,6 +126,15 @@ impl Code {
                 let body = self.prepare(heap, function, Level::None)?;
                 self.interpret_as(function, &body).map(|_| (Stage::Lowered, self.warm))?
             }
+            // What got hot is the code that all of a large graph shares. This part of it may run only once.
+            (Stage::Unprepared, _)
+                if self.module.functions[function].open_nodes > 0
+                    && self.may_be_refined(function)
+                    && !self.module.functions[function].is_derived() =>
+            {
+                let body = self.prepare(heap, function, Level::None)?;
+                self.interpret_as(function, &body).map(|_| (Stage::Lowered, self.module.thresholds.warm))?
+            }
             (Stage::Unprepared | Stage::Lowered, _) => (self.try_out(heap, function)?, hot),
             (Stage::Optimised(trial), _) => {
                 (Stage::Sampled(trial, call.arguments.iter().map(|it| it.word()).collect()), hot)
