@@ -131,7 +131,16 @@ fn operands_are_as_many_as_are_taken() {
     refused("the wrong number of operands", |code, _| code.exit(Exit::Return, &[]));
     refused_op("a call has the wrong arity", Op::Call(Callee::Direct(F)), &[ONE, ONE]);
     refused("a call has the wrong arity", |code, x| _ = code.emit(Op::Call(Callee::Closure), &[x; 17]));
-    refused_op("no such part of a result", Op::GetExtra(16), &[]);
+    refused_op("no such part of a result", Op::PutExtra(16), &[ONE]);
+}
+
+#[test]
+fn the_parts_of_a_result_are_passed_at_once() {
+    refused_op("a collection could lose a part of a result", Op::GetExtra(1), &[]);
+    refused("a collection could lose a part of a result", |code, x| {
+        code.emit(Op::PutExtra(1), &[x]);
+        cell(code);
+    });
 }
 
 #[test]

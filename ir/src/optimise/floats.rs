@@ -55,6 +55,8 @@ pub(super) fn keep_raw(body: &mut Body, module: &Module) {
                 _ => boxed(*atom, body, &mut insts),
             };
         }
+        // Boxing may collect garbage, and the collector does not see the parts of a result.
+        insts.sort_by_key(|inst| matches!(inst.op, Op::PutExtra(_)));
         block.insts = insts;
         body.blocks[id] = block;
     }

@@ -8,7 +8,8 @@
 //!    nothing goes to the entry.
 //! 3. The entry has the function's parameters. A jump has an argument for each of its target's.
 //! 4. The target of a branch or switch has no parameters, and no other way leads to it.
-//! 5. Each variable is defined once, and on every path before it is used.
+//! 5. Each variable is defined once, and on every path before it is used. Nothing comes between setting the
+//!    parts of a result and the exit, or between a call and reading them.
 //!
 //! Operands:
 //!

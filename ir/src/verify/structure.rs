@@ -16,6 +16,7 @@ pub(super) fn check(module: &Module, function: FuncId, body: &Body) -> Verdict {
         for var in block.params.iter().copied().chain(block.insts.iter().map(|inst| inst.result)) {
             require(!std::mem::replace(&mut defined[var], true), id, "a variable is defined twice")?;
         }
+        check_result_parts(id, block)?;
         for &target in block.exit.targets() {
             reached[target] = true;
             let params = &body.blocks[target].params;
@@ -32,6 +33,20 @@ pub(super) fn check(module: &Module, function: FuncId, body: &Body) -> Verdict {
     }
     let undefined = &Liveness::of(body).live_in[Body::ENTRY];
     require(undefined.vars().is_empty(), Body::ENTRY, "a variable may be used before being defined")
+}
+
+fn check_result_parts(id: BlockId, block: &Block) -> Verdict {
+    let mut previous = None;
+    for op in block.insts.iter().map(|inst| inst.op) {
+        let is_in_place = match (previous, op) {
+            (Some(Op::PutExtra(_)), _) => matches!(op, Op::PutExtra(_)),
+            (_, Op::GetExtra(_)) => matches!(previous, Some(Op::Call(_) | Op::GetExtra(_))),
+            _ => true,
+        };
+        require(is_in_place, id, "a collection could lose a part of a result")?;
+        previous = Some(op);
+    }
+    Ok(())
 }
 
 fn check_ids(module: &Module, body: &Body, id: BlockId, block: &Block) -> Verdict {
