@@ -5,6 +5,7 @@ use super::index::Index;
 use crate::heap::RootStack;
 use cleat_frontend::VarId;
 use rustc_hash::FxHashSet;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Segment {
@@ -34,6 +35,10 @@ pub(crate) struct Context {
     /// The marks before this place in the log are hidden, while a patch is evaluated.
     pub mark_floor: usize,
     pub is_patching: bool,
+    /// The frame that is being patched, and the entries after it.
+    pub set_aside: RootStack,
+    /// The segments inside that frame's, up to the patch's own.
+    pub(super) segments_aside: Range<i64>,
 }
 
 impl Context {

@@ -85,6 +85,15 @@ impl<'h> Frames<'h> {
         self.context.enter(self.tables.new_segment_id());
     }
 
+    /// Starts the segment of a patch, which runs outside the frame at `target`.
+    pub fn enter_outside(&mut self, target: usize) {
+        let (home, context) = (Cell(self.log()[target].object()).home(), &mut *self.context);
+        context.log.move_tail(target, &mut context.set_aside);
+        context.note_change(target);
+        self.enter();
+        self.context.segments_aside = home + 1..self.context.segment.id;
+    }
+
     /// Ends the segment, unless `value` must take it along. Gives whether it did.
     #[inline]
     pub fn leave_if_bare(&mut self, value: Live<'h>) -> bool {

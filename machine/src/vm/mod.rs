@@ -240,6 +240,7 @@ impl<'a> Vm<'a> {
             thread.context.log.scan(collection);
             thread.roots.scan(collection);
             thread.context.copied.scan(collection);
+            thread.context.set_aside.scan(collection);
             thread.held.scan(collection, recent == 0);
         };
         let visit_roots = |collection: &mut Collection| {

@@ -140,15 +140,11 @@ impl Vm<'_> {
     /// Its value replaces it as the last root.
     fn evaluate_outside(&mut self, target: usize) -> Recorded<()> {
         let thread = &mut *self.threads.current;
-        let closure = thread.roots.pop(&self.heap);
-        let (height, depth, floor) = (thread.roots.len(), thread.context.depth(), thread.context.mark_floor);
-        thread.context.log.move_tail(target, &mut thread.roots);
-        thread.context.note_change(target);
-        thread.roots.push(closure);
+        let (height, depth, floor) = (thread.roots.len() - 1, thread.context.depth(), thread.context.mark_floor);
         (thread.context.mark_floor, thread.context.is_patching) = (target, true);
         self.patches.evaluating += 1;
         self.await_next_patch();
-        self.frames().enter();
+        self.frames().enter_outside(target);
 
         // Its errors are caught, so they need no backtrace.
         self.registers.thread.handlers += 1;
@@ -159,7 +155,8 @@ impl Vm<'_> {
         let thread = &mut *self.threads.current;
         let value = result.map(|()| thread.roots.pop(&self.heap));
         thread.context.unwind(depth);
-        thread.roots.move_tail(height, &mut thread.context.log);
+        thread.roots.truncate(height);
+        thread.context.set_aside.move_tail(0, &mut thread.context.log);
         thread.context.note_change(target);
         (thread.context.mark_floor, thread.context.is_patching) = (floor, false);
         value.map(|value| thread.roots.push(value))
