@@ -154,12 +154,12 @@ impl Vm<'_> {
     fn switch_to(&mut self, id: ThreadId, mut running: Box<Running>) {
         match running.resume(self) {
             None => self.coroutines.suspended[id] = Some(running),
-            Some(ending) => self.retire(running, ending),
+            Some(ending) => self.retire(*running, ending),
         }
     }
 
     #[cold]
-    fn retire(&mut self, running: Box<Running>, ending: Ending) {
+    fn retire(&mut self, running: Running, ending: Ending) {
         (self.coroutines.next, self.coroutines.ending) = (None, Some(ending));
         self.coroutines.spare_stacks.push(running.coroutine.into_stack());
     }
