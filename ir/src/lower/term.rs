@@ -168,7 +168,8 @@ impl Lowerer<'_> {
                 self.prim(Prim::Marshal, term, &[Atom::id(mark.0), value, Atom::bool(self.is_observant(*operand))])
             }
             Term::Unmarshal(mark, packet) => {
-                let is_last_use = matches!(store.terms[*packet], Term::Var(var) if self.opened_once.contains(&var) && !self.is_exposed(var));
+                let is_private = |var| self.opened_once.contains(&var) && !self.is_exposed(var);
+                let is_last_use = matches!(store.terms[*packet], Term::Var(var) if is_private(var));
                 let packet = self.eval(*packet);
                 let packet = self.ready(packet);
                 self.prim(Prim::Unmarshal, term, &[Atom::id(mark.0), packet, Atom::bool(is_last_use)])

@@ -108,8 +108,7 @@ impl Code {
     }
 
     fn next_step(&mut self, function: FuncId, call: &Call<'_>) -> Fallible<FuncId> {
-        let (Thresholds { hot, polls, .. }, heap) = (*self.module.thresholds, call.heap);
-        let is_base = self.module.functions[function].base == function && !self.module.functions[function].is_derived();
+        let (Thresholds { warm, hot, polls, .. }, heap) = (*self.module.thresholds, call.heap);
         let mut callee = function;
         let (stage, heat) = match (std::mem::take(&mut self.progress[function].stage), self.tiers) {
             (_, Tiers::Native(backend)) => {
@@ -122,18 +121,9 @@ impl Code {
                 self.install_compiled(Some(function))?;
                 return Ok(function);
             }
-            (Stage::Unprepared, _) if self.warm > 0 && is_base && self.optimises => {
+            (Stage::Unprepared, _) if self.waits_until_warm(function) => {
                 let body = self.prepare(heap, function, Level::None)?;
-                self.interpret_as(function, &body).map(|_| (Stage::Lowered, self.warm))?
-            }
-            // What got hot is the code that all of a large graph shares. This part of it may run only once.
-            (Stage::Unprepared, _)
-                if self.module.functions[function].open_nodes > 0
-                    && self.may_be_refined(function)
-                    && !self.module.functions[function].is_derived() =>
-            {
-                let body = self.prepare(heap, function, Level::None)?;
-                self.interpret_as(function, &body).map(|_| (Stage::Lowered, self.module.thresholds.warm))?
+                self.interpret_as(function, &body).map(|_| (Stage::Lowered, warm))?
             }
             (Stage::Unprepared | Stage::Lowered, _) => (self.try_out(heap, function)?, hot),
             (Stage::Optimised(trial), _) => {
@@ -168,6 +158,13 @@ impl Code {
         self.progress[function].stage = stage;
         self.dispatch.row(function).heat = heat.max(1);
         Ok(callee)
+    }
+
+    fn waits_until_warm(&self, id: FuncId) -> bool {
+        let function = &self.module.functions[id];
+        // What got hot is the code that all of a large graph shares. This part of it may run only once.
+        let is_open_code = function.open_nodes > 0 && self.may_be_refined(id);
+        !function.is_derived() && (self.warm > 0 && function.base == id && self.optimises || is_open_code)
     }
 
     fn try_out(&mut self, heap: &Heap, function: FuncId) -> Fallible<Stage> {

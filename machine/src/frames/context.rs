@@ -33,8 +33,7 @@ pub(crate) struct Context {
     /// The number of marks in the context.
     pub(super) level: i64,
     /// The marks before this place in the log are hidden, while a patch is evaluated.
-    pub mark_floor: usize,
-    pub is_patching: bool,
+    pub(super) mark_floor: usize,
     /// The frame that is being patched, and the entries after it.
     pub set_aside: RootStack,
     /// The segments inside that frame's, up to the patch's own.
@@ -44,6 +43,19 @@ pub(crate) struct Context {
 impl Context {
     pub fn depth(&self) -> usize {
         self.outer.len()
+    }
+
+    #[inline]
+    pub fn is_patching(&self) -> bool {
+        self.set_aside.len() > 0
+    }
+
+    /// Undoes [`Frames::enter_outside`](super::Frames::enter_outside), which was called at this depth.
+    pub fn return_inside(&mut self, depth: usize) {
+        self.unwind(depth);
+        self.set_aside.move_tail(0, &mut self.log);
+        self.note_change(self.mark_floor);
+        self.mark_floor = 0;
     }
 
     /// The log has changed from this place on.

@@ -121,7 +121,7 @@ impl<'h> Frames<'h> {
         }
         let set_aside: Option<FxHashSet<_>> = self
             .context
-            .is_patching
+            .is_patching()
             .then(|| self.context.set_aside.values(self.heap).iter().map(|it| it.object()).collect());
         // A store can lead a patch to the frames inside its target, which are not in its context.
         let is_aside = |frames: &Self, cell: Cell<'h>| {

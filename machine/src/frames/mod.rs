@@ -90,6 +90,7 @@ impl<'h> Frames<'h> {
         let (home, context) = (Cell(self.log()[target].object()).home(), &mut *self.context);
         context.log.move_tail(target, &mut context.set_aside);
         context.note_change(target);
+        context.mark_floor = target;
         self.enter();
         self.context.segments_aside = home + 1..self.context.segment.id;
     }

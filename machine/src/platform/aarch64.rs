@@ -227,29 +227,31 @@ stub! {
     }
 }
 
+/// Gives the callback's value, or unwinds if it has failed.
+macro_rules! primitive {
+    ($callback:literal) => {
+        concat!(
+            open_frame!(),
+            call_out!($callback),
+            "ldp x29, x30, [sp], #16\n",
+            "cmp x0, #{failed}\n",
+            "b.eq 2f\n",
+            "ret\n",
+            "2:\n",
+            unwind!(),
+        )
+    };
+}
+
 stub! {
     fn prim() {
-        open_frame!(),
-        call_out!("prim"),
-        "ldp x29, x30, [sp], #16",
-        "cmp x0, #{failed}",
-        "b.eq 2f",
-        "ret",
-        "2:",
-        unwind!(),
+        primitive!("prim"),
     }
 }
 
 stub! {
     fn exchange() {
-        open_frame!(),
-        call_out!("exchange"),
-        "ldp x29, x30, [sp], #16",
-        "cmp x0, #{failed}",
-        "b.eq 2f",
-        "ret",
-        "2:",
-        unwind!(),
+        primitive!("exchange"),
     }
 }
 

@@ -41,7 +41,7 @@ impl Vm<'_> {
     #[inline(never)]
     pub(super) fn update(&mut self) -> Recorded<()> {
         let point = self.meters.count(Counter::UpdatePoints);
-        if self.threads.current.context.is_patching {
+        if self.threads.current.context.is_patching() {
             self.meters.set_count(Counter::UpdatePoints, point - 1);
             return Ok(());
         }
@@ -140,8 +140,7 @@ impl Vm<'_> {
     /// Its value replaces it as the last root.
     fn evaluate_outside(&mut self, target: usize) -> Recorded<()> {
         let thread = &mut *self.threads.current;
-        let (height, depth, floor) = (thread.roots.len() - 1, thread.context.depth(), thread.context.mark_floor);
-        (thread.context.mark_floor, thread.context.is_patching) = (target, true);
+        let (height, depth) = (thread.roots.len() - 1, thread.context.depth());
         self.patches.evaluating += 1;
         self.await_next_patch();
         self.frames().enter_outside(target);
@@ -154,11 +153,8 @@ impl Vm<'_> {
         self.patches.evaluating -= 1;
         let thread = &mut *self.threads.current;
         let value = result.map(|()| thread.roots.pop(&self.heap));
-        thread.context.unwind(depth);
         thread.roots.truncate(height);
-        thread.context.set_aside.move_tail(0, &mut thread.context.log);
-        thread.context.note_change(target);
-        (thread.context.mark_floor, thread.context.is_patching) = (floor, false);
+        thread.context.return_inside(depth);
         value.map(|value| thread.roots.push(value))
     }
 }
