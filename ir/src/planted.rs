@@ -58,6 +58,8 @@ bugs! {
     KeptPacketConsumed,
     CompactionDropsOuter,
     StaleCellCode,
+    AnyFramesHide,
+    EveryClosureInert,
     // The interpreter.
     InterpreterLessEqual,
     InterpreterMoveClobbers,

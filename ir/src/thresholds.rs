@@ -49,6 +49,8 @@ thresholds! {
     most_exposure_rounds: u32 = 24, 8;
     /// How deep inside other calls it looks for islands. A call that is one counts four times.
     deepest_island: u32 = 8, 5;
+    /// How many islands may each have a copy of one local function.
+    most_local_copies: u32 = 3, 2;
 
     // Lowering of lambda terms. Sizes are in nodes.
     /// How much of a term one function takes on.
@@ -168,6 +170,10 @@ thresholds! {
     segment_slack_with_marks: usize = 16, 2;
     /// A value under more segments than this has them merged into one.
     most_separate_segments: usize = 2, 1;
+    /// How many objects that hold code are looked at, to see that it is inert or that its frames hide others.
+    most_inspected: usize = 32, 12;
+    /// How many frames are looked at for that.
+    most_hiding_frames: usize = 256, 16;
     /// How far the log is searched entry by entry, before its index is asked.
     longest_frame_search: usize = 64, 2;
     /// Under a time limit, how many calls and turns of loops pass between two looks at the clock.

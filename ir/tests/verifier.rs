@@ -53,7 +53,7 @@ fn end(code: &mut Builder) -> BlockId {
 }
 
 fn cell(code: &mut Builder) -> Atom {
-    code.emit(Op::Alloc(Tag::plain(Kind::Cell)), &[ONE, ONE, Atom::HOLE, Atom::HOLE, Atom::HOLE])
+    code.emit(Op::Alloc(Tag::plain(Kind::Cell)), &[ONE, ONE, Atom::HOLE, Atom::HOLE, Atom::HOLE, Atom::HOLE])
 }
 
 fn delay(code: &mut Builder) -> Atom {

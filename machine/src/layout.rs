@@ -8,8 +8,8 @@
 //! | `101` | an immediate, above those bits |
 //! | `111` | a float, if it is 0, not finite, below 2⁻⁹⁵⁹, above 2⁹⁶¹, or from 2⁻⁶³ to 2⁶⁵ in size; others are objects |
 //!
-//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 and 7,
-//! the number of fields in bits 8 to 31, and the tag's index above. An array, string or float has its size as its index, and
+//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 to 9,
+//! the number of fields in bits 10 to 31, and the tag's index above. An array, string or float has its size as its index, and
 //! counts no fields. Bit 0 is clear, until the
 //! collector replaces it by the moved object's word.
 
@@ -27,9 +27,13 @@ pub const FLOAT_ROTATION: u32 = 5;
 /// Where the tag's index is in a header, in bytes.
 pub const INDEX_OFFSET: i32 = 4;
 pub const KIND_MASK: u64 = 0x3e;
-pub const MOST_FIELDS: usize = (1 << 24) - 1;
+const COUNT_SHIFT: u32 = 10;
+pub const MOST_FIELDS: usize = (1 << (32 - COUNT_SHIFT)) - 1;
 const VISITED: u64 = 0x40;
 const FLAG: u64 = 0x80;
+const NO_CODE: u64 = 0x100;
+const SOME_CODE: u64 = 0x200;
+const ALL_FLAGS: u64 = VISITED | FLAG | NO_CODE | SOME_CODE;
 
 /// The bits of a value. Nothing can be read through them: for that the heap must vouch for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -121,7 +125,7 @@ pub struct Header(pub u64);
 impl Header {
     #[inline]
     pub const fn new(tag: Tag, fields: usize) -> Self {
-        Self((tag.index as u64) << 32 | (fields as u64) << 8 | (tag.kind as u64) << 1)
+        Self((tag.index as u64) << 32 | (fields as u64) << COUNT_SHIFT | (tag.kind as u64) << 1)
     }
 
     #[inline]
@@ -148,7 +152,7 @@ impl Header {
     /// Whether two headers describe objects of one kind and size.
     #[inline]
     pub(crate) fn has_shape_of(self, other: Self) -> bool {
-        (self.0 ^ other.0) as u32 & !(VISITED | FLAG) as u32 == 0
+        (self.0 ^ other.0) as u32 & !ALL_FLAGS as u32 == 0
             && (self.field_count() > 0 || self.index() == other.index() || !self.kind().is_sized_by_index())
     }
 
@@ -157,6 +161,7 @@ impl Header {
         self.0 & KIND_MASK == (kind as u64) << 1
     }
 
+    #[inline]
     pub fn kind(self) -> Kind {
         Kind::ALL[(self.0 & KIND_MASK) as usize >> 1]
     }
@@ -181,7 +186,7 @@ impl Header {
 
     #[inline]
     pub fn field_count(self) -> usize {
-        self.0 as u32 as usize >> 8
+        self.0 as u32 as usize >> COUNT_SHIFT
     }
 
     /// With the header.
@@ -219,6 +224,21 @@ impl Header {
 
     pub(crate) fn visit(self) -> Option<usize> {
         (self.0 & VISITED != 0).then_some(self.index() as usize)
+    }
+
+    /// Whether the object leads to a closure, if that has been worked out.
+    #[inline]
+    pub(crate) fn holds_code(self) -> Option<bool> {
+        (self.0 & (NO_CODE | SOME_CODE) != 0).then_some(self.0 & SOME_CODE != 0)
+    }
+
+    pub(crate) fn holding_code(self, holds_code: bool) -> Self {
+        Self(self.0 | if holds_code { SOME_CODE } else { NO_CODE })
+    }
+
+    /// For a copy whose fields may change.
+    pub(crate) fn without_flags(self) -> Self {
+        Self(self.0 & !ALL_FLAGS)
     }
 
     pub(crate) fn flagged(self, flag: bool) -> Self {

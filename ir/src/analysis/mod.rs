@@ -1,9 +1,11 @@
 //! Facts about one function's code that the optimiser and both engines use.
 
+mod inert;
 mod liveness;
 mod slots;
 mod types;
 
+pub use inert::InertCode;
 pub use liveness::{LiveSet, Liveness};
 pub use slots::{Slot, Slots};
 pub use types::Types;

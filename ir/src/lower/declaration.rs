@@ -123,8 +123,8 @@ impl Lowerer<'_> {
 
     pub(super) fn new_cell(&mut self, var: VarId, value: Atom) -> Atom {
         let ty = self.type_now(self.store.binders[var].ty);
-        let cell = self
-            .emit(Op::Alloc(Tag { kind: Kind::Cell, index: var.0 }), &[value, ty, Atom::HOLE, Atom::HOLE, Atom::HOLE]);
+        let fields = [value, ty, Atom::HOLE, Atom::HOLE, Atom::HOLE, Atom::HOLE];
+        let cell = self.emit(Op::Alloc(Tag { kind: Kind::Cell, index: var.0 }), &fields);
         let continues_group = self.module.groups.get(&var).is_some_and(|member| member.position > 0);
         let bind = if self.store.binders[var].name.is_some() { Prim::Bind } else { Prim::BindUnlisted };
         self.scope.code.prim(bind, &[cell, Atom::bool(continues_group)]);

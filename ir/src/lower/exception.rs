@@ -11,7 +11,7 @@ impl Lowerer<'_> {
         self.module.functions[id].reaches_update = self.is_active(body);
         let captures = self.write_function(id, |this, _| this.eval(body));
         let closure = self.close(Kind::Closure, id, &captures);
-        let depth = self.adds_frames(body).then(|| self.prim(Prim::Depth, body, &[]));
+        let depth = (self.adds_frames(body) || self.may_call_general_code()).then(|| self.prim(Prim::Depth, body, &[]));
         let result = self.emit(Op::Try, &[closure]);
         let handle = |this: &mut Self| {
             if let Some(depth) = depth {

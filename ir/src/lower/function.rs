@@ -94,7 +94,12 @@ impl Lowerer<'_> {
                         } else {
                             argument
                         };
-                        this.bind_variable(var, argument)
+                        // Only a partial application made this frame observable, and that has none yet.
+                        if this.is_active(function.body) {
+                            this.bind_variable(var, argument)
+                        } else {
+                            this.bind(this.key(var), argument);
+                        }
                     }
                     _ => this.bind_parameter(parameter, argument),
                 }

@@ -33,7 +33,7 @@ mod types;
 mod unbind;
 mod walk;
 
-pub use exposure::Cause;
+pub use exposure::{Cause, PlainTypes};
 pub use session::{Definitions, LoweredEntry};
 pub use steps::RunAhead;
 

@@ -5,9 +5,9 @@
 
 use super::Lowerer;
 use super::erasure::{Erasure, View};
-use super::exposure::{Islands, Values};
+use super::exposure::{Conditions, Island, Islands, Values};
 use crate::{Atom, BlockId, Capturable, CellField, Kind, Op, Prim, Tag, Test, plant};
-use cleat_frontend::{Decl, TermId, VarId};
+use cleat_frontend::{Decl, Parameter, TermId, VarId};
 use rustc_hash::FxHashMap;
 use std::mem::{swap, take};
 
@@ -15,6 +15,8 @@ use std::mem::{swap, take};
 pub(super) struct Copies<'a> {
     islands: &'a Islands,
     is_entered: bool,
+    /// The variables of which the island that is being written has its own versions.
+    locals: Vec<VarId>,
     erasure: Erasure,
     constants: FxHashMap<VarId, (Atom, usize)>,
 }
@@ -27,7 +29,7 @@ impl<'a> Lowerer<'a> {
         islands.borrowed().iter().for_each(|decl| decl.for_each_term(|term| roots.push(term)));
         let erasure =
             Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain(exposure, islands));
-        self.copies = Some(Copies { islands, is_entered: false, erasure, constants: FxHashMap::default() });
+        self.copies = Some(Copies { islands, is_entered: false, locals: Vec::new(), erasure, constants: FxHashMap::default() });
         self.plainly(islands.values(None), |this| {
             this.define_constants(&islands.constants);
             islands.borrowed().iter().for_each(|decl| this.declaration(decl, roots[0]));
@@ -38,10 +40,14 @@ impl<'a> Lowerer<'a> {
         self.copies.as_ref().is_some_and(|copies| copies.is_entered)
     }
 
+    /// Whether this is plain code that may call general code, and so leave frames behind.
+    pub(super) fn may_call_general_code(&self) -> bool {
+        self.copies.as_ref().is_some_and(|copies| copies.is_entered && copies.islands.takes_code)
+    }
+
     pub(super) fn key(&self, var: VarId) -> Capturable {
-        let is_copy =
-            self.copies.as_ref().is_some_and(|copies| copies.is_entered && copies.islands.copied.contains(&var));
-        if is_copy { Capturable::Plain(self.original(var).unwrap_or(var)) } else { Capturable::Var(var) }
+        let has_copy = |copies: &Copies<'_>| copies.islands.copied.contains(&var) || copies.locals.contains(&var);
+        if self.copies.as_ref().is_some_and(|copies| copies.is_entered && has_copy(copies)) { Capturable::Plain(self.original(var).unwrap_or(var)) } else { Capturable::Var(var) }
     }
 
     fn switch_versions(&mut self) {
@@ -98,16 +104,31 @@ impl<'a> Lowerer<'a> {
         self.alloc(Tag::tuple(2), &[Atom::id(var.0), copy])
     }
 
-    pub(super) fn unless_island(&mut self, term: TermId, general: impl FnOnce(&mut Self) -> Atom) -> Atom {
+    /// `is_operand` says that frames must end with the term.
+    pub(super) fn unless_island(&mut self, term: TermId, is_operand: bool, general: impl FnOnce(&mut Self) -> Atom) -> Atom {
         let found = self.islands().and_then(|islands| Some((islands, islands.calls.get(&term)?)));
-        let can_tell = |&var: &VarId| self.travelling == 0 || self.is_guarded(var);
-        let Some((islands, island)) = found.filter(|(_, island)| island.functions.iter().all(can_tell)) else {
+        let Some((islands, island)) = found.filter(|(_, island)| self.can_guard(island)) else {
             return general(self);
         };
+        let (Conditions { code, plain_types, locals, .. }, mut members) = (&island.conditions, Vec::new());
+        locals.iter().for_each(|decl| decl.for_each_binder(|var| members.push(var)));
+        let may_be_patched = members.iter().filter(|&&var| self.mode.patchable && self.is_rebindable(var));
+        let patchable: Vec<_> = may_be_patched.copied().collect();
+        members.extend(code);
         let guarded: Vec<_> = island.functions.iter().copied().filter(|&var| self.is_guarded(var)).collect();
-        let plain = |this: &mut Self| this.plainly(islands.values(Some(island)), |this| this.term(term));
+        let plain = |this: &mut Self| {
+            let has_segment = is_operand && !code.is_empty();
+            has_segment.then(|| this.prim(Prim::Enter, term, &[]));
+            this.copies.as_mut().expect("the program has islands").locals = members;
+            let value =
+                this.plainly(islands.values(Some(island)), |this| this.chain(locals, term, &|this| this.term(term)));
+            this.copies.as_mut().expect("the program has islands").locals.clear();
+            has_segment.then(|| this.prim(Prim::Leave, term, &[]));
+            (is_operand && this.is_observant(term)).then(|| this.prim(Prim::NotePlain, term, &[value]));
+            value
+        };
         plant!(PlainCopyUnguarded, return plain(self));
-        if guarded.is_empty() {
+        if guarded.is_empty() && code.is_empty() && plain_types.is_empty() && patchable.is_empty() {
             return plain(self);
         }
         let ((join, result), otherwise) = (self.scope.code.join(), self.scope.code.block());
@@ -116,6 +137,16 @@ impl<'a> Lowerer<'a> {
             .map(|&var| Capturable::Plain(var))
             .filter_map(|key| Some((key, self.bindings.get(&key)?.clone())))
             .collect();
+        let require = |this: &mut Self, prim, operand| {
+            let holds = this.scope.code.prim(prim, &[operand]);
+            this.scope.code.leave_if(Test::Same, &[holds, Atom::TRUE], false, |code| code.jump(otherwise, &[]));
+        };
+        for &var in plain_types {
+            let ty = self.lookup(Capturable::Type(var));
+            require(self, Prim::IsPlainType, ty);
+        }
+        code.iter().for_each(|&var| self.require_inert(var, otherwise));
+        patchable.into_iter().for_each(|var| require(self, Prim::IsUnpatched, Atom::id(var.0)));
         guarded.into_iter().for_each(|var| self.require_copy(var, otherwise));
 
         let value = plain(self);
@@ -126,6 +157,22 @@ impl<'a> Lowerer<'a> {
         self.scope.code.jump(join, &[value]);
         self.scope.code.current = join;
         result
+    }
+
+    fn can_guard(&self, island: &Island) -> bool {
+        let exists = |parameter: &Parameter| match *parameter {
+            Parameter::Type(var) => self.parameters.contains(&Capturable::Type(var)) && !self.run.lazy_types,
+            Parameter::Name(var) => self.parameters.contains(&Capturable::Name(var)),
+        };
+        island.functions.iter().all(|&var| self.travelling == 0 || self.is_guarded(var))
+            && island.conditions.parameters.iter().all(exists)
+    }
+
+    fn require_inert(&mut self, var: VarId, otherwise: BlockId) {
+        let value = self.lookup(Capturable::Var(var));
+        let inert = self.scope.code.prim(Prim::Inert, &[value]);
+        self.scope.code.leave_if(Test::Same, &[inert, Atom::NOTHING], true, |code| code.jump(otherwise, &[]));
+        self.bind(Capturable::Plain(var), inert);
     }
 
     fn require_copy(&mut self, var: VarId, otherwise: BlockId) {

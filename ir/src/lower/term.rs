@@ -46,7 +46,7 @@ impl Lowerer<'_> {
                 | Unbind(..)
                 | Rebind { .. } => false,
             };
-        let value = self.unless_island(term, |this| this.in_segment(adds_frames, term, |this| this.general_term(term)));
+        let value = self.unless_island(term, true, |this| this.in_segment(adds_frames, term, |this| this.general_term(term)));
         self.note_class(value, self.class_of(term));
         if self.stepping_operands.contains(&term) {
             self.step();
@@ -76,7 +76,7 @@ impl Lowerer<'_> {
 
     /// Evaluates a term whose frames stay in the context.
     pub(super) fn term(&mut self, term: TermId) -> Atom {
-        self.unless_island(term, |this| this.general_term(term))
+        self.unless_island(term, false, |this| this.general_term(term))
     }
 
     fn general_term(&mut self, term: TermId) -> Atom {

@@ -121,6 +121,14 @@ prims! {
     BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
     /// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
     KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;
+    /// Whether no patch has changed a frame of this `VarId`.
+    IsUnpatched(INT) -> BOOL, Effect, Leaf;
+    /// Whether no value of a run-time type holds code.
+    IsPlainType(INT) -> BOOL, Pure, Leaf;
+    /// Says that a value holds no code.
+    NotePlain(ANY) -> UNIT, Effect, Leaf;
+    /// What an island may use for a value, if its code is known to reach no operation on frames. Else `NOTHING`.
+    Inert(ANY) -> ANY, Effect, Safepoint;
     /// Adds the mark that a `Symbol` names.
     Mark(INT) -> UNIT, Effect, Safepoint;
     /// Instantiates a value, and keeps the frames on the way.
@@ -170,6 +178,7 @@ impl Prim {
                     | Self::Show
                     | Self::Failure
                     | Self::MakeType
+                    | Self::Inert
                     | Self::NewType
                     | Self::Library(Builtin::Print | Builtin::ShowInt)
             )

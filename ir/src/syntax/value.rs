@@ -136,7 +136,7 @@ pub enum Kind {
     Forwarded,
     /// The value of a thunk.
     Evaluated,
-    /// A `VarId`; the value and run-time type of an exposed binder, then three fields that the machine fills.
+    /// A `VarId`; the value and run-time type of an exposed binder, then four fields that the machine fills.
     Cell,
     /// A value, and the segment of frames that it carries.
     Wrapped,
@@ -185,7 +185,7 @@ impl Kind {
             Self::Code => 1..=2,
             Self::Chain | Self::Unbound | Self::Packet | Self::Wrapped => 2..=2,
             Self::Mark => 3..=3,
-            Self::Cell => 5..=5,
+            Self::Cell => 6..=6,
             Self::Closure | Self::Delay | Self::Record | Self::Array => 0..=usize::MAX,
             Self::Tuple | Self::Ctor | Self::Thunk => 1..=usize::MAX,
             Self::Segment => 4..=usize::MAX,

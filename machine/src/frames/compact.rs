@@ -28,41 +28,55 @@ pub(super) struct Compactor {
     /// For each binder, the gap and the type at which it was last met. A loop repeats these.
     met: Table<VarId, (u64, i64)>,
     stamp: u64,
-    /// Places in the log, nearest first.
-    kept: Vec<usize>,
+    /// The stamp with which this compaction began.
+    pass: u64,
+}
+
+impl Compactor {
+    fn begin(&mut self) -> &mut Self {
+        self.stamp += 1;
+        self.pass = self.stamp;
+        self
+    }
 }
 
 impl<'h> Frames<'h> {
     #[inline(never)]
     pub(super) fn compact(&mut self) {
-        let mut compactor = std::mem::take(&mut self.tables.compactor);
-        let start = self.context.segment.start;
-        self.choose_kept(&self.log()[start..], start, &mut compactor);
+        let (start, mut kept) = (self.context.segment.start, std::mem::take(&mut self.tables.spare_kept));
+        self.choose_kept(&self.log()[start..], self.tables.compactor.borrow_mut().begin(), |at| kept.push(start + at));
         self.context.note_change(start);
-        self.shorten_chains(&compactor.kept);
-        self.context.segment.kept = compactor.kept.len();
-        self.context.log.keep_from(self.context.segment.start, compactor.kept.drain(..).rev());
-        self.tables.compactor = compactor;
+        self.shorten_chains(&kept);
+        self.context.segment.kept = kept.len();
+        self.context.log.keep_from(start, kept.drain(..).rev());
+        self.tables.spare_kept = kept;
     }
 
     /// What can be observed of the entries of a segment that has ended.
-    pub(super) fn compacted(&mut self, entries: &[Live<'h>]) -> Vec<Live<'h>> {
-        let mut compactor = std::mem::take(&mut self.tables.compactor);
-        self.choose_kept(entries, 0, &mut compactor);
-        let kept = compactor.kept.drain(..).rev().map(|at| entries[at]).collect();
-        self.tables.compactor = compactor;
+    pub(super) fn compacted(&self, entries: &[Live<'h>]) -> Vec<Live<'h>> {
+        let mut kept = Vec::new();
+        self.choose_kept(entries, self.tables.compactor.borrow_mut().begin(), |at| kept.push(entries[at]));
+        kept.reverse();
         kept
     }
 
-    /// The places of `entries` count from `start`.
+    /// Whether nothing can be observed of the entries of `outer`, with those of `inner` after them.
+    pub(super) fn keeps_none(&self, outer: &[Live<'h>], inner: &[Live<'h>]) -> bool {
+        let (compactor, mut keeps_none) = (&mut *self.tables.compactor.borrow_mut(), true);
+        self.choose_kept(inner, compactor.begin(), |_| ());
+        self.choose_kept(outer, compactor, |_| keeps_none = false);
+        keeps_none
+    }
+
+    /// Goes on with a compaction. `keep` gets the places among `entries`, nearest first.
+    #[inline(always)]
     fn choose_kept(
         &self,
         mut entries: &[Live<'h>],
-        start: usize,
-        Compactor { seen, met, stamp, kept }: &mut Compactor,
+        Compactor { seen, met, stamp, pass }: &mut Compactor,
+        mut keep: impl FnMut(usize),
     ) {
-        *stamp += 1;
-        let (store, pass) = (&*self.store, *stamp);
+        let (store, pass) = (&*self.store, *pass);
         while let Some(&last) = entries.last() {
             if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty()))) {
                 entries = &entries[..entries.len() - 1];
@@ -93,20 +107,20 @@ impl<'h> Frames<'h> {
                 is_needed = is_needed || self.tables.is_library(cell);
             }
             if is_anchor || is_needed {
-                let first = start + entries.len();
-                kept.extend((first..first + frame.len()).rev());
+                (entries.len()..entries.len() + frame.len()).rev().for_each(&mut keep);
             }
             plant!(CompactionDropsOuter, continue);
             *stamp += u64::from(is_anchor);
         }
     }
 
-    /// Makes each kept cell skip the dropped cells on the way to its value. A dropped cell can no
+    /// Makes each kept cell skip the dropped cells and hidden frames on the way to its value. A dropped cell can no
     /// longer be patched, but a packet still cuts there if a kept mark lies between.
     fn shorten_chains(&self, kept: &[usize]) {
         let entries = || kept.iter().map(|&at| self.log()[at]);
         let cells = || entries().filter_map(Cell::of);
         let set_flags = |flag| cells().for_each(|cell| cell.0.relabel(cell.0.header().flagged(flag)));
+        let is_dropped = |cell: Cell<'h>| cell.home() == self.context.segment.id && !cell.0.header().is_flagged();
         set_flags(true);
         for mut cell in cells() {
             // One store for a whole run of skipped cells, since each store may be remembered.
@@ -117,8 +131,13 @@ impl<'h> Frames<'h> {
                     cell.0.set_int(Cell::SHORTCUT, 0);
                 }
             };
-            while let Some(next) = Cell::of(value) {
-                let is_dropped = next.home() == self.context.segment.id && !next.0.header().is_flagged();
+            loop {
+                if let Some(inside) = self.past_hidden(value, |next| is_dropped(next) && next.level() == cell.level()) {
+                    value = inside;
+                    continue;
+                }
+                let Some(next) = Cell::of(value) else { break };
+                let is_dropped = is_dropped(next);
                 let lies_between = |mark: Mark<'_>| (next.level()..cell.level()).contains(&mark.level());
                 if is_dropped && entries().filter_map(Mark::of).any(lies_between) {
                     settle(std::mem::replace(&mut cell, next), value);

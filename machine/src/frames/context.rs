@@ -36,8 +36,8 @@ pub(crate) struct Context {
     pub(super) mark_floor: usize,
     /// The frame that is being patched, and the entries after it.
     pub set_aside: RootStack,
-    /// The segments inside that frame's, up to the patch's own.
-    pub(super) segments_aside: Range<i64>,
+    /// The orders of those frames, and of the ones that compaction has dropped from among them.
+    pub(super) orders_aside: Range<i64>,
 }
 
 impl Context {
@@ -94,6 +94,9 @@ impl Context {
     #[inline]
     pub(super) fn is_live(&self, cell: Cell<'_>) -> bool {
         let home = cell.home();
-        home == self.segment.id || self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok()
+        match self.outer.last() {
+            Some(next) if home < next.id => self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok(),
+            next => home == self.segment.id || next.is_some_and(|next| home == next.id),
+        }
     }
 }

@@ -52,6 +52,8 @@ pub(super) struct Copier<'a, 'h, Decide> {
     innermost: Option<u32>,
     /// The fields of copies that still hold the original's segment id.
     to_rename: SmallVec<[(i64, Object<'h>, usize); 4]>,
+    /// The copies that join the context, each with the original's order. Empty if there are no patches.
+    moved: Vec<(i64, Object<'h>)>,
     decide: Decide,
     manner: Manner,
 }
@@ -133,6 +135,7 @@ impl<'h> Frames<'h> {
             unfilled: Vec::new(),
             innermost: None,
             to_rename: SmallVec::new(),
+            moved: Vec::new(),
             decide,
             manner,
         };
@@ -149,11 +152,13 @@ impl<'h> Frames<'h> {
             last_id += 1;
             segment.iter().for_each(|&(_, copy, field)| copy.set_int(field, last_id));
         }
-        if copier.met.capacity() <= MOST_SPARE {
+        let Copier { mut met, moved, .. } = copier;
+        if met.capacity() <= MOST_SPARE {
             // This keeps the allocation and ends the borrow of the heap.
-            copier.met.clear();
-            self.tables.spare_met = copier.met.into_iter().map(|_| unreachable!("it is empty")).collect();
+            met.clear();
+            self.tables.spare_met = met.into_iter().map(|_| unreachable!("it is empty")).collect();
         }
+        self.tables.keep_order(moved);
         self.tables.last_segment_id = last_id;
         result
     }
@@ -252,6 +257,7 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
                 let shift = if let Manner::Opening(opening) = self.manner { opening.shift } else { 0 };
                 copy.set_int(Cell::HOME, home);
                 copy.set_int(Cell::LEVEL, Cell(original).level() + shift);
+                self.moved.extend(self.frames.module.mode.patchable.then(|| (Cell(original).order(), copy)));
             }
             Some(Fate::JoinsCopyOf(id)) => self.rename_segment(position, Cell::HOME, id)?,
             _ if header.is(Kind::Segment) => {

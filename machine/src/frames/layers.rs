@@ -4,6 +4,7 @@
 //! its *layers*. Nothing is copied until the value is opened, and then only the cells that it reaches.
 
 use super::copy::{Fate, Manner, Opening};
+use super::sight::Outer;
 use super::{Carried, Cell, Frames};
 use crate::failure::Fallible;
 use crate::heap::{Live, Object};
@@ -132,6 +133,10 @@ impl<'h> Frames<'h> {
         mut value: Live<'h>,
         select: impl FnOnce(Live<'h>) -> Live<'h>,
     ) -> Fallible<Live<'h>> {
+        let selected = select(self.instantiate(value));
+        if !self.holds_code(selected) {
+            return Ok(selected);
+        }
         let mut segments = SmallVec::<[Live<'h>; 4]>::new();
         while value.word().is_indirection() {
             value = match value.of_kind(Kind::Wrapped) {
@@ -142,13 +147,13 @@ impl<'h> Frames<'h> {
                 None => self.step_inwards(value),
             };
         }
-        let selected = select(value);
-        if !selected.word().is_pointer() {
-            return Ok(selected);
-        }
-        segments
-            .into_iter()
-            .try_rfold(selected, |inner, segment| self.heap.make(Tag::plain(Kind::Wrapped), &[inner, segment]))
+        segments.into_iter().try_rfold(selected, |inner, segment| {
+            let outer = Outer::of(segment.object());
+            if outer.entries.len() <= self.module.thresholds.most_hiding_frames && self.can_drop(outer, inner) {
+                return Ok(inner);
+            }
+            self.heap.make(Tag::plain(Kind::Wrapped), &[inner, segment])
+        })
     }
 
     /// Adds a copy of the outermost frames of `wrapped` to the context, and gives the copy of what they were round.
@@ -199,6 +204,10 @@ impl<'h> Frames<'h> {
             layer = next;
         }
         let copies = opened.into_inner().copies;
+        if self.module.mode.patchable {
+            let place = |original| (Cell(original).home(), Cell(original).order());
+            self.tables.keep_order(copies.iter().map(|(&original, &copy)| (place(original), copy)).collect());
+        }
         self.push_frames(carried, opening.shift, |entry| copies[&entry.object()].live())?;
         Ok(value)
     }

@@ -14,7 +14,6 @@ use cleat_frontend::id::Interner;
 use cleat_frontend::{Symbol, VarId, define_id};
 use cleat_host::messages;
 use cleat_ir::{Kind, Site, Tag, plant};
-use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
 define_id!(pub(crate) RecordId);
@@ -119,24 +118,9 @@ impl<'h> Frames<'h> {
         if !value.word().is_pointer() {
             return packet(self.heap, value, true);
         }
-        let set_aside: Option<FxHashSet<_>> = self
-            .context
-            .is_patching()
-            .then(|| self.context.set_aside.values(self.heap).iter().map(|it| it.object()).collect());
         // A store can lead a patch to the frames inside its target, which are not in its context.
-        let is_aside = |frames: &Self, cell: Cell<'h>| {
-            set_aside.as_ref().is_some_and(|listed| {
-                listed.contains(&cell.0)
-                    || frames.context.segments_aside.contains(&cell.home())
-                    || cell.level() <= cut
-                        && frames
-                            .tables
-                            .records
-                            .get(record)
-                            .binary_search(&(cell.name(frames.store), cell.ty()))
-                            .is_err()
-            })
-        };
+        let is_aside =
+            |frames: &Self, cell: Cell<'h>| frames.context.is_patching() && frames.context.orders_aside.contains(&cell.order());
         let has_cut = std::cell::Cell::new(false);
         let decide = |frames: &Self, object: Object<'h>| {
             let free = |binder, ty, home| {

@@ -12,10 +12,12 @@ mod compact;
 mod context;
 mod copy;
 mod index;
+mod inert;
 mod layers;
 mod marshal;
 mod objects;
 mod runs;
+mod sight;
 
 pub(crate) use context::Context;
 pub(crate) use marshal::{RecordId, Records};
@@ -24,7 +26,10 @@ pub(crate) use objects::{Carried, Cell, Mark, Parcel};
 use crate::failure::Fallible;
 use crate::heap::{Heap, Live, Object};
 use cleat_frontend::{Store, Symbol, VarId};
+use cleat_ir::analysis::InertCode;
+use cleat_ir::lower::PlainTypes;
 use cleat_ir::{Kind, Module};
+use std::cell::RefCell;
 
 /// What all threads' frames share.
 #[derive(Default)]
@@ -36,11 +41,16 @@ pub(crate) struct FrameTables {
     /// The binders of the library's frames.
     library: Vec<VarId>,
     last_segment_id: i64,
+    last_order: i64,
+    plain_types: RefCell<PlainTypes>,
+    inert_code: InertCode,
     pub records: Records,
     paths: index::Paths,
     /// Each is a packet's record, and that of a mark where it fits.
     fitting: rustc_hash::FxHashSet<[RecordId; 2]>,
-    compactor: compact::Compactor,
+    compactor: RefCell<compact::Compactor>,
+    /// Empty: its room saves each compaction an allocation.
+    spare_kept: Vec<usize>,
     /// Empty: its room saves each copy an allocation.
     spare_met: Vec<copy::Met<'static>>,
 }
@@ -53,6 +63,18 @@ impl FrameTables {
     pub fn new_segment_id(&mut self) -> i64 {
         self.last_segment_id += 1;
         self.last_segment_id
+    }
+
+    #[inline]
+    fn give_next_order(&mut self, cell: Object<'_>) {
+        self.last_order += 1;
+        cell.set_int(Cell::ORDER, self.last_order);
+    }
+
+    /// Numbers the cells that opening has copied, in the order of their keys. Only a patch asks for their order.
+    fn keep_order<'h, Key: Ord + Copy>(&mut self, mut copies: Vec<(Key, Object<'h>)>) {
+        copies.sort_unstable_by_key(|&(key, _)| key);
+        copies.into_iter().for_each(|(_, copy)| self.give_next_order(copy));
     }
 
     pub fn is_library(&self, cell: Cell<'_>) -> bool {
@@ -87,19 +109,19 @@ impl<'h> Frames<'h> {
 
     /// Starts the segment of a patch, which runs outside the frame at `target`.
     pub fn enter_outside(&mut self, target: usize) {
-        let (home, context) = (Cell(self.log()[target].object()).home(), &mut *self.context);
+        let (order, context) = (Cell(self.log()[target].object()).order(), &mut *self.context);
         context.log.move_tail(target, &mut context.set_aside);
         context.note_change(target);
         context.mark_floor = target;
+        context.orders_aside = order..self.tables.last_order + 1;
         self.enter();
-        self.context.segments_aside = home + 1..self.context.segment.id;
     }
 
     /// Ends the segment, unless `value` must take it along. Gives whether it did.
     #[inline]
     pub fn leave_if_bare(&mut self, value: Live<'h>) -> bool {
-        let may_hold_closure = || value.as_object().is_some_and(|object| !object.header().holds_bytes());
-        let is_bare = self.context.log.len() == self.context.segment.start || !may_hold_closure();
+        let own = sight::Outer { id: self.context.segment.id, entries: &self.log()[self.context.segment.start..] };
+        let is_bare = own.entries.is_empty() || self.can_drop(own, value);
         if is_bare {
             self.context.leave();
         }
@@ -137,15 +159,36 @@ impl<'h> Frames<'h> {
             self.before_adding();
         }
         let (cell, home, level) = (Cell(object), self.context.segment.id, self.context.level);
-        // A loop passes its parameter on. The old cell is now shadowed for good, so nothing can change it.
-        if let Some(old) = Cell::of(cell.value()).filter(|old| old.home() == home && old.level() == level)
-            && (old.binder() == cell.binder() || old.name(self.store) == cell.name(self.store))
-        {
-            self.heap.store(object, Cell::VALUE, old.value());
-        }
         object.set_int(Cell::HOME, home);
         object.set_int(Cell::LEVEL, level);
+        self.tables.give_next_order(object);
         self.context.log.push(object.live());
+        if cell.value().word().is_indirection() {
+            match Cell::of(cell.value()) {
+                Some(old) if self.is_shadowed_by(old, cell) => self.heap.store(object, Cell::VALUE, old.value()),
+                Some(old) if self.context.is_live(old) => {}
+                _ => self.skip_unchanging(cell),
+            }
+        }
+    }
+
+    /// As when a loop passes its parameter on. Nothing can then change the old cell.
+    #[inline(always)]
+    fn is_shadowed_by(&self, old: Cell<'h>, new: Cell<'h>) -> bool {
+        old.home() == new.home()
+            && old.level() == new.level()
+            && (old.binder() == new.binder() || old.name(self.store) == new.name(self.store))
+    }
+
+    /// Makes a new cell skip the hidden frames on the way to its value, and the variables whose frames have ended.
+    #[inline(never)]
+    fn skip_unchanging(&self, cell: Cell<'h>) {
+        let (mut value, is_fixed) = (cell.value(), |old| old != cell && self.is_shadowed_by(old, cell));
+        let past_variable = |old: Cell<'h>| (!self.context.is_live(old) || is_fixed(old)).then(|| old.value());
+        while let Some(inside) = Cell::of(value).map_or_else(|| self.past_hidden(value, is_fixed), past_variable) {
+            value = inside;
+        }
+        self.heap.store(cell.0, Cell::VALUE, value);
     }
 
     /// The cell belongs to a segment of its own, which is never in the context.

@@ -18,6 +18,8 @@ impl<'h> Cell<'h> {
     pub const LEVEL: usize = 3;
     /// The plain copy of its function, or the end of its run of cells. No copy of the cell has it.
     pub const SHORTCUT: usize = CellField::PLAIN_COPY as usize;
+    /// Larger than that of every frame outside it in the context, also once compaction has dropped either.
+    pub const ORDER: usize = 5;
 
     /// The homes of free cells, which only packets have. One becomes the receiver's variable; the other,
     /// which was a library name used as a value under redex, becomes that variable's value.
@@ -28,7 +30,7 @@ impl<'h> Cell<'h> {
     pub fn make(heap: &'h Heap, binder: VarId, ty: i64, value: Live<'h>, home: i64) -> Fallible<Live<'h>> {
         heap.make(
             Tag { kind: Kind::Cell, index: binder.0 },
-            &[value, Live::int(ty), Live::int(home), Live::int(0), Live::UNIT],
+            &[value, Live::int(ty), Live::int(home), Live::int(0), Live::UNIT, Live::int(0)],
         )
     }
 
@@ -60,6 +62,11 @@ impl<'h> Cell<'h> {
     #[inline]
     pub fn home(self) -> i64 {
         self.0.field(Self::HOME).as_int()
+    }
+
+    #[inline]
+    pub fn order(self) -> i64 {
+        self.0.field(Self::ORDER).as_int()
     }
 
     #[inline]

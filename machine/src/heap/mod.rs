@@ -242,7 +242,7 @@ impl Heap {
     /// It has fields.
     #[inline(always)]
     pub fn duplicate<'h>(&'h self, object: Object<'h>) -> Fallible<Object<'h>> {
-        let header = object.header();
+        let header = object.header().without_flags();
         assert!(header.words() == 1 + header.field_count());
         // SAFETY: the copy is new, and has the same fields.
         unsafe {

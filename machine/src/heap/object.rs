@@ -218,6 +218,13 @@ impl<'h> Object<'h> {
         (0..self.len()).map(move |index| unsafe { self.field_unchecked(index) })
     }
 
+    /// The fields of an object that does not change while they are in use.
+    #[inline]
+    pub fn values(self) -> &'h [Live<'h>] {
+        // SAFETY: it has these fields, and a `Live` is a word.
+        unsafe { std::slice::from_raw_parts(self.slot(0).cast(), self.len()) }
+    }
+
     /// Changes a field to an integer, which needs no barrier.
     #[inline]
     pub fn set_int(self, index: usize, n: i64) {

@@ -144,8 +144,9 @@ impl<'h> Importer<'h, '_> {
                 None => entries.push(frame),
             }
         }
-        for &entry in &entries {
+        for (&entry, order) in entries.iter().zip(0..) {
             if let Some(cell) = Cell::of(entry) {
+                cell.0.set_int(Cell::ORDER, order);
                 cell.0.set_int(Cell::HOME, id);
                 cell.0.set_int(Cell::LEVEL, level);
             } else {

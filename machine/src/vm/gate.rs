@@ -95,7 +95,7 @@ unsafe extern "C" fn prim(vm: &mut Vm<'_>, code: u64, a: Word, b: Word, c: Word)
         };
     }
     let routine: unsafe extern "C" fn(&mut Vm<'_>, u64, Word, Word, Word) -> Word =
-        own!(Marshal Unmarshal Mark Open Head LeaveWrapped);
+        own!(Marshal Unmarshal Mark Open Head Part Inert LeaveWrapped);
     // SAFETY: as promised.
     unsafe { routine(vm, code, a, b, c) }
 }
@@ -138,7 +138,7 @@ fn leaf_routine(prim: Prim) -> usize {
             }
         };
     }
-    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare KnownType Bind Intrinsic(Intrinsic::BytesWrite))
+    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare KnownType Bind IsPlainType NotePlain Intrinsic(Intrinsic::BytesWrite))
 }
 
 extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {

@@ -10,7 +10,7 @@ use crate::layout::Word;
 use crate::prims::structural::{Quick, byte_order};
 use crate::prims::{intrinsics, library, next_parameter};
 use crate::types;
-use cleat_frontend::{Builtin, Intrinsic, Symbol, Term, TypeId, check_link};
+use cleat_frontend::{Builtin, Intrinsic, Symbol, Term, TypeId, VarId, check_link};
 use cleat_host::{Limits, messages};
 use cleat_ir::{Counter, Kind, Prim, Site};
 use cleat_transport::Direction;
@@ -75,6 +75,9 @@ impl Vm<'_> {
                 self.heap.store(a.object(), Cell::SHORTCUT, b);
                 self.threads.current.context.copied.push(a);
             }
+            Prim::IsUnpatched => return Word::bool(!self.threads.current.context.spoiled.contains(&VarId(a.as_id()))),
+            Prim::IsPlainType => return Word::bool(self.frames().is_plain_type(a.as_int())),
+            Prim::NotePlain => self.frames().note_plain(a),
             Prim::Leave => self.threads.current.context.leave(),
             Prim::Unwind => self.threads.current.context.unwind(operands[0].0 as usize),
             _ => unreachable!("{prim:?} is no leaf"),
@@ -125,6 +128,7 @@ impl Vm<'_> {
 
             Prim::LeaveWrapped => self.frames().leave_wrapped(a),
             Prim::Mark => self.frames().mark(Symbol(a.as_id())).map(|()| Live::UNIT),
+            Prim::Inert => self.frames().inert_version(a),
             Prim::Head => self.frames().under_frames(a, |value| value),
             Prim::Part => self.frames().under_frames(a, |value| value.object().field(b.as_int() as usize)),
             Prim::Marshal => self.frames().marshal(Symbol(a.as_id()), b, c.word() == Word::TRUE, site),
@@ -168,6 +172,9 @@ impl Vm<'_> {
             | Prim::Unwind
             | Prim::BindUnlisted
             | Prim::KeepCopy
+            | Prim::IsUnpatched
+            | Prim::IsPlainType
+            | Prim::NotePlain
             | Prim::Bind => {
                 // SAFETY: as promised.
                 return Ok(unsafe { self.leaf_prim(prim, operands) });

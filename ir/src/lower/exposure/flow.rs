@@ -1,6 +1,7 @@
 //! Builds the flow graph of a term.
 
 use super::Cause;
+use super::foreign::PlainTypes;
 use super::graph::{Graph, Node, Step};
 use cleat_frontend::id::IdMap;
 use cleat_frontend::{
@@ -67,6 +68,7 @@ pub(super) struct Flow {
     pub mark_carriers: Vec<(Node, Option<Symbol>)>,
     /// The last mark round the term being added, within its abstraction.
     nearest_mark: Option<Symbol>,
+    pub plain: PlainTypes,
 }
 
 impl Flow {
@@ -92,6 +94,7 @@ impl Flow {
             mark_users: Vec::new(),
             mark_carriers: Vec::new(),
             nearest_mark: None,
+            plain: PlainTypes::default(),
         }
     }
 
@@ -126,10 +129,23 @@ impl Flow {
         if let Some(place) = place {
             (self.abstractions[place].node, self.abstractions[place].mentions.end) = (value, self.mentions.len());
         }
-        self.graph.imply(value, evaluation);
+        if self.may_make_code(store, &store.terms[term]) {
+            self.graph.imply(value, evaluation);
+        }
         self.graph.imply(evaluation, outer);
         self.terms.insert(term, TermNodes { value, evaluation });
         value
+    }
+
+    /// False if the value is plain, whatever else is in its class, or is that of a term inside.
+    #[expect(clippy::wildcard_enum_match_arm, reason = "true is always safe")]
+    fn may_make_code(&mut self, store: &Store, term: &Term) -> bool {
+        match term {
+            Term::Var(var) => !self.plain.contains(store, store.binders[*var].ty),
+            Term::Literal(_) | Term::Error | Term::Unary(..) | Term::Binary(..) => false,
+            Term::If(..) | Term::Match(..) | Term::Block(..) | Term::Tuple(_) | Term::Construct(..) | Term::List(_) => false,
+            _ => true,
+        }
     }
 
     fn value_of(&mut self, store: &Store, term: TermId, run: Node) -> Node {
@@ -359,7 +375,7 @@ impl Flow {
         }
     }
 
-    fn block(&mut self, store: &Store, decls: &[Decl], body: TermId, mut run: Node) -> Node {
+    pub fn block(&mut self, store: &Store, decls: &[Decl], body: TermId, mut run: Node) -> Node {
         let mut has_mark = false;
         for decl in decls {
             let rest = self.inside(run);

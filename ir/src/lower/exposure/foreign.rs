@@ -1,21 +1,42 @@
 //! What to assume where code from outside the program can supply or receive a value.
 
 use super::graph::{Graph, Node, Step};
+use cleat_frontend::id::Table;
 use cleat_frontend::{Argument, DataId, Store, Type, TypeId};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
+
+/// What a type may have besides plain data.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Besides {
+    #[default]
+    Nothing,
+    Variables,
+    /// Variables, and functions that take no types.
+    Functions,
+}
 
 /// Remembers which types cannot hold a closure.
 #[derive(Clone, Default)]
-pub(super) struct PlainTypes(FxHashMap<TypeId, bool>);
+pub struct PlainTypes {
+    known: Table<TypeId, Option<bool>>,
+    besides: Besides,
+}
 
 impl PlainTypes {
+    pub(super) fn with(besides: Besides) -> Self {
+        Self { besides, ..Self::default() }
+    }
+
+    #[inline]
     pub fn contains(&mut self, store: &Store, ty: TypeId) -> bool {
-        if let Some(&known) = self.0.get(&ty) {
-            return known;
-        }
+        self.known.get(ty).copied().flatten().unwrap_or_else(|| self.search(store, ty))
+    }
+
+    #[cold]
+    fn search(&mut self, store: &Store, ty: TypeId) -> bool {
         let (mut seen, mut opened, mut pending) = (FxHashSet::default(), FxHashSet::<DataId>::default(), vec![ty]);
         while let Some(next) = pending.pop() {
-            if self.0.get(&next) == Some(&true) || !seen.insert(next) {
+            if self.known.get(next) == Some(&Some(true)) || !seen.insert(next) {
                 continue;
             }
             match &store.types[next] {
@@ -26,6 +47,8 @@ impl PlainTypes {
                     pending.extend(store.data_types[*data].ctors().flat_map(|ctor| store.ctors[ctor].fields.iter()));
                 }
                 Type::Data(..) => {}
+                Type::Var(_) if self.besides >= Besides::Variables => {}
+                Type::Arrow(..) if self.besides >= Besides::Functions => {}
                 Type::Arrow(..)
                 | Type::Forall(_)
                 | Type::Exists(_)
@@ -36,7 +59,7 @@ impl PlainTypes {
                 | Type::Fresh { .. }
                 | Type::Untyped
                 | Type::Level(_) => {
-                    self.0.insert(ty, false);
+                    *self.known.cover(ty, None) = Some(false);
                     return false;
                 }
             }
@@ -46,7 +69,7 @@ impl PlainTypes {
                 }
             });
         }
-        self.0.extend(seen.into_iter().map(|plain| (plain, true)));
+        seen.into_iter().for_each(|plain| *self.known.cover(plain, None) = Some(true));
         true
     }
 }

@@ -19,13 +19,14 @@ use crate::{Thresholds, plant};
 use cleat_frontend::id::Table;
 use cleat_frontend::{Binder, Builtin, CheckedPatch, Patch, Store, Symbol, TermId, Type, TypeId, Unbinder, VarId};
 use flow::Flow;
-use foreign::{Foreign, PlainTypes, observant_classes};
+pub use foreign::PlainTypes;
+use foreign::{Foreign, observant_classes};
 use graph::{Graph, Step};
 use outermost::Outermost;
 use travel::Travel;
 
 pub(super) use graph::Node;
-pub(super) use islands::Islands;
+pub(super) use islands::{Conditions, Island, Islands};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub(super) use values::Values;
 
@@ -64,7 +65,6 @@ enum Visitors {
 pub(super) struct Exposure {
     thresholds: &'static Thresholds,
     flow: Flow,
-    plain: PlainTypes,
     foreign: Vec<Foreign>,
     has_marks: bool,
     has_patches: bool,
@@ -105,7 +105,6 @@ impl Exposure {
         Self {
             thresholds,
             flow: Flow::new(Graph::new(thresholds.last_distinct_part)),
-            plain: PlainTypes::default(),
             foreign: Vec::new(),
             has_marks,
             has_patches: false,
@@ -147,7 +146,7 @@ impl Exposure {
         for &root in roots {
             exposure.add(store, root);
         }
-        let carries_code = store.channels.values().any(|channel| !exposure.plain.contains(store, channel.carries));
+        let carries_code = store.channels.values().any(|channel| !exposure.flow.plain.contains(store, channel.carries));
         exposure.visitors = match () {
             () if (observers.sends || observers.receives) && exposure.has_patches
                 || observers.receives && carries_code =>
@@ -493,7 +492,7 @@ impl Exposure {
         seeds.extend(observant_classes(
             store,
             &mut self.flow.graph,
-            &mut self.plain,
+            &mut self.flow.plain,
             &roots,
             self.thresholds.steps_per_foreign_type,
         ));
