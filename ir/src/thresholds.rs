@@ -156,8 +156,10 @@ thresholds! {
     smallest_nursery: usize = 256 << 10, 1 << 10;
     /// In bytes. A larger old space is compacted where it is, and not copied.
     largest_copied_heap: usize = 48 << 20, 4 << 10;
-    /// In bytes. Such an array is made in the old space: it would fill any nursery, and so be copied at once.
-    smallest_born_old: usize = 16 << 20, 32;
+    /// In bytes, and more than 32. Such an array or string never moves once it is old.
+    smallest_unmoved: usize = 32 << 10, 40;
+    /// In bytes, and no less. Such an array is old from the start: it would fill any nursery, and so be copied at once.
+    smallest_born_old: usize = 16 << 20, 64;
     /// In bytes. With less of the stack in use, native code does not forward thunks.
     shallow_stack: usize = 32 << 10, 768;
     /// How many native frames lie between two barriers.

@@ -18,6 +18,7 @@ mod manual;
 mod packets;
 mod process;
 mod profiles;
+mod relays;
 mod repl;
 mod round_trips;
 mod sound;

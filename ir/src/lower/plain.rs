@@ -29,7 +29,8 @@ impl<'a> Lowerer<'a> {
         islands.borrowed().iter().for_each(|decl| decl.for_each_term(|term| roots.push(term)));
         let erasure =
             Erasure::analyse(self.store, &roots, self.run, self.module.thresholds, View::Plain(exposure, islands));
-        self.copies = Some(Copies { islands, is_entered: false, locals: Vec::new(), erasure, constants: FxHashMap::default() });
+        self.copies =
+            Some(Copies { islands, is_entered: false, locals: Vec::new(), erasure, constants: FxHashMap::default() });
         self.plainly(islands.values(None), |this| {
             this.define_constants(&islands.constants);
             islands.borrowed().iter().for_each(|decl| this.declaration(decl, roots[0]));
@@ -47,7 +48,11 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn key(&self, var: VarId) -> Capturable {
         let has_copy = |copies: &Copies<'_>| copies.islands.copied.contains(&var) || copies.locals.contains(&var);
-        if self.copies.as_ref().is_some_and(|copies| copies.is_entered && has_copy(copies)) { Capturable::Plain(self.original(var).unwrap_or(var)) } else { Capturable::Var(var) }
+        if self.copies.as_ref().is_some_and(|copies| copies.is_entered && has_copy(copies)) {
+            Capturable::Plain(self.original(var).unwrap_or(var))
+        } else {
+            Capturable::Var(var)
+        }
     }
 
     fn switch_versions(&mut self) {
@@ -105,7 +110,12 @@ impl<'a> Lowerer<'a> {
     }
 
     /// `is_operand` says that frames must end with the term.
-    pub(super) fn unless_island(&mut self, term: TermId, is_operand: bool, general: impl FnOnce(&mut Self) -> Atom) -> Atom {
+    pub(super) fn unless_island(
+        &mut self,
+        term: TermId,
+        is_operand: bool,
+        general: impl FnOnce(&mut Self) -> Atom,
+    ) -> Atom {
         let found = self.islands().and_then(|islands| Some((islands, islands.calls.get(&term)?)));
         let Some((islands, island)) = found.filter(|(_, island)| self.can_guard(island)) else {
             return general(self);

@@ -46,7 +46,8 @@ impl Lowerer<'_> {
                 | Unbind(..)
                 | Rebind { .. } => false,
             };
-        let value = self.unless_island(term, true, |this| this.in_segment(adds_frames, term, |this| this.general_term(term)));
+        let value =
+            self.unless_island(term, true, |this| this.in_segment(adds_frames, term, |this| this.general_term(term)));
         self.note_class(value, self.class_of(term));
         if self.stepping_operands.contains(&term) {
             self.step();

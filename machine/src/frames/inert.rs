@@ -16,7 +16,8 @@ impl<'h> Frames<'h> {
     /// that asking would cost more than it saves is taken not to be.
     pub fn inert_version(&mut self, value: Live<'h>) -> Fallible<Live<'h>> {
         plant!(EveryClosureInert, return Ok(value));
-        let inspection = &mut Inspection { closures: SmallVec::new(), steps_left: self.module.thresholds.most_inspected };
+        let inspection =
+            &mut Inspection { closures: SmallVec::new(), steps_left: self.module.thresholds.most_inspected };
         if self.is_inert(value, inspection) { self.stripped(value) } else { Ok(Live::NOTHING) }
     }
 

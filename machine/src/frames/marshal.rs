@@ -119,8 +119,9 @@ impl<'h> Frames<'h> {
             return packet(self.heap, value, true);
         }
         // A store can lead a patch to the frames inside its target, which are not in its context.
-        let is_aside =
-            |frames: &Self, cell: Cell<'h>| frames.context.is_patching() && frames.context.orders_aside.contains(&cell.order());
+        let is_aside = |frames: &Self, cell: Cell<'h>| {
+            frames.context.is_patching() && frames.context.orders_aside.contains(&cell.order())
+        };
         let has_cut = std::cell::Cell::new(false);
         let decide = |frames: &Self, object: Object<'h>| {
             let free = |binder, ty, home| {

@@ -57,7 +57,9 @@ impl<'h> Frames<'h> {
     }
 
     fn search_for_code(&self, root: Object<'h>) -> bool {
-        let parts = |object: Object<'h>| if object.header().is(Kind::Wrapped) { &object.values()[..1] } else { object.values() };
+        let parts = |object: Object<'h>| {
+            if object.header().is(Kind::Wrapped) { &object.values()[..1] } else { object.values() }
+        };
         let (mut object, mut rest, mut holders) = (root, parts(root), SmallVec::<[_; 16]>::new());
         loop {
             match rest.split_off_first().map(|&part| self.glance(part)) {

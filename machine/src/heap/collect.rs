@@ -28,7 +28,11 @@ impl Heap {
         self.bump.limit.set(if self.stress.is_some() { 0 } else { self.nursery + size });
     }
 
-    fn old_bytes(&self) -> usize {
+    pub(super) fn old_bytes(&self) -> usize {
+        self.movable_bytes() + self.large.borrow().bytes
+    }
+
+    fn movable_bytes(&self) -> usize {
         self.old_top - self.old[0].start()
     }
 
@@ -45,10 +49,7 @@ impl Heap {
     /// Adds what has been made since the last collection to the statistics.
     pub fn account_for_nursery(&mut self) -> usize {
         let used = self.bump.pointer.get() - self.nursery;
-        let born_old = self.born_old.take();
-        self.allocated_bytes += (used + born_old) as u64;
-        self.old_top += born_old;
-        self.large_bytes += born_old;
+        self.allocated_bytes += (used + self.born_old.take()) as u64;
         used
     }
 
@@ -68,11 +69,9 @@ impl Heap {
             || self.measures_peak
                 && (self.old_bytes() + self.survivor_bytes >= self.peak_bytes as usize / 4 * 5
                     || used < self.nursery_size);
-        let will_compact = is_major
-            && (self.live_bytes > self.largest_copied
-                || 2 * self.large_bytes > self.live_bytes.max(self.old_bytes() / 2));
+        let will_compact = is_major && self.is_compacted;
         let is_major = is_major && !will_compact;
-        self.commit_for(is_major, self.old_bytes() + self.survivor_bytes + used)?;
+        self.commit_for(is_major, self.movable_bytes() + self.survivor_bytes + used)?;
         self.collections += 1;
 
         let mut remembered = self.also_remembered.take();
@@ -85,8 +84,8 @@ impl Heap {
                 .extend(unsafe { std::slice::from_raw_parts(self.remembered.start() as *const *mut Word, count) });
         }
         let spaces = self.spaces(is_major, will_compact);
-        let (survivors, old_before) = (spaces.survivors.start, spaces.old_top);
-        let mut collection = Collection::new(spaces, is_major);
+        let (survivors, old_before) = (spaces.survivors.start, self.old_bytes());
+        let mut collection = Collection::new(spaces, self.large.take(), is_major);
         visit_roots(&mut collection);
         collection.finish(&remembered);
         remembered.clear();
@@ -97,25 +96,27 @@ impl Heap {
         self.survivors_are_above = !self.survivors_are_above;
         self.survivor_bytes = collection.survivor_top - survivors;
         self.old_top = collection.old_top;
-        self.large_bytes = collection.large_bytes + if is_major { 0 } else { self.large_bytes };
+        self.large.replace(collection.large);
         self.clear_nursery(used);
         if let Some(roots) = &collection.all_roots {
             // Sliding costs as much as marking, which is too much for a little room, unless the size must be exact.
             let is_exact = self.measures_peak || self.stress.is_some() || 2 * self.old_bytes() > room;
-            let tolerated = if is_exact { 0 } else { self.old_bytes() / 8 };
+            let tolerated = if is_exact { 0 } else { self.movable_bytes() / 8 };
+            let space = self.old[0].start()..self.old_top;
             // SAFETY: nothing is young any more, and those are all the roots.
-            (self.old_top, self.large_bytes) =
-                unsafe { super::compact::compact(self.old[0].start()..self.old_top, roots, tolerated) };
+            self.old_top = unsafe { super::compact::compact(space, self.large.get_mut(), roots, tolerated) };
             self.plan_next_major(collection.frames);
             // SAFETY: nothing there is live, and each collection commits what it needs.
             unsafe { self.old[0].decommit(self.old[0].start() + self.old_budget + 2 * LARGEST_NURSERY) };
         } else if is_major {
             // SAFETY: all that was live has left, and each collection commits the space that it copies into.
             unsafe { self.old[0].decommit(self.old[0].start() + KEPT_OLD_SPACE) };
+            // SAFETY: all that is live has been marked.
+            unsafe { self.large.get_mut().sweep() };
             self.old.swap(0, 1);
             self.plan_next_major(collection.frames);
         } else {
-            self.minor_cost = self.survivor_bytes + collection.old_top - old_before;
+            self.minor_cost = self.survivor_bytes + self.old_bytes() - old_before;
             if !self.is_major_cheaper() {
                 self.resize_nursery(self.minor_cost);
             }
@@ -143,9 +144,8 @@ impl Heap {
         destination.commit(destination.start() + bytes + OVERREAD)?;
         let remembered =
             self.bump.remembered_top.get() - self.remembered.start() + 8 * self.also_remembered.borrow().len();
-        Ok(self
-            .remembered
-            .commit(self.remembered.start() + remembered + remembered_bytes(bytes) + self.room_for_notes())?)
+        let most_new = remembered_bytes(bytes) + self.large.borrow().bytes + self.room_for_notes();
+        Ok(self.remembered.commit(self.remembered.start() + remembered + most_new)?)
     }
 
     fn spaces(&self, is_major: bool, will_compact: bool) -> Spaces {
@@ -182,6 +182,7 @@ impl Heap {
         // The next major collection waits until it has been paid for.
         let (live, stack) = (self.old_bytes(), 16 * frames);
         self.live_bytes = live;
+        self.is_compacted = self.movable_bytes() > self.largest_copied;
         self.major_cost = live + self.survivor_bytes + stack;
         // In time a minor collection is tried again.
         self.minor_cost -= self.minor_cost / 16;

@@ -3,21 +3,22 @@
 //! A bit marks each live word, so an object's new address is the count of bits before it. The live objects at the
 //! start, which are usually the oldest and most of all, do not move.
 
-use super::{LARGE_WORDS, Object};
+use super::Object;
+use super::large::LargeSpace;
 use crate::layout::{TAG_MASK, Word};
 use std::ops::Range;
 
 const BITS: usize = u64::BITS as usize;
 
-struct Marks {
+struct Marks<'a> {
     space: Range<usize>,
     live: Vec<u64>,
     /// For each entry of `live`, how many live words are before it.
     before: Vec<usize>,
-    large_bytes: usize,
+    large: &'a mut LargeSpace,
 }
 
-impl Marks {
+impl Marks<'_> {
     /// The place, in words, of the object that `word` points to. None if that is outside the space.
     #[inline(always)]
     fn place(&self, word: Word) -> Option<usize> {
@@ -35,7 +36,6 @@ impl Marks {
 
     #[inline(always)]
     fn set(&mut self, mut place: usize, mut words: usize) {
-        self.large_bytes += if words >= LARGE_WORDS { 8 * words } else { 0 };
         while words > 0 {
             let count = words.min(BITS - place % BITS);
             self.live[place / BITS] |= u64::MAX >> (BITS - count) << (place % BITS);
@@ -52,7 +52,9 @@ impl Marks {
         // SAFETY: as promised, and a superseded thunk has this field.
         unsafe {
             loop {
-                let place = self.place(*slot)?;
+                let Some(place) = self.place(*slot) else {
+                    return if (*slot).is_pointer() { self.large.mark(*slot) } else { None };
+                };
                 if self.live[place / BITS] >> (place % BITS) & 1 != 0 {
                     return None;
                 }
@@ -112,34 +114,44 @@ impl Marks {
     }
 }
 
-/// Gives the new end of the space, and the bytes of its large objects. Nothing moves unless more than `tolerated` bytes are dead.
+/// Gives the new end of the space, and frees the large objects that are dead. Nothing moves unless more than `tolerated` bytes are dead.
 ///
 /// # Safety
-/// `roots` has each slot outside the space that points into it, once.
-pub(super) unsafe fn compact(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
+/// `roots` has, once, each slot outside the heap that points into it.
+pub(super) unsafe fn compact(
+    space: Range<usize>,
+    large: &mut LargeSpace,
+    roots: &[*mut Word],
+    tolerated: usize,
+) -> usize {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("popcnt") {
         #[target_feature(enable = "popcnt")]
-        unsafe fn counting_quickly(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
+        unsafe fn counting_quickly(
+            space: Range<usize>,
+            large: &mut LargeSpace,
+            roots: &[*mut Word],
+            tolerated: usize,
+        ) -> usize {
             // SAFETY: as promised.
-            unsafe { mark_and_slide(space, roots, tolerated) }
+            unsafe { mark_and_slide(space, large, roots, tolerated) }
         }
         // SAFETY: as promised, and the processor has the instruction.
-        return unsafe { counting_quickly(space, roots, tolerated) };
+        return unsafe { counting_quickly(space, large, roots, tolerated) };
     }
     // SAFETY: as promised.
-    unsafe { mark_and_slide(space, roots, tolerated) }
+    unsafe { mark_and_slide(space, large, roots, tolerated) }
 }
 
 /// # Safety
 /// As for [`compact`].
 #[inline(always)]
-unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: usize) -> (usize, usize) {
-    let mut marks =
-        Marks { live: vec![0; (space.len() / 8).div_ceil(BITS)], before: Vec::new(), large_bytes: 0, space };
+unsafe fn mark_and_slide(space: Range<usize>, large: &mut LargeSpace, roots: &[*mut Word], tolerated: usize) -> usize {
+    let mut marks = Marks { live: vec![0; (space.len() / 8).div_ceil(BITS)], before: Vec::new(), large, space };
     // SAFETY: as promised. Objects slide down in order, so none is overwritten before it has moved.
     unsafe {
         marks.mark(roots);
+        marks.large.sweep();
         let mut live_words = 0;
         marks.before.reserve_exact(marks.live.len());
         for bits in &marks.live {
@@ -147,21 +159,22 @@ unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: us
             live_words += bits.count_ones() as usize;
         }
         if marks.space.len() - 8 * live_words <= tolerated {
-            return (marks.space.end, marks.large_bytes);
+            return marks.space.end;
         }
         let settled = BITS * marks.live.iter().take_while(|&&bits| bits == u64::MAX).count();
-        for &root in roots {
-            *root = marks.moved(*root, settled).unwrap_or(*root);
-        }
+        let update = |slot: *mut Word| {
+            if let Some(moved) = marks.moved(*slot, settled) {
+                *slot = moved;
+            }
+        };
+        let update_fields = |object: Object<'_>| (0..object.len()).for_each(|index| update(object.slot(index)));
+        roots.iter().copied().for_each(update);
+        marks.large.objects().for_each(update_fields);
         let (mut from, mut to) = (0, 0);
         while let Some(place) = marks.next_live(from) {
             let object = marks.object(place);
             let words = object.header().words();
-            for slot in (0..object.len()).map(|index| object.slot(index)) {
-                if let Some(moved) = marks.moved(*slot, settled) {
-                    *slot = moved;
-                }
-            }
+            update_fields(object);
             let (source, target) = (object.address() as *const u64, (marks.space.start + 8 * to) as *mut u64);
             match words {
                 _ if place == to => {}
@@ -171,6 +184,6 @@ unsafe fn mark_and_slide(space: Range<usize>, roots: &[*mut Word], tolerated: us
             }
             (from, to) = (place + words, to + words);
         }
-        (marks.space.start + 8 * to, marks.large_bytes)
+        marks.space.start + 8 * to
     }
 }

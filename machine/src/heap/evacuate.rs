@@ -1,7 +1,7 @@
 //! Cheney's copying, into two spaces at once.
 
-use super::LARGE_WORDS;
 use super::Object;
+use super::large::LargeSpace;
 use crate::layout::{Header, INDIRECTION, OBJECT, TAG_MASK, Word};
 use cleat_ir::{Helper, Kind, plant};
 use std::ops::Range;
@@ -63,12 +63,15 @@ pub(crate) struct Collection {
     selectors: u32,
     /// How many frames were looked at.
     pub frames: usize,
-    /// The bytes of the large objects that it has made old.
-    pub(super) large_bytes: usize,
+    pub(super) large: LargeSpace,
+    /// Has all the large objects that must be marked.
+    unmoved: Span,
+    /// The large objects whose elements have yet to be looked at.
+    unscanned: Vec<Object<'static>>,
 }
 
 impl Collection {
-    pub(super) fn new(spaces: Spaces, is_major: bool) -> Self {
+    pub(super) fn new(spaces: Spaces, large: LargeSpace, is_major: bool) -> Self {
         Self {
             young: spaces.young.into(),
             nursery: spaces.nursery.into(),
@@ -85,7 +88,9 @@ impl Collection {
             all_roots: spaces.will_compact.then(Vec::new),
             selectors: if spaces.has_selectors { Helper::SELECTORS } else { 0 },
             frames: 0,
-            large_bytes: 0,
+            unmoved: if is_major { large.hull() } else { 0..0 }.into(),
+            large,
+            unscanned: Vec::new(),
         }
     }
 
@@ -108,7 +113,7 @@ impl Collection {
         {
             roots.push(slot);
         }
-        let Some(object) = self.condemned(word) else { return };
+        let Some(object) = self.condemned(word) else { return self.keep_unmoved(word) };
         let header = object.header();
         let is_handle = word.0 & TAG_MASK == OBJECT
             && if header.0 & 1 == 0 { header.kind().is_indirection() } else { header.0 & TAG_MASK == INDIRECTION };
@@ -179,7 +184,10 @@ impl Collection {
     #[inline(always)]
     fn evacuate<const MAY_STAY_YOUNG: bool>(&mut self, mut word: Word) -> Word {
         loop {
-            let Some(object) = self.condemned(word) else { return word };
+            let Some(object) = self.condemned(word) else {
+                self.keep_unmoved(word);
+                return word;
+            };
             let header = object.header();
             if header.0 & 1 != 0 {
                 return Word(header.0);
@@ -201,6 +209,13 @@ impl Collection {
             let stays_young = MAY_STAY_YOUNG
                 && (self.nursery.has(word) || self.is_major)
                 && self.survivor_top + 8 * words <= self.survivors.start + self.survivors.len;
+            if words > 4
+                && !stays_young
+                && self.large.takes(header)
+                && let Some(moved) = self.move_for_good(object)
+            {
+                return moved;
+            }
             let top = if stays_young { &mut self.survivor_top } else { &mut self.old_top };
             let copy = *top as *mut u64;
             *top += 8 * words;
@@ -211,7 +226,6 @@ impl Collection {
                 std::ptr::copy_nonoverlapping(original, copy, 4);
                 if words > 4 {
                     Self::copy_rest(original, copy, words);
-                    self.large_bytes += if words >= LARGE_WORDS && !stays_young { 8 * words } else { 0 };
                 }
                 let moved = Word(copy as u64 | word.0 & TAG_MASK);
                 object.set_header(Header(moved.0));
@@ -221,6 +235,27 @@ impl Collection {
                 return moved;
             }
         }
+    }
+
+    /// `word` is a value that this collection does not move.
+    #[inline(always)]
+    fn keep_unmoved(&mut self, word: Word) {
+        if self.unmoved.has(word) {
+            // SAFETY: as promised.
+            self.unscanned.extend(unsafe { self.large.mark(word) });
+        }
+    }
+
+    #[cold]
+    fn move_for_good(&mut self, object: Object<'static>) -> Option<Word> {
+        let address = self.large.allocate(object.header(), self.is_major)?;
+        // SAFETY: the block is new, and has room for the object.
+        unsafe {
+            std::ptr::copy_nonoverlapping(object.address() as *const u64, address as *mut u64, object.header().words());
+            self.unscanned.push(Object::at(address));
+            object.set_header(Header(address as u64 | OBJECT));
+        }
+        Some(Word(address as u64 | OBJECT))
     }
 
     /// Copies the rest of a list straight after its first cell. Cheney's order would interleave it with all other lists,
@@ -310,6 +345,14 @@ impl Collection {
     }
 
     fn scan_old(&mut self) {
+        self.scan_old_space();
+        while let Some(object) = self.unscanned.pop() {
+            (0..object.len()).for_each(|index| self.update_old_field(object.slot(index)));
+            self.scan_old_space();
+        }
+    }
+
+    fn scan_old_space(&mut self) {
         while self.old_scan < self.old_top {
             // SAFETY: the space is full of objects as far as its top.
             let object = unsafe { Object::at(self.old_scan) };

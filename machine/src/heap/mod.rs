@@ -3,7 +3,7 @@
 //! Objects are born in the nursery, except for very large arrays.
 //! One that survives a minor collection waits in a survivor space,
 //! so that the tip of a lazy stream dies young, and after another it is old. A major collection
-//! copies a small old space too, and compacts in place one that is large or mostly of large objects.
+//! copies a small old space too, and compacts a large one in place. A large array or string never moves once it is old.
 //! An old field that points to a young object is in the remembered set.
 //!
 //! # The rules
@@ -26,6 +26,7 @@
 mod collect;
 mod compact;
 mod evacuate;
+mod large;
 mod object;
 mod roots;
 mod statics;
@@ -42,12 +43,11 @@ use crate::layout::{Header, MOST_FIELDS, Word};
 use crate::platform::{HUGE_PAGE, Region};
 use cleat_frontend::{Diagnostic, ErrorKind};
 use cleat_ir::{Kind, Tag, Thresholds, plant};
+use large::LargeSpace;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 const LARGEST_NURSERY: usize = 16 << 20;
-/// Where objects of this size are most of the old space, it is not copied.
-const LARGE_WORDS: usize = 4 << 10;
 const SURVIVOR_SPACE: usize = LARGEST_NURSERY / 2;
 /// The collector copies a small object's first words without asking how many there are.
 const OVERREAD: usize = 32;
@@ -72,7 +72,8 @@ pub(crate) struct Heap {
     /// The first is in use.
     old: [Region; 2],
     old_top: usize,
-    /// The bytes of the arrays that have been made above that since the last collection, and the least that one has.
+    large: RefCell<LargeSpace>,
+    /// The bytes of the arrays that have been made there since the last collection, and the least that one has.
     born_old: Cell<usize>,
     smallest_born_old: usize,
     /// What the last major collection left, and how large the old space would best grow before the next.
@@ -92,8 +93,8 @@ pub(crate) struct Heap {
     /// Whether the first few functions are those of [`Helper::Select`](cleat_ir::Helper::Select).
     pub has_selectors: bool,
     largest_copied: usize,
-    /// How much of the old space is in large objects.
-    large_bytes: usize,
+    /// Whether the last major collection left more than that, large objects aside.
+    is_compacted: bool,
     /// The most that a major collection has found live.
     pub peak_bytes: u64,
     pub collections: u64,
@@ -123,6 +124,7 @@ impl Heap {
             survivors_are_above: false,
             survivor_bytes: 0,
             old_top: old[0].start(),
+            large: RefCell::new(LargeSpace::new(thresholds.smallest_unmoved)),
             born_old: Cell::new(0),
             smallest_born_old: thresholds.smallest_born_old,
             old,
@@ -140,7 +142,7 @@ impl Heap {
             peak_bytes: 0,
             measures_peak: false,
             has_selectors: false,
-            large_bytes: 0,
+            is_compacted: false,
             largest_copied: thresholds.largest_copied_heap,
             collections: 0,
         };
@@ -293,7 +295,7 @@ impl Heap {
         unsafe { object.init(index, value.word()) };
         plant!(BarrierSkipped, return);
         if value.word().is_pointer() && !self.young().contains(&object.address()) {
-            assert!((self.old[0].start()..self.old_top + self.born_old.get()).contains(&object.address()));
+            assert!((self.old[0].start()..self.old_top).contains(&object.address()) || object.header().is(Kind::Array));
             self.also_remembered.borrow_mut().push(object.slot(index));
         }
     }

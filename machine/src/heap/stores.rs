@@ -3,10 +3,9 @@
 //! An old field is noted only when it comes to point to a young object. Each note also uses up a word of the nursery,
 //! which bounds how many there can be before the next collection.
 
-use super::{Heap, Live, OVERREAD, Object};
+use super::{Heap, Live, Object};
 use crate::failure::Fallible;
 use crate::layout::{Header, Word};
-use crate::platform::HUGE_PAGE;
 use cleat_ir::{Kind, Tag, plant};
 
 impl Heap {
@@ -27,15 +26,12 @@ impl Heap {
     /// The fields are written before anything reads them or collects, and with nothing young.
     #[cold]
     unsafe fn allocate_old(&self, header: Header) -> Fallible<Object<'_>> {
-        let (address, bytes) = (self.old_top + self.born_old.get(), 8 * header.words());
-        if address + bytes - self.old[0].start() > self.max_bytes {
+        let bytes = 8 * header.words();
+        let fits = self.old_bytes() + bytes <= self.max_bytes;
+        let Some(address) = fits.then(|| self.large.borrow_mut().allocate(header, false)).flatten() else {
             // SAFETY: as promised.
             return unsafe { self.allocate(header) };
-        }
-        if bytes >= HUGE_PAGE {
-            self.old[0].prefer_huge_pages();
-        }
-        self.old[0].commit(address + bytes + OVERREAD)?;
+        };
         self.born_old.set(self.born_old.get() + bytes);
         self.bump.limit.set(0);
         // SAFETY: the space is usable, and nothing else has it.

@@ -143,7 +143,9 @@ impl Flow {
         match term {
             Term::Var(var) => !self.plain.contains(store, store.binders[*var].ty),
             Term::Literal(_) | Term::Error | Term::Unary(..) | Term::Binary(..) => false,
-            Term::If(..) | Term::Match(..) | Term::Block(..) | Term::Tuple(_) | Term::Construct(..) | Term::List(_) => false,
+            Term::If(..) | Term::Match(..) | Term::Block(..) | Term::Tuple(_) | Term::Construct(..) | Term::List(_) => {
+                false
+            }
             _ => true,
         }
     }

@@ -5,7 +5,9 @@ use crate::lower::exposure::foreign::{Besides, PlainTypes};
 use crate::lower::exposure::{Exposure, Visitors};
 use crate::lower::walk;
 use cleat_frontend::id::Table;
-use cleat_frontend::{Decl, Intrinsic, Parameter, Store, Term, TermId, Type, TypeVar, VarId, define_id, free_variables};
+use cleat_frontend::{
+    Decl, Intrinsic, Parameter, Store, Term, TermId, Type, TypeVar, VarId, define_id, free_variables,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What a term takes from its surroundings.
@@ -38,6 +40,17 @@ struct Local<'a> {
 
 define_id!(LocalId);
 
+/// Where a term is.
+#[derive(Clone, Copy)]
+struct Place {
+    /// See [`Local::owner`].
+    owner: TermId,
+    /// The nearest `let rec` whose definitions have it.
+    group: Option<VarId>,
+    /// In other calls that give plain data.
+    depth: u32,
+}
+
 pub(super) struct Search<'a> {
     pub store: &'a Store,
     pub exposure: &'a Exposure,
@@ -46,6 +59,9 @@ pub(super) struct Search<'a> {
     monomorphic: PlainTypes,
     locals: Table<LocalId, Local<'a>>,
     local_of: FxHashMap<VarId, LocalId>,
+    /// A group of functions is known by its first.
+    group_of_variable: FxHashMap<VarId, VarId>,
+    group_of_definition: FxHashMap<TermId, VarId>,
     /// The outermost functions that reach no operation on frames, each with its definition.
     pub inert: FxHashMap<VarId, (TermId, Needs)>,
     /// Those of them that lead to a cell.
@@ -57,9 +73,24 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub fn new(store: &'a Store, exposure: &'a Exposure) -> Self {
         let (inert, by_cell, inert_constants, originals, locals, local_of) = Default::default();
+        let (group_of_variable, group_of_definition) = Default::default();
         let (plain, generic, monomorphic) =
             (exposure.flow.plain.clone(), PlainTypes::with(Besides::Variables), PlainTypes::with(Besides::Functions));
-        Self { store, exposure, plain, generic, monomorphic, locals, local_of, inert, by_cell, inert_constants, originals }
+        Self {
+            store,
+            exposure,
+            plain,
+            generic,
+            monomorphic,
+            locals,
+            local_of,
+            group_of_variable,
+            group_of_definition,
+            inert,
+            by_cell,
+            inert_constants,
+            originals,
+        }
     }
 
     pub fn admit(&mut self, decl: &Decl) {
@@ -146,6 +177,8 @@ impl<'a> Search<'a> {
                 return None;
             }
         }
+        // A function is the likeliest not to be inert.
+        needs.conditions.code.sort_by_key(|&var| !matches!(store.types[store.binders[var].ty], Type::Arrow(..)));
         locals.sort_unstable();
         needs.conditions.locals = locals.into_iter().map(|local| self.locals[local].decl.clone()).collect();
         Some(needs)
@@ -177,7 +210,8 @@ impl<'a> Search<'a> {
         let allowed = if owner.is_some() { &mut self.generic } else { &mut self.plain };
         types.iter().all(|&ty| allowed.contains(store, ty)).then_some(())?;
         let variable = |parameter| if let Parameter::Type(var) = parameter { Some(var) } else { None };
-        let mut variables: Vec<_> = types.iter().flat_map(|&ty| store.types.parameters(ty)).filter_map(variable).collect();
+        let mut variables: Vec<_> =
+            types.iter().flat_map(|&ty| store.types.parameters(ty)).filter_map(variable).collect();
         variables.sort_unstable();
         variables.dedup();
         Some(variables)
@@ -197,45 +231,63 @@ impl<'a> Search<'a> {
         (exposure.is_active(call) || cells_are_slow && names_cell()).then_some(needs)
     }
 
-    fn note_locals(&mut self, decls: &'a [Decl], owner: TermId) {
+    fn note_functions(&mut self, decls: &'a [Decl], owner: TermId) {
         for decl in decls {
             let members = functions_of(self.store, decl);
-            if members.first().is_some_and(|(var, _)| !self.inert.contains_key(var)) {
-                let id = self.locals.push(Local { decl, owner, copies_left: self.exposure.thresholds.most_local_copies });
+            let Some(&(first, _)) = members.first() else { continue };
+            self.group_of_variable.extend(members.iter().map(|&(var, _)| (var, first)));
+            if let Decl::Rec(_) = decl {
+                self.group_of_definition.extend(members.iter().map(|&(_, definition)| (definition, first)));
+            }
+            if !self.inert.contains_key(&first) {
+                let id =
+                    self.locals.push(Local { decl, owner, copies_left: self.exposure.thresholds.most_local_copies });
                 self.local_of.extend(members.iter().map(|&(var, _)| (var, id)));
             }
         }
     }
 
+    /// Conditions pay only where the general code would make frames. Those of a recursive call would fail at each turn.
+    fn may_have_conditions(&self, call: TermId, place: Place) -> bool {
+        let head = std::iter::successors(Some(call), |&term| operator(&self.store.terms[term])).last().unwrap_or(call);
+        let group = if let Term::Var(var) = self.store.terms[head] { self.group_of_variable.get(&var) } else { None };
+        self.exposure.adds_frames(call) && group.is_none_or(|&group| Some(group) != place.group)
+    }
+
     /// An island is lowered twice, so only a few may lie inside one another.
     pub fn calls(&mut self, roots: &[TermId]) -> Vec<(TermId, Needs)> {
         let (store, mut found) = (self.store, Vec::new());
-        let mut pending: Vec<_> = roots.iter().map(|&root| (root, root, 0, false)).collect();
-        while let Some((id, mut owner, mut depth, is_operator)) = pending.pop() {
+        let start = |&root| (root, Place { owner: root, group: None, depth: 0 }, false);
+        let mut pending: Vec<_> = roots.iter().map(start).collect();
+        while let Some((id, mut place, is_operator)) = pending.pop() {
             let term = &store.terms[id];
-            let operator = if let Term::Apply(head, _) | Term::ApplyType(head, _) = *term { Some(head) } else { None };
             if let Term::Block(decls, _) = term {
-                self.note_locals(decls, owner);
+                self.note_functions(decls, place.owner);
             }
-            if matches!(term, Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Code(..) | Term::Rebinding(..)) {
-                owner = id;
+            if matches!(
+                term,
+                Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..) | Term::Code(..) | Term::Rebinding(..)
+            ) {
+                (place.owner, place.group) = (id, self.group_of_definition.get(&id).copied().or(place.group));
             }
-            // Conditions pay only where the general code would make frames.
-            let place = self.exposure.adds_frames(id).then_some(owner);
-            if operator.is_some()
-                && !is_operator
-                && let Some(plain_types) = self.plain_result(id, place)
-            {
-                let needs = self.island(id, place, plain_types);
-                depth += if needs.is_some() { 4 } else { 1 };
-                found.extend(needs.map(|needs| (id, needs)));
+            if operator(term).is_some() && !is_operator {
+                let owner = self.may_have_conditions(id, place).then_some(place.owner);
+                if let Some(plain_types) = self.plain_result(id, owner) {
+                    let needs = self.island(id, owner, plain_types);
+                    place.depth += if needs.is_some() { 4 } else { 1 };
+                    found.extend(needs.map(|needs| (id, needs)));
+                }
             }
-            if depth < self.exposure.thresholds.deepest_island {
-                term.for_each_child(|child| pending.push((child, owner, depth, Some(child) == operator)));
+            if place.depth < self.exposure.thresholds.deepest_island {
+                term.for_each_child(|child| pending.push((child, place, Some(child) == operator(term))));
             }
         }
         found
     }
+}
+
+fn operator(term: &Term) -> Option<TermId> {
+    if let Term::Apply(head, _) | Term::ApplyType(head, _) = *term { Some(head) } else { None }
 }
 
 /// Empty unless it declares only functions.
