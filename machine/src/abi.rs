@@ -4,6 +4,7 @@
 //! the rest in [`Registers::arguments`], keeps a frame pointer, and has the heap pointer in the pinned register.
 //! It never sees an error: the stubs unwind to the nearest `try`, or to the Rust code that called it.
 
+pub use crate::frames::offsets as context;
 use crate::layout::Word;
 use cleat_frontend::Intrinsic;
 use cleat_ir::{Body, Counter, FaultId, FuncId, MAX_APPLY, MAX_ARITY, Prim, Site, StaticId, Thresholds, Trail};
@@ -49,6 +50,8 @@ pub struct ThreadRegisters {
     pub(crate) landing: usize,
     /// While the stack pointer is above this, a thunk waits for the one that it forces last. That is faster than forwarding.
     pub shallow_above: usize,
+    /// The address of its [`context`].
+    pub context: usize,
 }
 
 /// The addresses of the Rust functions that the stubs call, each with the registers' address first.
@@ -115,6 +118,26 @@ impl CachedName {
     #[inline]
     pub(crate) fn slot(key: i64, layout: u32) -> usize {
         (((key as u64).wrapping_mul(Self::SPREAD) >> Self::SHIFT) as usize + layout as usize) % Self::COUNT
+    }
+}
+
+/// A run-time type that was made lately. Native code reads a table of these.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct CachedType {
+    /// Its template, and its first and last argument.
+    pub key: [Word; 3],
+    pub made: Word,
+}
+
+impl CachedType {
+    pub const COUNT: usize = 128;
+    /// The slot of a key is the sum of its integers times these.
+    pub const WEIGHTS: [usize; 3] = [1, 17, 41];
+
+    #[inline]
+    pub(crate) fn slot(key: [Word; 3]) -> usize {
+        key.iter().zip(Self::WEIGHTS).map(|(word, weight)| word.as_int() as usize * weight).sum::<usize>() % Self::COUNT
     }
 }
 
@@ -228,6 +251,8 @@ pub struct Target {
     pub dispatch_table: usize,
     /// The table of [`CachedName`]s.
     pub names: usize,
+    /// That of [`CachedType`]s.
+    pub types: usize,
     pub young: Range<usize>,
     /// `(registers)`: a safepoint that collects, and keeps every register but the pinned one.
     pub collect: usize,

@@ -1,6 +1,8 @@
 //! Types at run time: an integer that is a `TypeId`, or above those the serial of a name that `new` made.
 
+use crate::abi::CachedType;
 use crate::heap::{Live, Object};
+use crate::layout::Word;
 use cleat_frontend::{Argument, Name, Parameter, Store, Symbol, Type, TypeId};
 use cleat_ir::Module;
 use rustc_hash::FxHashMap;
@@ -32,30 +34,28 @@ impl TypeNames {
     }
 }
 
-/// The types of one or two arguments that were made last, each after its template and its first and last argument.
-pub(crate) struct RecentTypes([([i64; 3], TypeId); Self::COUNT]);
+/// The types of one or two arguments that were made last.
+pub(crate) struct RecentTypes([CachedType; CachedType::COUNT]);
 
 impl RecentTypes {
-    const COUNT: usize = 128;
-
     pub fn new() -> Box<Self> {
-        Box::new(Self([([-1; 3], TypeId::UNIT); Self::COUNT]))
+        Box::new(Self([CachedType { key: [Word::NOTHING; 3], made: Word::NOTHING }; _]))
     }
 
-    #[inline]
-    fn slot([template, first, last]: [i64; 3]) -> usize {
-        (template + 17 * first + 41 * last) as usize % Self::COUNT
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
     }
 
+    /// `NOTHING` if it is not here.
     #[inline]
-    pub fn get(&self, key: [i64; 3]) -> Option<TypeId> {
-        let (found, made) = self.0[Self::slot(key)];
-        (found == key).then_some(made)
+    pub fn get(&self, key: [Word; 3]) -> Word {
+        let cached = &self.0[CachedType::slot(key)];
+        if (0..3).all(|at| cached.key[at] == key[at]) { cached.made } else { Word::NOTHING }
     }
 
     pub fn note(&mut self, template: TypeId, arguments: Object<'_>, made: TypeId) {
-        let key = [template.0.into(), arguments.field(0).as_int(), arguments.field(arguments.len() - 1).as_int()];
-        self.0[Self::slot(key)] = (key, made);
+        let key = [Live::id(template.0), arguments.field(0), arguments.field(arguments.len() - 1)].map(Live::word);
+        self.0[CachedType::slot(key)] = CachedType { key, made: Live::id(made.0).word() };
     }
 }
 

@@ -4,6 +4,7 @@ mod arith;
 mod calls;
 mod control;
 mod floats;
+mod frames;
 mod memory;
 mod names;
 mod places;
@@ -55,6 +56,8 @@ struct Translator<'a> {
     has_checked_stack: bool,
     /// The start of the heap space that this block has claimed, and how much of it is used.
     claimed: Option<(Value, i32)>,
+    /// The last object that was made there.
+    newest: Option<Var>,
     /// For a remainder by a power of two: a value that is zero exactly when it is, and cheaper.
     low_bits: FxHashMap<Var, Value>,
     /// The results of [`Op::BoxFloat`], which are seldom pointers.
@@ -87,6 +90,7 @@ pub(crate) fn function(
         edges,
         has_checked_stack: false,
         claimed: None,
+        newest: None,
         low_bits: FxHashMap::default(),
         boxed_floats: FxHashSet::default(),
         signatures: FxHashMap::default(),
@@ -130,6 +134,7 @@ impl Translator<'_> {
             self.trail = inst.trail;
             if let Op::Alloc(_) = inst.op {
                 self.claim(&block.insts[index..], &mut live[index]);
+                self.newest = Some(inst.result);
             } else if is_safepoint(inst, possible) {
                 self.claimed = None;
             }

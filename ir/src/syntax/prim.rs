@@ -117,7 +117,9 @@ prims! {
     Unwind(RAW_INT) -> UNIT, Effect, Leaf;
     /// Adds the frame of a new cell, which may continue a `let rec` group.
     Bind(CELL, BOOL) -> UNIT, Effect, Leaf;
-    /// The same for a binder without a name, which nothing can find.
+    /// The part of `Bind` that shortens the way to the cell's value. Native code does the rest by itself.
+    Settle(CELL) -> UNIT, Effect, Leaf;
+    /// `Bind` for a binder without a name, which nothing can find.
     BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
     /// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
     KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;

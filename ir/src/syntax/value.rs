@@ -211,10 +211,13 @@ impl Kind {
     }
 }
 
-/// The fields of a [`Kind::Cell`] that code reads with [`Op::Postponed`](crate::Op::Postponed).
+/// The fields of a [`Kind::Cell`] that compiled code uses.
 pub struct CellField;
 
 impl CellField {
+    pub const HOME: u32 = 2;
+    pub const LEVEL: u32 = 3;
+    pub const ORDER: u32 = 5;
     /// For a function with a plain copy: a tuple of its binder and that. For any other cell it is no tuple.
     pub const PLAIN_COPY: u32 = 4;
 }

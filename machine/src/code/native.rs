@@ -21,12 +21,13 @@ pub(crate) struct Anchors {
     pub registers: usize,
     pub meters: usize,
     pub names: usize,
+    pub types: usize,
     pub leaf_prim: fn(Prim) -> usize,
 }
 
 impl Default for Anchors {
     fn default() -> Self {
-        Self { registers: 0, meters: 0, names: 0, leaf_prim: |_| 0 }
+        Self { registers: 0, meters: 0, names: 0, types: 0, leaf_prim: |_| 0 }
     }
 }
 
@@ -60,7 +61,7 @@ pub(super) struct Native {
 
 impl Code {
     pub fn target(&self, heap: &Heap, stubs: Stubs, code_space: Range<usize>) -> Target {
-        let (mode, Anchors { registers, meters, names, leaf_prim }) = (self.module.mode, self.anchors);
+        let (mode, Anchors { registers, meters, names, types, leaf_prim }) = (self.module.mode, self.anchors);
         Target {
             possible: Possible {
                 indirections: mode.has_indirections(),
@@ -75,6 +76,7 @@ impl Code {
             meters,
             dispatch_table: self.dispatch.address(),
             names,
+            types,
             young: heap.young(),
             collect: stubs.collect,
             prim: stubs.prim,

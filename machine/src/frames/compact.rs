@@ -47,7 +47,8 @@ impl<'h> Frames<'h> {
         self.choose_kept(&self.log()[start..], self.tables.compactor.borrow_mut().begin(), |at| kept.push(start + at));
         self.context.note_change(start);
         self.shorten_chains(&kept);
-        self.context.segment.kept = kept.len();
+        (self.context.segment.kept, self.context.segment.due) =
+            (kept.len(), start + 2 * kept.len() + self.tables.slack);
         self.context.log.keep_from(start, kept.drain(..).rev());
         self.tables.spare_kept = kept;
     }
@@ -68,6 +69,14 @@ impl<'h> Frames<'h> {
         keeps_none
     }
 
+    /// The place of the last entry that has not been met in this gap.
+    #[inline(never)]
+    fn last_new(entries: &[Live<'h>], met: &Table<VarId, (u64, i64)>, stamp: u64) -> Option<usize> {
+        entries
+            .iter()
+            .rposition(|&entry| Cell::of(entry).is_none_or(|cell| met.get(cell.binder()) != Some(&(stamp, cell.ty()))))
+    }
+
     /// Goes on with a compaction. `keep` gets the places among `entries`, nearest first.
     #[inline(always)]
     fn choose_kept(
@@ -77,11 +86,9 @@ impl<'h> Frames<'h> {
         mut keep: impl FnMut(usize),
     ) {
         let (store, pass) = (&*self.store, *pass);
-        while let Some(&last) = entries.last() {
-            if Cell::of(last).is_some_and(|cell| met.get(cell.binder()) == Some(&(*stamp, cell.ty()))) {
-                entries = &entries[..entries.len() - 1];
-                continue;
-            }
+        while let Some(end) = Self::last_new(entries, met, *stamp) {
+            entries = &entries[..=end];
+            let last = entries[end];
             // A `let rec` group is one frame.
             let member = Cell::of(last).and_then(|cell| self.module.groups.get(&cell.binder()));
             let frame;

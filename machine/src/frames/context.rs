@@ -2,7 +2,7 @@
 
 use super::Cell;
 use super::index::Index;
-use crate::heap::RootStack;
+use crate::heap::{Object, RootStack};
 use cleat_frontend::VarId;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
@@ -17,6 +17,10 @@ pub(super) struct Segment {
     pub level: i64,
     /// How many entries it kept when it was last compacted.
     pub kept: usize,
+    /// The length of the log at which it is next compacted, or less.
+    pub due: usize,
+    /// That of the segment round it.
+    pub outer_id: i64,
 }
 
 /// One thread's context.
@@ -32,6 +36,8 @@ pub(crate) struct Context {
     pub(super) segment: Segment,
     /// The number of marks in the context.
     pub(super) level: i64,
+    /// That of the newest cell.
+    pub(super) last_order: i64,
     /// The marks before this place in the log are hidden, while a patch is evaluated.
     pub(super) mark_floor: usize,
     /// The frame that is being patched, and the entries after it.
@@ -40,7 +46,34 @@ pub(crate) struct Context {
     pub(super) orders_aside: Range<i64>,
 }
 
+/// Where native code finds the parts of a thread's context, in bytes.
+pub mod offsets {
+    use super::{Context, RootStack};
+    use std::mem::offset_of;
+
+    pub const LOG_START: usize = offset_of!(Context, log) + RootStack::START;
+    pub const LOG_LENGTH: usize = offset_of!(Context, log) + RootStack::LENGTH;
+    pub const LOG_CAPACITY: usize = offset_of!(Context, log) + RootStack::CAPACITY;
+    pub const COMPACTION_DUE: usize = offset_of!(Context, segment.due);
+    pub const SEGMENT_ID: usize = offset_of!(Context, segment.id);
+    pub const OUTER_SEGMENT_ID: usize = offset_of!(Context, segment.outer_id);
+    pub const LEVEL: usize = offset_of!(Context, level);
+    pub const LAST_ORDER: usize = offset_of!(Context, last_order);
+}
+
 impl Context {
+    #[inline]
+    pub(super) fn give_next_order(&mut self, cell: Object<'_>) {
+        self.last_order += 1;
+        cell.set_int(Cell::ORDER, self.last_order);
+    }
+
+    /// Numbers the cells that opening has copied, in the order of their keys. Only a patch asks for their order.
+    pub(super) fn keep_order<Key: Ord + Copy>(&mut self, mut copies: Vec<(Key, Object<'_>)>) {
+        copies.sort_unstable_by_key(|&(key, _)| key);
+        copies.into_iter().for_each(|(_, copy)| self.give_next_order(copy));
+    }
+
     pub fn depth(&self) -> usize {
         self.outer.len()
     }
@@ -65,23 +98,22 @@ impl Context {
         self.index.last_mark.take_if(|&mut (_, at)| at >= from);
     }
 
+    #[inline]
     pub fn leave(&mut self) {
-        self.unwind(self.outer.len() - 1);
+        let Segment { start, level, .. } = self.segment;
+        (self.level, self.segment) = (level, self.outer.pop().expect("every leave has its enter"));
+        self.log.truncate(start);
+        self.note_change(start);
     }
 
-    #[inline]
     pub fn unwind(&mut self, depth: usize) {
-        if let Some(&first_ended) = self.outer.get(depth + 1).or((depth < self.outer.len()).then_some(&self.segment)) {
-            self.log.truncate(first_ended.start);
-            self.note_change(first_ended.start);
-            (self.level, self.segment) = (first_ended.level, self.outer[depth]);
-            self.outer.truncate(depth);
-        }
+        (depth..self.outer.len()).for_each(|_| self.leave());
     }
 
     #[inline]
-    pub(super) fn enter(&mut self, id: i64) {
-        let segment = Segment { id, start: self.log.len(), level: self.level, kept: 0 };
+    pub(super) fn enter(&mut self, id: i64, slack: usize) {
+        let start = self.log.len();
+        let segment = Segment { id, start, level: self.level, kept: 0, due: start + slack, outer_id: self.segment.id };
         self.outer.push(std::mem::replace(&mut self.segment, segment));
     }
 
@@ -94,9 +126,7 @@ impl Context {
     #[inline]
     pub(super) fn is_live(&self, cell: Cell<'_>) -> bool {
         let home = cell.home();
-        match self.outer.last() {
-            Some(next) if home < next.id => self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok(),
-            next => home == self.segment.id || next.is_some_and(|next| home == next.id),
-        }
+        [self.segment.id, self.segment.outer_id, 0].contains(&home)
+            || home < self.segment.outer_id && self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok()
     }
 }

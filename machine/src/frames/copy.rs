@@ -158,7 +158,7 @@ impl<'h> Frames<'h> {
             met.clear();
             self.tables.spare_met = met.into_iter().map(|_| unreachable!("it is empty")).collect();
         }
-        self.tables.keep_order(moved);
+        self.context.keep_order(moved);
         self.tables.last_segment_id = last_id;
         result
     }

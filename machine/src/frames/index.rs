@@ -3,8 +3,9 @@
 use super::{Cell, Frames, Mark, RecordId};
 use crate::heap::Live;
 use cleat_frontend::id::Interner;
-use cleat_frontend::{Symbol, define_id};
+use cleat_frontend::{Symbol, VarId, define_id};
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key {
@@ -29,6 +30,15 @@ define_id!(
 pub(super) struct Paths {
     all: Interner<PathId, (Option<PathId>, (Symbol, i64))>,
     records: FxHashMap<Option<PathId>, RecordId>,
+    /// By the mark's name.
+    last_records: FxHashMap<Symbol, LastRecord>,
+}
+
+struct LastRecord {
+    outside: Option<PathId>,
+    /// Those of the mark's own segment.
+    frames: SmallVec<[(VarId, i64); 8]>,
+    record: RecordId,
 }
 
 impl Paths {
@@ -119,12 +129,35 @@ impl Frames<'_> {
         places[..places.partition_point(|&at| at < self.near(end))].last().copied()
     }
 
-    /// What a packet records of the frames before `end`.
-    pub(super) fn record_before(&mut self, end: usize) -> RecordId {
+    /// What a packet records at the mark in this place. A function that marks has the same frames each time, so the last
+    /// answer is tried before those are indexed.
+    pub(super) fn record_at(&mut self, end: usize) -> RecordId {
+        let (start, name) = (self.context.segment.start, Mark(self.log()[end].object()).name());
+        if !(self.near(end)..end).contains(&start) {
+            return self.record_before(end);
+        }
+        let outside = self.path_before(start);
+        let entries = self.context.log.values(self.heap)[start..end].iter();
+        let frames = entries.filter_map(|&entry| Cell::of(entry)).map(|cell| (cell.binder(), cell.ty()));
+        let is_same = |last: &&LastRecord| last.outside == outside && last.frames.iter().copied().eq(frames.clone());
+        if let Some(last) = self.tables.paths.last_records.get(&name).filter(is_same) {
+            return last.record;
+        }
+        let (frames, record) = (frames.collect(), self.record_before(end));
+        self.tables.paths.last_records.insert(name, LastRecord { outside, frames, record });
+        record
+    }
+
+    fn path_before(&mut self, end: usize) -> Option<PathId> {
         self.index_up_to(end);
-        let (firsts, records) = (&self.context.index.firsts, &mut self.tables.records);
-        let before = &firsts[..firsts.partition_point(|first| first.at < end)];
-        let record = self.tables.paths.records.entry(before.last().map(|last| last.path));
-        *record.or_insert_with(|| records.intern(before.iter().map(|first| first.binder).collect()))
+        let firsts = &self.context.index.firsts;
+        firsts[..firsts.partition_point(|first| first.at < end)].last().map(|last| last.path)
+    }
+
+    fn record_before(&mut self, end: usize) -> RecordId {
+        let path = self.path_before(end);
+        let (firsts, records) = (self.context.index.firsts.iter(), &mut self.tables.records);
+        let binders = firsts.take_while(|first| first.at < end).map(|first| first.binder);
+        *self.tables.paths.records.entry(path).or_insert_with(|| records.intern(binders.collect()))
     }
 }

@@ -206,7 +206,7 @@ impl<'h> Frames<'h> {
         let copies = opened.into_inner().copies;
         if self.module.mode.patchable {
             let place = |original| (Cell(original).home(), Cell(original).order());
-            self.tables.keep_order(copies.iter().map(|(&original, &copy)| (place(original), copy)).collect());
+            self.context.keep_order(copies.iter().map(|(&original, &copy)| (place(original), copy)).collect());
         }
         self.push_frames(carried, opening.shift, |entry| copies[&entry.object()].live())?;
         Ok(value)

@@ -79,7 +79,7 @@ impl<'h> Frames<'h> {
     #[inline]
     fn record(&mut self, at: usize, mark: Mark<'h>) -> RecordId {
         if mark.0.field(Mark::RECORD) == Live::NOTHING {
-            mark.0.set_int(Mark::RECORD, self.record_before(at).0.into());
+            mark.0.set_int(Mark::RECORD, self.record_at(at).0.into());
         }
         RecordId(mark.0.field(Mark::RECORD).as_id())
     }

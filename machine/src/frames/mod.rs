@@ -20,6 +20,7 @@ mod runs;
 mod sight;
 
 pub(crate) use context::Context;
+pub use context::offsets;
 pub(crate) use marshal::{RecordId, Records};
 pub(crate) use objects::{Carried, Cell, Mark, Parcel};
 
@@ -41,7 +42,6 @@ pub(crate) struct FrameTables {
     /// The binders of the library's frames.
     library: Vec<VarId>,
     last_segment_id: i64,
-    last_order: i64,
     plain_types: RefCell<PlainTypes>,
     inert_code: InertCode,
     pub records: Records,
@@ -63,18 +63,6 @@ impl FrameTables {
     pub fn new_segment_id(&mut self) -> i64 {
         self.last_segment_id += 1;
         self.last_segment_id
-    }
-
-    #[inline]
-    fn give_next_order(&mut self, cell: Object<'_>) {
-        self.last_order += 1;
-        cell.set_int(Cell::ORDER, self.last_order);
-    }
-
-    /// Numbers the cells that opening has copied, in the order of their keys. Only a patch asks for their order.
-    fn keep_order<'h, Key: Ord + Copy>(&mut self, mut copies: Vec<(Key, Object<'h>)>) {
-        copies.sort_unstable_by_key(|&(key, _)| key);
-        copies.into_iter().for_each(|(_, copy)| self.give_next_order(copy));
     }
 
     pub fn is_library(&self, cell: Cell<'_>) -> bool {
@@ -104,7 +92,7 @@ impl<'h> Frames<'h> {
 
     #[inline]
     pub fn enter(&mut self) {
-        self.context.enter(self.tables.new_segment_id());
+        self.context.enter(self.tables.new_segment_id(), self.tables.slack);
     }
 
     /// Starts the segment of a patch, which runs outside the frame at `target`.
@@ -113,15 +101,17 @@ impl<'h> Frames<'h> {
         context.log.move_tail(target, &mut context.set_aside);
         context.note_change(target);
         context.mark_floor = target;
-        context.orders_aside = order..self.tables.last_order + 1;
+        context.orders_aside = order..context.last_order + 1;
         self.enter();
     }
 
     /// Ends the segment, unless `value` must take it along. Gives whether it did.
-    #[inline]
+    #[inline(always)]
     pub fn leave_if_bare(&mut self, value: Live<'h>) -> bool {
-        let own = sight::Outer { id: self.context.segment.id, entries: &self.log()[self.context.segment.start..] };
-        let is_bare = own.entries.is_empty() || self.can_drop(own, value);
+        let context::Segment { id, start, .. } = self.context.segment;
+        let is_bare = self.context.log.len() == start
+            || !value.word().is_pointer()
+            || self.can_drop(sight::Outer { id, entries: &self.log()[start..] }, value);
         if is_bare {
             self.context.leave();
         }
@@ -146,8 +136,7 @@ impl<'h> Frames<'h> {
     /// Makes room in the current segment, if it is due.
     #[inline(always)]
     fn before_adding(&mut self) {
-        let context = &self.context;
-        if context.log.len() - context.segment.start >= 2 * context.segment.kept + self.tables.slack {
+        if self.context.log.len() >= self.context.segment.due {
             self.compact();
         }
     }
@@ -161,14 +150,20 @@ impl<'h> Frames<'h> {
         let (cell, home, level) = (Cell(object), self.context.segment.id, self.context.level);
         object.set_int(Cell::HOME, home);
         object.set_int(Cell::LEVEL, level);
-        self.tables.give_next_order(object);
+        self.context.give_next_order(object);
         self.context.log.push(object.live());
         if cell.value().word().is_indirection() {
-            match Cell::of(cell.value()) {
-                Some(old) if self.is_shadowed_by(old, cell) => self.heap.store(object, Cell::VALUE, old.value()),
-                Some(old) if self.context.is_live(old) => {}
-                _ => self.skip_unchanging(cell),
-            }
+            self.settle(cell);
+        }
+    }
+
+    /// Shortens the way from a new cell to its value, which is an indirection.
+    #[inline(always)]
+    pub fn settle(&self, cell: Cell<'h>) {
+        match Cell::of(cell.value()) {
+            Some(old) if self.is_shadowed_by(old, cell) => self.heap.store(cell.0, Cell::VALUE, old.value()),
+            Some(old) if self.context.is_live(old) => {}
+            _ => self.skip_unchanging(cell),
         }
     }
 

@@ -13,13 +13,13 @@ impl<'h> Cell<'h> {
     pub const VALUE: usize = 0;
     const TYPE: usize = 1;
     /// The id of its segment.
-    pub const HOME: usize = 2;
+    pub const HOME: usize = CellField::HOME as usize;
     /// Above the level is the epoch in which its short cut was made.
-    pub const LEVEL: usize = 3;
+    pub const LEVEL: usize = CellField::LEVEL as usize;
     /// The plain copy of its function, or the end of its run of cells. No copy of the cell has it.
     pub const SHORTCUT: usize = CellField::PLAIN_COPY as usize;
     /// Larger than that of every frame outside it in the context, also once compaction has dropped either.
-    pub const ORDER: usize = 5;
+    pub const ORDER: usize = CellField::ORDER as usize;
 
     /// The homes of free cells, which only packets have. One becomes the receiver's variable; the other,
     /// which was a library name used as a value under redex, becomes that variable's value.

@@ -88,7 +88,6 @@ impl<'h> Frames<'h> {
     }
 
     /// Whether `value` behaves the same without these frames round it.
-    #[inline]
     pub(super) fn can_drop(&self, outer: Outer<'_, 'h>, value: Live<'h>) -> bool {
         !self.holds_code(value) || value.of_kind(Kind::Closure).is_none() && self.is_hidden(outer, value, &|_| false)
     }

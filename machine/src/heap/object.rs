@@ -198,7 +198,7 @@ impl<'h> Object<'h> {
 
     #[inline(always)]
     pub fn field(self, index: usize) -> Live<'h> {
-        assert!(index < self.len());
+        assert!((1..self.header().field_count()).contains(&index) || index < self.len());
         // SAFETY: it has this field.
         unsafe { self.field_unchecked(index) }
     }
@@ -228,7 +228,7 @@ impl<'h> Object<'h> {
     /// Changes a field to an integer, which needs no barrier.
     #[inline]
     pub fn set_int(self, index: usize, n: i64) {
-        assert!(index < self.header().slots());
+        assert!(index < self.header().field_count());
         // SAFETY: it has this field.
         unsafe { self.init(index, Word::int(n)) }
     }

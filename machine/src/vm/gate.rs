@@ -26,6 +26,7 @@ impl Vm<'_> {
             registers: &raw mut self.registers as usize,
             meters: Arc::as_ptr(&self.meters) as usize,
             names: self.names.address(),
+            types: self.recent_types.address(),
             leaf_prim: leaf_routine,
         };
     }
@@ -138,7 +139,7 @@ fn leaf_routine(prim: Prim) -> usize {
             }
         };
     }
-    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare KnownType Bind IsPlainType NotePlain Intrinsic(Intrinsic::BytesWrite))
+    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare Bind Settle IsPlainType NotePlain Intrinsic(Intrinsic::BytesWrite))
 }
 
 extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {

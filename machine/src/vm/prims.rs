@@ -56,12 +56,7 @@ impl Vm<'_> {
             Prim::Lookup => return self.names.lookup(&self.code.module, a.object(), b).word(),
             Prim::Nearest => return self.names.nearest(&self.code.module, a.object(), b).word(),
             Prim::Position => return Word::int(self.names.position(&self.code.module, a.object(), b).into()),
-            Prim::KnownType => {
-                return self
-                    .recent_types
-                    .get([a, b, c].map(Live::as_int))
-                    .map_or(Word::NOTHING, |ty| Live::id(ty.0).word());
-            }
+            Prim::KnownType => return self.recent_types.get(operands),
             Prim::Enter => self.frames().enter(),
             Prim::LeaveBare => return Word::bool(self.frames().leave_if_bare(a)),
             Prim::Size => return Word::int(a.object().len() as i64),
@@ -69,6 +64,7 @@ impl Vm<'_> {
             Prim::Depth => return Word(self.threads.current.context.depth() as u64),
             Prim::PutPart => self.heap.store(a.object(), b.as_int() as usize, c),
             Prim::Bind => self.frames().bind(a.object(), b.word() == Word::TRUE),
+            Prim::Settle => self.frames().settle(Cell(a.object())),
             Prim::BindUnlisted => self.frames().bind_unlisted(a.object(), b.word() == Word::TRUE),
             Prim::KeepCopy if self.threads.current.context.spoiled.contains(&Cell(a.object()).binder()) => {}
             Prim::KeepCopy => {
@@ -171,6 +167,7 @@ impl Vm<'_> {
             | Prim::Depth
             | Prim::Unwind
             | Prim::BindUnlisted
+            | Prim::Settle
             | Prim::KeepCopy
             | Prim::IsUnpatched
             | Prim::IsPlainType

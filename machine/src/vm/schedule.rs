@@ -134,8 +134,9 @@ impl Vm<'_> {
         self.threads.current.bytecode = BytecodeStack::new(stack.bytecode_space());
         let shallow_above =
             stack.native_space().end - self.code.module.thresholds.shallow_stack.min(stack.bytecode_space().len() / 8);
+        let context = &raw mut self.threads.current.context as usize;
         self.registers.thread =
-            ThreadRegisters { stack_limit: stack.native_limit(), shallow_above, ..ThreadRegisters::default() };
+            ThreadRegisters { stack_limit: stack.native_limit(), shallow_above, context, ..ThreadRegisters::default() };
         let addresses = stack.native_space();
         let coroutine = Coroutine::with_stack(stack, move |suspender: &Suspender, machine: *mut ()| {
             // SAFETY: the machine outlives its coroutines, and only the one that is running uses it.
