@@ -106,6 +106,8 @@ pub struct Function {
     pub origin: Origin,
     /// Without the closure.
     pub arity: u32,
+    /// How many more arguments its result takes, one abstraction straight inside another.
+    pub inner_arity: u32,
     /// Whether the closure is passed, after the arguments.
     pub takes_closure: bool,
     /// Whether a patch may be applied while it runs.
@@ -159,6 +161,7 @@ impl Function {
             role,
             origin,
             arity: arity as u32,
+            inner_arity: 0,
             takes_closure: false,
             reaches_update: true,
             meets_indirections: false,
@@ -193,7 +196,7 @@ impl Function {
 
     /// What [`Test::Takes`] compares with.
     pub fn value_arity(&self) -> u32 {
-        if matches!(self.role, Role::TypeFunction | Role::Neutral) { 0 } else { self.arity }
+        if matches!(self.role, Role::TypeFunction | Role::Neutral) { 0 } else { self.arity + self.inner_arity }
     }
 }
 

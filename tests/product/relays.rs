@@ -16,6 +16,9 @@ let rec fold @t @e (f : t -> e -> t) (total : t) (xs : list e) : t =
   match xs with [] => total | x :: rest => fold f (f total x) rest end
 let twice @t (f : t -> t) (x : t) : t = let rec go (c : int) : t = if c == 0 then x else f (go (c - 1)) in go 2
 let use (s : box) : int = match s with Box(f, n) => f n % 100003 end
+let _ = update
+let after (f : int -> int) (c : int) : int -> int = fun b => f (b + c)
+let shifted = after calm (if a > 0 then 2 else 3)
 let kept : ref (list box) = ref []
 mark Top
 ";
@@ -38,6 +41,7 @@ impl Generator {
         match self.random.usize(..8) {
             0..3 => self.name().into(),
             3 => "(use s)".into(),
+            4 => format!("(shifted (string_length (show_int {})))", self.name()),
             _ => format!("({} + {})", self.name(), self.random.usize(..9)),
         }
     }
@@ -75,7 +79,13 @@ impl Generator {
             13 => format!("(try unmarshal Top (marshal Top {inner}) catch s)"),
             14 => format!(
                 "(let t = {inner} let p = (mark R in marshal R t) let {} mark R in try unmarshal R p catch s)",
-                self.pick(&["calm = watcher", "a = 40", "s = Box(watcher, 5)"])
+                self.pick(&[
+                    "calm = watcher",
+                    "a = 40",
+                    "shifted = watcher",
+                    "show_int = fun (n : int) => \"seven\"",
+                    "s = Box(watcher, 5)"
+                ])
             ),
             15 => format!("(kept := Box(fun n => n + {name}, {number}) :: !kept; {inner})"),
             _ => format!("(let {name} = {number} in {inner})"),

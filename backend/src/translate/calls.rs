@@ -152,7 +152,7 @@ impl Translator<'_> {
         let is_new = self.claimed.is_some() && operands.first().copied() == self.newest.map(Atom::Var);
         let operands = self.values(operands);
         match prim {
-            Prim::Bind if is_new => self.bind_new(operands[0], operands[1]),
+            Prim::Bind if is_new && !self.unit.runs_once => self.bind_new(operands[0], operands[1]),
             Prim::KnownType => self.known_type(&operands),
             Prim::StringEqual => self.string_equal(operands[0], operands[1]),
             Prim::Lookup => self.lookup(operands[0], operands[1]),

@@ -184,6 +184,12 @@ impl Intrinsic {
         self as u8 >= Self::ReadAll as u8
     }
 
+    /// Whether it makes or changes a store, or reaches outside.
+    pub fn has_effect(self) -> bool {
+        let makes_store = matches!(self.result(), Slot::RefA | Slot::ArrayA | Slot::Bytes);
+        makes_store || self.result() == Slot::Unit && self != Self::Ignore || self.reaches_outside()
+    }
+
     pub fn is_generic(self) -> bool {
         let mentions = |slot: &Slot| matches!(slot, Slot::A | Slot::Stored | Slot::RefA | Slot::ArrayA | Slot::ListA);
         self.operands().iter().chain([&self.result()]).any(mentions)

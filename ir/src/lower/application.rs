@@ -73,7 +73,6 @@ impl Lowerer<'_> {
     fn run_length(&self, operator: Operator, spine: &[TermId]) -> usize {
         let most = match operator.arity {
             _ if !self.run.options.uncurry || self.mode.rebinds => 1,
-            _ if self.run.options.sends && self.is_observant(operator.term) => 1,
             Some(arity) => arity,
             None => MAX_APPLY,
         };

@@ -2,7 +2,9 @@
 
 use super::scope::Binding;
 use super::{Lowerer, walk};
-use crate::{Atom, Capturable, Counter, FuncId, GroupMember, Helper, Kind, Op, Origin, Role, Shape, Tag};
+use crate::{
+    Atom, Capturable, Counter, FuncId, Function, GroupMember, Helper, Kind, MAX_APPLY, Op, Origin, Role, Shape, Tag,
+};
 use cleat_frontend::{Term, TermId, VarId};
 use rustc_hash::FxHashMap;
 
@@ -65,6 +67,12 @@ impl Lowerer<'_> {
         self.module.functions[id].name =
             name.and_then(|var| self.store.binders[var].name.or_else(|| Some(self.store.constants.get(&var)?.name)));
         self.module.functions[id].reaches_update = self.is_active(body);
+        if self.run.options.uncurry && self.mode.cells {
+            let inside =
+                |&term: &TermId| if let Term::Fun(_, inner) = self.store.terms[term] { Some(inner) } else { None };
+            let count = std::iter::successors(inside(&body), inside).take(MAX_APPLY).count();
+            self.module.functions[id].inner_arity = count as u32;
+        }
         let curried = Helper::Curried { arity: parameters.len() as u32, given: 0 };
         let curried = self.mode.rebinds.then(|| Tag::closure(self.module.helper(curried)));
         Abstraction { id, parameters, body, curried, travels }
@@ -136,7 +144,10 @@ impl Lowerer<'_> {
         let shape = Shape::Closure(function.id);
         match function.curried {
             Some(tag) => Known { shape: Shape::Object(tag, [shape].into()), arity: 1 },
-            None => Known { shape, arity: self.module.functions[function.id].value_arity() as usize },
+            None => {
+                let Function { role, arity, .. } = self.module.functions[function.id];
+                Known { shape, arity: if role == Role::TypeFunction { 0 } else { arity as usize } }
+            }
         }
     }
 

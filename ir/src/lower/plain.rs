@@ -7,7 +7,7 @@ use super::Lowerer;
 use super::erasure::{Erasure, View};
 use super::exposure::{Conditions, Island, Islands, Values};
 use crate::{Atom, BlockId, Capturable, CellField, Kind, Op, Prim, Tag, Test, plant};
-use cleat_frontend::{Decl, Parameter, TermId, VarId};
+use cleat_frontend::{Decl, Parameter, Term, TermId, VarId};
 use rustc_hash::FxHashMap;
 use std::mem::{swap, take};
 
@@ -82,8 +82,22 @@ impl<'a> Lowerer<'a> {
             labelled.extend((islands.copied.contains(&var) || islands.is_offered(var)).then_some(var))
         });
         let is_copied = labelled.iter().any(|var| islands.copied.contains(var));
-        if is_copied {
-            self.plainly(islands.values(None), &declare);
+        let copy = |this: &mut Self| this.plainly(islands.values(None), &declare);
+        match *decl {
+            _ if !is_copied => {}
+            // The copies that a patch has spoiled might fail, or never end.
+            Decl::Let(var, term)
+                if self.mode.patchable && !matches!(self.store.terms[term], Term::Fun(..) | Term::TypeFun(..)) =>
+            {
+                let is_unpatched = self.scope.code.prim(Prim::IsUnpatched, &[Atom::id(var.0)]);
+                let evaluated = |this: &mut Self| {
+                    copy(this);
+                    this.lookup(Capturable::Plain(var))
+                };
+                let value = self.choose(Test::Same, &[is_unpatched, Atom::TRUE], evaluated, |_| Atom::HOLE);
+                self.bind(Capturable::Plain(var), value);
+            }
+            _ => copy(self),
         }
         declare(self);
         for var in labelled {
@@ -120,46 +134,16 @@ impl<'a> Lowerer<'a> {
         let Some((islands, island)) = found.filter(|(_, island)| self.can_guard(island)) else {
             return general(self);
         };
-        let (Conditions { code, plain_types, locals, .. }, mut members) = (&island.conditions, Vec::new());
-        locals.iter().for_each(|decl| decl.for_each_binder(|var| members.push(var)));
-        let may_be_patched = members.iter().filter(|&&var| self.mode.patchable && self.is_rebindable(var));
-        let patchable: Vec<_> = may_be_patched.copied().collect();
-        members.extend(code);
-        let guarded: Vec<_> = island.functions.iter().copied().filter(|&var| self.is_guarded(var)).collect();
-        let plain = |this: &mut Self| {
-            let has_segment = is_operand && !code.is_empty();
-            has_segment.then(|| this.prim(Prim::Enter, term, &[]));
-            this.copies.as_mut().expect("the program has islands").locals = members;
-            let value =
-                this.plainly(islands.values(Some(island)), |this| this.chain(locals, term, &|this| this.term(term)));
-            this.copies.as_mut().expect("the program has islands").locals.clear();
-            has_segment.then(|| this.prim(Prim::Leave, term, &[]));
-            (is_operand && this.is_observant(term)).then(|| this.prim(Prim::NotePlain, term, &[value]));
-            value
-        };
-        plant!(PlainCopyUnguarded, return plain(self));
-        if guarded.is_empty() && code.is_empty() && plain_types.is_empty() && patchable.is_empty() {
-            return plain(self);
+        let guarded = island.functions.iter().filter(|&&var| self.is_guarded(var)).map(|&var| Capturable::Plain(var));
+        let outside: Vec<_> = guarded.filter_map(|key| Some((key, self.bindings.get(&key)?.clone()))).collect();
+        let (start, otherwise) = (self.scope.code.current, self.scope.code.block());
+        self.guard(island, otherwise);
+        let is_guarded = self.scope.code.current != start;
+        let value = self.island(islands, island, term, is_operand);
+        if !is_guarded {
+            return value;
         }
-        let ((join, result), otherwise) = (self.scope.code.join(), self.scope.code.block());
-        let outside: Vec<_> = guarded
-            .iter()
-            .map(|&var| Capturable::Plain(var))
-            .filter_map(|key| Some((key, self.bindings.get(&key)?.clone())))
-            .collect();
-        let require = |this: &mut Self, prim, operand| {
-            let holds = this.scope.code.prim(prim, &[operand]);
-            this.scope.code.leave_if(Test::Same, &[holds, Atom::TRUE], false, |code| code.jump(otherwise, &[]));
-        };
-        for &var in plain_types {
-            let ty = self.lookup(Capturable::Type(var));
-            require(self, Prim::IsPlainType, ty);
-        }
-        code.iter().for_each(|&var| self.require_inert(var, otherwise));
-        patchable.into_iter().for_each(|var| require(self, Prim::IsUnpatched, Atom::id(var.0)));
-        guarded.into_iter().for_each(|var| self.require_copy(var, otherwise));
-
-        let value = plain(self);
+        let (join, result) = self.scope.code.join();
         self.scope.code.jump(join, &[value]);
         self.bindings.extend(outside);
         self.scope.code.current = otherwise;
@@ -167,6 +151,54 @@ impl<'a> Lowerer<'a> {
         self.scope.code.jump(join, &[value]);
         self.scope.code.current = join;
         result
+    }
+
+    fn island(&mut self, islands: &'a Islands, island: &'a Island, call: TermId, is_operand: bool) -> Atom {
+        let Conditions { code, locals, .. } = &island.conditions;
+        let has_segment = is_operand && !code.is_empty();
+        if has_segment {
+            self.prim(Prim::Enter, call, &[]);
+        }
+        self.copies.as_mut().expect("the program has islands").locals = [binders(locals), code.clone()].concat();
+        let value =
+            self.plainly(islands.values(Some(island)), |this| this.chain(locals, call, &|this| this.term(call)));
+        self.copies.as_mut().expect("the program has islands").locals.clear();
+        if has_segment {
+            self.prim(Prim::Leave, call, &[]);
+        }
+        if is_operand && self.is_observant(call) {
+            self.prim(Prim::NotePlain, call, &[value]);
+        }
+        value
+    }
+
+    /// Writes the tests that must hold for the island to run.
+    fn guard(&mut self, island: &Island, otherwise: BlockId) {
+        let Conditions { code, plain_types, locals, library, .. } = &island.conditions;
+        let require = |this: &mut Self, prim, operands: &[Atom]| {
+            let holds = this.scope.code.prim(prim, operands);
+            this.scope.code.leave_if(Test::Same, &[holds, Atom::TRUE], false, |code| code.jump(otherwise, &[]));
+        };
+        for &var in plain_types {
+            let ty = self.lookup(Capturable::Type(var));
+            require(self, Prim::IsPlainType, &[ty]);
+        }
+        code.iter().for_each(|&var| self.require_inert(var, otherwise));
+        plant!(PlainCopyUnguarded, return);
+        for var in binders(locals) {
+            if self.mode.patchable && self.is_rebindable(var) {
+                require(self, Prim::IsUnpatched, &[Atom::id(var.0)]);
+            }
+        }
+        for (&builtin, frames) in library.iter().filter_map(|builtin| Some((builtin, self.run.library?))) {
+            let cell = self.lookup(Capturable::Library(builtin));
+            require(self, Prim::IsCellOf, &[cell, Atom::id(frames[builtin as usize].0)]);
+        }
+        for &var in &island.functions {
+            if self.is_guarded(var) {
+                self.require_copy(var, otherwise);
+            }
+        }
     }
 
     fn can_guard(&self, island: &Island) -> bool {
@@ -208,4 +240,10 @@ impl<'a> Lowerer<'a> {
             (binding.shape, binding.arity) = (known.shape, known.arity);
         }
     }
+}
+
+fn binders(decls: &[Decl]) -> Vec<VarId> {
+    let mut all = Vec::new();
+    decls.iter().for_each(|decl| decl.for_each_binder(|var| all.push(var)));
+    all
 }

@@ -245,7 +245,7 @@ pub enum Test {
     /// Whether a value is no indirection.
     IsReady,
     Is(Kind),
-    /// Whether a closure has at least this many value parameters.
+    /// Whether a closure does nothing until it has at least this many values.
     Takes(u32),
     /// Whether a closure is tagged with this function. It may fail for no reason, as it only guards a short cut.
     Runs(FuncId),

@@ -123,8 +123,10 @@ prims! {
     BindUnlisted(CELL, BOOL) -> UNIT, Effect, Leaf;
     /// Sets a cell's [`PLAIN_COPY`](crate::CellField::PLAIN_COPY), until a patch makes that out of date.
     KeepCopy(CELL, TUPLE) -> UNIT, Effect, Leaf;
-    /// Whether no patch has changed a frame of this `VarId`.
+    /// Whether no patch has changed a frame of this `VarId`, or spoiled its plain copy.
     IsUnpatched(INT) -> BOOL, Effect, Leaf;
+    /// Whether a value is a cell of this `VarId`.
+    IsCellOf(ANY, INT) -> BOOL, Pure, Leaf;
     /// Whether no value of a run-time type holds code.
     IsPlainType(INT) -> BOOL, Pure, Leaf;
     /// Says that a value holds no code.

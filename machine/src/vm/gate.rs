@@ -139,7 +139,7 @@ fn leaf_routine(prim: Prim) -> usize {
             }
         };
     }
-    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare Bind Settle IsPlainType NotePlain Intrinsic(Intrinsic::BytesWrite))
+    own!(StringEqual StringOrder QuickOrder QuickHash Shorten Enter Leave LeaveBare Bind Settle IsCellOf IsPlainType NotePlain Intrinsic(Intrinsic::BytesWrite))
 }
 
 extern "C" fn trap(vm: &mut Vm<'_>, code: u64) {

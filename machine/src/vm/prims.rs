@@ -72,6 +72,7 @@ impl Vm<'_> {
                 self.threads.current.context.copied.push(a);
             }
             Prim::IsUnpatched => return Word::bool(!self.threads.current.context.spoiled.contains(&VarId(a.as_id()))),
+            Prim::IsCellOf => return Word::bool(Cell::of(a).is_some_and(|cell| cell.binder() == VarId(b.as_id()))),
             Prim::IsPlainType => return Word::bool(self.frames().is_plain_type(a.as_int())),
             Prim::NotePlain => self.frames().note_plain(a),
             Prim::Leave => self.threads.current.context.leave(),
@@ -170,6 +171,7 @@ impl Vm<'_> {
             | Prim::Settle
             | Prim::KeepCopy
             | Prim::IsUnpatched
+            | Prim::IsCellOf
             | Prim::IsPlainType
             | Prim::NotePlain
             | Prim::Bind => {

@@ -10,7 +10,7 @@ use super::graph::{Graph, Node};
 use super::{Exposure, Values, Visitors, outermost};
 use crate::lower::walk;
 use cleat_frontend::id::{IdMap, Table};
-use cleat_frontend::{Decl, Parameter, Store, Term, TermId, TypeVar, VarId};
+use cleat_frontend::{Builtin, Decl, Parameter, Store, Term, TermId, TypeVar, VarId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use search::{Needs, Search};
 
@@ -31,6 +31,8 @@ pub(in crate::lower) struct Conditions {
     pub plain_types: Vec<TypeVar>,
     /// The local functions that it makes again for itself, which no patch may have changed. In source order.
     pub locals: Vec<Decl>,
+    /// The library names that `unmarshal` must not have rebound.
+    pub library: Vec<Builtin>,
     /// The type and name variables that must exist at run time.
     pub parameters: Vec<Parameter>,
 }
@@ -69,8 +71,9 @@ impl Islands {
         {
             let mut group = Vec::new();
             decl.for_each_binder(|var| group.push(var));
-            let is_closed = |(_, needs): &(TermId, Needs)| {
-                needs.data.is_empty()
+            let is_closed = |(definition, needs): &(TermId, Needs)| {
+                matches!(store.terms[*definition], Term::Fun(..) | Term::TypeFun(..) | Term::NameFun(..))
+                    && needs.data.is_empty()
                     && needs.functions.iter().all(|var| offered.contains_key(var) || group.contains(var))
             };
             if group.iter().all(|var| search.inert.get(var).is_some_and(is_closed) && !offered.contains_key(var))

@@ -6,7 +6,7 @@ use crate::lower::exposure::{Exposure, Visitors};
 use crate::lower::walk;
 use cleat_frontend::id::Table;
 use cleat_frontend::{
-    Decl, Intrinsic, Parameter, Store, Term, TermId, Type, TypeVar, VarId, define_id, free_variables,
+    Builtin, Decl, Intrinsic, Parameter, Store, Term, TermId, Type, TypeVar, VarId, define_id, free_variables,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,8 +16,7 @@ pub(super) struct Needs {
     pub functions: Vec<VarId>,
     pub constants: Vec<VarId>,
     pub data: Vec<VarId>,
-    /// Whether `unmarshal` can rebind a library name in it.
-    has_library_cell: bool,
+    has_effect: bool,
     pub conditions: Conditions,
 }
 
@@ -62,17 +61,19 @@ pub(super) struct Search<'a> {
     /// A group of functions is known by its first.
     group_of_variable: FxHashMap<VarId, VarId>,
     group_of_definition: FxHashMap<TermId, VarId>,
-    /// The outermost functions that reach no operation on frames, each with its definition.
+    /// The outermost functions, and values with code, that reach no operation on frames, each with its definition.
     pub inert: FxHashMap<VarId, (TermId, Needs)>,
     /// Those of them that lead to a cell.
     pub by_cell: FxHashSet<VarId>,
-    inert_constants: FxHashMap<VarId, bool>,
+    /// Those that may have an effect.
+    with_effect: FxHashSet<VarId>,
+    constants: FxHashMap<VarId, Option<bool>>,
     pub originals: FxHashMap<VarId, VarId>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(store: &'a Store, exposure: &'a Exposure) -> Self {
-        let (inert, by_cell, inert_constants, originals, locals, local_of) = Default::default();
+        let (inert, by_cell, with_effect, constants, originals, locals, local_of) = Default::default();
         let (group_of_variable, group_of_definition) = Default::default();
         let (plain, generic, monomorphic) =
             (exposure.flow.plain.clone(), PlainTypes::with(Besides::Variables), PlainTypes::with(Besides::Functions));
@@ -88,15 +89,21 @@ impl<'a> Search<'a> {
             group_of_definition,
             inert,
             by_cell,
-            inert_constants,
+            with_effect,
+            constants,
             originals,
         }
     }
 
     pub fn admit(&mut self, decl: &Decl) {
-        let group = functions_of(self.store, decl);
+        let value = self.value_with_code(decl);
+        let group = value.map_or_else(|| functions_of(self.store, decl), |value| vec![value]);
         self.inert.extend(group.iter().map(|&(var, term)| (var, (term, Needs::default()))));
         let mut needs: Option<Vec<_>> = group.iter().map(|&(_, term)| self.needs(term, None)).collect();
+        let has_effect = needs.iter().flatten().any(|needs| needs.has_effect);
+        self.with_effect.extend(group.iter().map(|&(var, _)| var).filter(|_| has_effect));
+        // The copy of a value is made by evaluating its definition once more.
+        needs.take_if(|_| has_effect && value.is_some());
         // A group is copied as a whole.
         needs
             .iter_mut()
@@ -112,6 +119,12 @@ impl<'a> Search<'a> {
             None => group.iter().for_each(|(var, _)| _ = self.inert.remove(var)),
         }
         self.by_cell.extend(group.iter().map(|&(var, _)| var).filter(|_| is_cell || names_cell));
+    }
+
+    fn value_with_code(&mut self, decl: &Decl) -> Option<(VarId, TermId)> {
+        let Decl::Let(var, term) = *decl else { return None };
+        let holds_code = !self.plain.contains(self.store, self.store.binders[var].ty);
+        (holds_code && functions_of(self.store, decl).is_empty()).then_some((var, term))
     }
 
     /// Whether evaluating the term itself could show frames, or let a closure out.
@@ -130,14 +143,15 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn is_inert_constant(&mut self, var: VarId) -> bool {
-        if !self.inert_constants.contains_key(&var) {
+    /// Whether a predeclared value may have an effect. None unless it is inert.
+    fn constant(&mut self, var: VarId) -> Option<bool> {
+        if !self.constants.contains_key(&var) {
             let (store, own) = (self.store, self.store.constants[&var].definition);
             let mut all = store.constants_in(&[own]).into_iter().map(|(_, definition)| definition).chain([own]);
             let crosses = all.any(|root| walk::any_term(store, root, |term| self.crosses_edge(&store.terms[term])));
-            self.inert_constants.insert(var, !crosses);
+            self.constants.insert(var, (!crosses).then(|| walk::any_reached(store, &[own], has_effect)));
         }
-        self.inert_constants[&var]
+        self.constants[&var]
     }
 
     /// None unless `root` can be part of an island. If its `owner` is given, that may have conditions.
@@ -153,6 +167,7 @@ impl<'a> Search<'a> {
             {
                 let (ty, is_unbinder) = (store.binders[var].ty, !self.exposure.flow.scopes.contains_key(&var));
                 if self.inert.contains_key(&var) {
+                    needs.has_effect |= self.with_effect.contains(&var);
                     needs.functions.push(var);
                 } else if !is_unbinder && self.plain.contains(store, ty) {
                     needs.data.push(var);
@@ -170,9 +185,16 @@ impl<'a> Search<'a> {
             if let Term::Constant(var) = *term
                 && seen.insert(var)
             {
-                needs.constants.push(self.is_inert_constant(var).then_some(var)?);
+                needs.has_effect |= self.constant(var)?;
+                needs.constants.push(var);
             }
-            needs.has_library_cell |= matches!(term, Term::Library(_)) && self.exposure.is_library_cell(id);
+            needs.has_effect |= has_effect(term);
+            if let Term::Library(builtin) = *term
+                && self.exposure.is_library_cell(id)
+                && !needs.conditions.library.contains(&builtin)
+            {
+                needs.conditions.library.push(builtin);
+            }
             if self.crosses_edge(term) {
                 return None;
             }
@@ -221,7 +243,7 @@ impl<'a> Search<'a> {
     fn island(&mut self, call: TermId, owner: Option<TermId>, plain_types: Vec<TypeVar>) -> Option<Needs> {
         let exposure = self.exposure;
         let cells_are_slow = exposure.visitors == Visitors::Code || exposure.has_patches && exposure.visible.is_none();
-        let mut needs = self.needs(call, owner).filter(|needs| !needs.has_library_cell)?;
+        let mut needs = self.needs(call, owner)?;
         if !(plain_types.is_empty() && needs.conditions.code.is_empty() && needs.conditions.locals.is_empty()) {
             let free = needs.terms(call).into_iter().flat_map(|term| free_variables(self.store, term).parameters);
             needs.conditions.parameters = free.chain(plain_types.iter().map(|&var| Parameter::Type(var))).collect();
@@ -284,6 +306,12 @@ impl<'a> Search<'a> {
         }
         found
     }
+}
+
+/// Whether it could be told that the term itself was evaluated twice.
+fn has_effect(term: &Term) -> bool {
+    matches!(*term, Term::Intrinsic(operation, ..) if operation.has_effect())
+        || matches!(term, Term::Library(Builtin::Print | Builtin::ReadLine))
 }
 
 fn operator(term: &Term) -> Option<TermId> {
