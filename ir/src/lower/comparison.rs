@@ -12,6 +12,17 @@ impl Lowerer<'_> {
         });
         let may_have_name = may_be_named && (self.store.types.has_parameters(ty) || self.store.types.has_fresh(ty));
         let seen = if may_have_name { self.type_now(ty) } else { Atom::UNIT };
+        let with = |seen| move |this: &mut Self| this.by_seen_type(term, operation, ty, operands, seen);
+        if !may_have_name || self.store.types.has_fresh(ty) || matches!(operation, Intrinsic::Show | Intrinsic::Display) {
+            return with(seen)(self);
+        }
+        // A plain type has no name in it.
+        let is_plain = self.prim(Prim::IsPlainType, term, &[seen]);
+        self.choose(Test::Same, &[is_plain, Atom::TRUE], with(Atom::UNIT), with(seen))
+    }
+
+    /// `seen` is the run-time type, or `()` if it has no name in it.
+    fn by_seen_type(&mut self, term: TermId, operation: Intrinsic, ty: TypeId, operands: &[Atom], seen: Atom) -> Atom {
         let value = operands[operands.len() - 1];
         match (operation, ty) {
             (Intrinsic::Display, TypeId::STRING) => value,
