@@ -130,6 +130,8 @@ thresholds! {
     warm: i32 = 100, 1;
     /// Until the arguments of optimised bytecode are sampled, and as many again until it is compiled.
     hot: i32 = 1000, 2;
+    /// Larger code is not optimised from the start again once it is hot, but only finished.
+    largest_redone: usize = 200, 12;
     /// How often the machine looks for native code, every quarter of `hot`, before it waits for it.
     polls: u32 = 2000, 0;
     /// How often a hot function gives way to a variant for the closures at hand.
@@ -188,6 +190,8 @@ thresholds! {
     longest_well_compiled_loop: usize = 6000, 120;
     /// Up to this many cases of a switch are tested one by one.
     longest_test_chain: usize = 4, 2;
+    /// The fewest cases that a jump table has.
+    smallest_jump_table: usize = 12, 3;
     /// With more live variables than this, a rare call does not keep them in registers.
     most_kept_in_registers: usize = 24, 3;
     /// More equal fields of an object are stored by a loop.

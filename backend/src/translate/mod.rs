@@ -10,6 +10,7 @@ mod names;
 mod places;
 mod stores;
 mod strings;
+mod switches;
 
 use cleat_frontend::id::Table;
 use cleat_ir::analysis::{LiveSet, Liveness};

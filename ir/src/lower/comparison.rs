@@ -13,7 +13,8 @@ impl Lowerer<'_> {
         let may_have_name = may_be_named && (self.store.types.has_parameters(ty) || self.store.types.has_fresh(ty));
         let seen = if may_have_name { self.type_now(ty) } else { Atom::UNIT };
         let with = |seen| move |this: &mut Self| this.by_seen_type(term, operation, ty, operands, seen);
-        if !may_have_name || self.store.types.has_fresh(ty) || matches!(operation, Intrinsic::Show | Intrinsic::Display) {
+        if !may_have_name || self.store.types.has_fresh(ty) || matches!(operation, Intrinsic::Show | Intrinsic::Display)
+        {
             return with(seen)(self);
         }
         // A plain type has no name in it.

@@ -93,10 +93,11 @@ impl Optimiser {
         let spread = job.module.functions[id].convention.spread.clone();
         job.pass("lowering", |body| unbox::spread_parameters(body, &spread));
         // Simplifying it again could only use what a caller knows, or inline more.
-        let is_settled =
-            simplified.is_some() && id == base && !job.module.functions[id].meets_indirections && job.is_leaf();
-        if level > Level::None && !is_settled {
-            job.simplify_fully();
+        let is_general = simplified.is_some() && id == base && !job.module.functions[id].meets_indirections;
+        if level > Level::None && !(is_general && job.is_leaf()) {
+            if !is_general || job.body.size() <= job.module.thresholds.most_cost {
+                job.simplify_fully();
+            }
             // The body of one `try` may hold another.
             for _ in 0..2 {
                 if job.inline_handlers() {
@@ -125,9 +126,11 @@ impl Optimiser {
             return Prepared { body: Rc::new(body), relies_on_cells: false };
         }
         let mut job = Job { optimiser: self, module, id, body, relies_on_cells: false };
-        job.pass("guards", |body| guards::insert(body, usual));
-        job.simplify(Extra::FollowGuards);
-        job.simplify_fully();
+        if usual.iter().any(Option::is_some) {
+            job.pass("guards", |body| guards::insert(body, usual));
+            job.simplify(Extra::FollowGuards);
+            job.simplify_fully();
+        }
         job.finish(Level::Full)
     }
 
@@ -247,7 +250,7 @@ impl Job<'_> {
         self.pass("simplify", |body| *body = outcome.body);
         self.pass("dead code", dead_code::remove);
         self.pass("tail calls", mark_tail_calls);
-        outcome.has_inlined || self.body.size() < source.size
+        outcome.has_inlined || self.body.size() + source.size / 32 < source.size
     }
 
     fn simplify_fully(&mut self) {

@@ -216,7 +216,9 @@ impl Code {
         let Function { role, meets_indirections, .. } = self.module.functions[function];
         let handles_thunks =
             self.module.mode.thunks && (meets_indirections || role == Role::Thunk || self.optimiser.counts_thunks);
-        if !self.may_be_refined(function) || handles_thunks || usual.iter().all(Option::is_none) {
+        // Starting again finds a little more, such as the run-time types that have been made since.
+        let starts_again = usual.iter().all(Option::is_none) && body.size() <= self.module.thresholds.largest_redone;
+        if !self.may_be_refined(function) || handles_thunks || starts_again {
             return self.prepare(heap, function, Level::Full);
         }
         let prepared = self.optimiser.prepare_again(&mut self.module, function, Rc::unwrap_or_clone(body), &usual);
