@@ -52,6 +52,40 @@ fn a_feature_costs_no_memory_in_calls_on_plain_data() {
     }
 }
 
+/// The program may use `job ()`, which is 0 but could have come from outside.
+fn worker(imports: &str, declarations: &str, rest: &str) -> String {
+    format!(
+        "{imports} channel jobs : unit -> int {declarations} mark Worker
+        let job () = if arg_count () < 0 then recv jobs (fun job => unmarshal Worker job ()) else 0 {rest}"
+    )
+}
+
+#[test]
+fn a_worker_that_keeps_a_map_stays_flat() {
+    let handle = "let handle (m, name) n = if n % 3 == 0 then (map_insert (n % 100) n m, name ++ \"\") else (m, name)";
+    let serve = "let rec serve n (state : map int int * string) =
+          if n == 0 then option_or 0 (map_find 3 state.1) else (update; serve (n - 1) (handle state (n + job ())))
+        in serve (parse_int (arg 0)) (map_empty compare_int, \"w\")";
+    let program = worker("import \"std/list\" import \"std/map\"", handle, serve);
+    assert_linear(&["--portable-code", "--max-heap", "2M"], &program, |_| 3);
+    assert_linear(&["--portable-code", "--live-code", "--max-heap", "2M"], &program, |_| 3);
+}
+
+#[test]
+fn a_worker_makes_no_frames_in_calls_on_inert_code() {
+    let declarations = "let twice f = fun n => f (f n) let often = twice (twice (twice (twice (fun n => n % 7 + 1))))
+        let rec spin n total = if n == 0 then total else spin (n - 1) (often total)
+        let table = map_of_list compare_int (map (fun i => (i, i)) (range 0 1000))";
+    let uses = "let rec serve n m total =
+          if n == 0 then total
+          else serve (n - 1) m (job () + spin 500 (string_length (show_int n)) + map_fold (fun t k v => t + v) 0 m)
+        in serve 1000 table 0";
+    let program = worker("import \"std/list\" import \"std/map\"", declarations, uses);
+    let ((output, plain), (answer, bytes)) = (measured(&["-e", &program]), measured(&["--portable-code", "-e", &program]));
+    // A frame for each call would take hundreds of megabytes.
+    assert!(answer == output && bytes < plain + 20_000_000, "{answer}: {bytes} bytes against {plain}");
+}
+
 #[test]
 fn unrelated_code_has_no_test_for_an_indirection() {
     let fib = "let rec fib n = if n < 2 then n else fib (n - 1) + fib (n - 2) in fib (parse_int (arg 0))";

@@ -1,4 +1,4 @@
-//! Finds the functions whose own code, and all the code that it names, has no operation on frames or threads.
+//! Finds the functions whose own code, and all the code that it names, has no operation on frames or channels.
 
 use crate::{Atom, Body, Callee, Exit, FuncId, Module, Op, Prim, Static, StaticId};
 use cleat_frontend::id::Table;
@@ -76,5 +76,5 @@ fn is_inert(body: &Body, named: &mut Vec<Named>) -> bool {
 
 fn is_observer(prim: Prim) -> bool {
     use Prim::*;
-    matches!(prim, Mark | Marshal | Unmarshal | Send | Recv | Step | Update | Link)
+    matches!(prim, Mark | Marshal | Unmarshal | Send | Recv | Update | Link)
 }

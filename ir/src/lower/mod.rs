@@ -108,7 +108,7 @@ impl Lowering {
             .then(|| Exposure::analyse(store, &roots, &observers, options.thresholds));
         let open_world = features.link || patchable || receives;
         let run_ahead = steps::run_ahead(store, &roots);
-        let may_copy = (marks || patchable) && options.uncurry && run_ahead == RunAhead::Never;
+        let may_copy = (marks || patchable) && options.uncurry;
         let has_type =
             |operation: Intrinsic| operation.needs_type() || features.abstract_types && operation.sees_names();
         let sees_types = |term: &Term| matches!(*term, Term::Intrinsic(operation, ..) if has_type(operation));
