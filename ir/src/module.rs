@@ -112,6 +112,8 @@ pub struct Function {
     pub takes_closure: bool,
     /// Whether a patch may be applied while it runs.
     pub reaches_update: bool,
+    /// Its type in the source, if it is an abstraction whose closures cannot be written to a packet.
+    pub local_type: Option<TypeId>,
     /// Whether its code may handle an indirection. If not, it gains nothing from knowing that a value is none.
     pub meets_indirections: bool,
     /// Whether it is a piece of a thread that is outside every abstraction, thunk and delay.
@@ -164,6 +166,7 @@ impl Function {
             inner_arity: 0,
             takes_closure: false,
             reaches_update: true,
+            local_type: None,
             meets_indirections: false,
             runs_once: false,
             body: Rc::default(),

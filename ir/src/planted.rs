@@ -58,8 +58,6 @@ bugs! {
     KeptPacketConsumed,
     CompactionDropsOuter,
     StaleCellCode,
-    AnyFramesHide,
-    EveryClosureInert,
     // The interpreter.
     InterpreterLessEqual,
     InterpreterMoveClobbers,

@@ -72,6 +72,16 @@ fn a_worker_that_keeps_a_map_stays_flat() {
 }
 
 #[test]
+fn a_worker_that_only_receives_lets_go_of_the_frames_round_inert_closures() {
+    let serve = "let rec serve n (undo : list (int -> int)) =
+          if n == 0 then fold_left (fun t f => f t) 0 undo else serve (n - 1 + job ()) ((fun t => t + n) :: take 3 undo)
+        in serve (parse_int (arg 0)) []";
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let options = ["--recv", &format!("jobs=file:{}", file.path().display()), "--max-heap", "2M"];
+    assert_linear(&options, &worker("import \"std/list\"", "", serve), |_| 10);
+}
+
+#[test]
 fn a_worker_makes_no_frames_in_calls_on_inert_code() {
     let declarations = "let twice f = fun n => f (f n) let often = twice (twice (twice (twice (fun n => n % 7 + 1))))
         let rec spin n total = if n == 0 then total else spin (n - 1) (often total)
@@ -81,7 +91,8 @@ fn a_worker_makes_no_frames_in_calls_on_inert_code() {
           else serve (n - 1) m (job () + spin 500 (string_length (show_int n)) + map_fold (fun t k v => t + v) 0 m)
         in serve 1000 table 0";
     let program = worker("import \"std/list\" import \"std/map\"", declarations, uses);
-    let ((output, plain), (answer, bytes)) = (measured(&["-e", &program]), measured(&["--portable-code", "-e", &program]));
+    let ((output, plain), (answer, bytes)) =
+        (measured(&["-e", &program]), measured(&["--portable-code", "-e", &program]));
     // A frame for each call would take hundreds of megabytes.
     assert!(answer == output && bytes < plain + 20_000_000, "{answer}: {bytes} bytes against {plain}");
 }

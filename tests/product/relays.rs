@@ -57,6 +57,7 @@ impl Generator {
             let rebuilt = match self.random.usize(..12) {
                 0..4 => return "s".into(),
                 4 => format!("Box(fun ({name} : int) => f ({name} + {number}), n)"),
+                8 => format!("let {name} = n in Box(fun (m : int) => m + {name}, n)"),
                 5 => format!("Box(f, fold (fun t x => t + f x) n [1, {number}])"),
                 6 => format!("Box(f, twice f {number})"),
                 7 => format!(

@@ -68,6 +68,8 @@ impl Lowerer<'_> {
             name.and_then(|var| self.store.binders[var].name.or_else(|| Some(self.store.constants.get(&var)?.name)));
         self.module.functions[id].reaches_update = self.is_active(body);
         if self.run.options.uncurry && self.mode.cells {
+            let ty = self.store.suspended_types.get(&term).filter(|_| !self.is_portable(term));
+            self.module.functions[id].local_type = ty.copied();
             let inside =
                 |&term: &TermId| if let Term::Fun(_, inner) = self.store.terms[term] { Some(inner) } else { None };
             let count = std::iter::successors(inside(&body), inside).take(MAX_APPLY).count();

@@ -3,7 +3,7 @@
 use super::Frames;
 use crate::failure::Fallible;
 use crate::heap::{Live, Object};
-use cleat_ir::{Kind, plant};
+use cleat_ir::Kind;
 use smallvec::SmallVec;
 
 struct Inspection<'h> {
@@ -14,14 +14,17 @@ struct Inspection<'h> {
 impl<'h> Frames<'h> {
     /// `value` without the variables and frames on the way to its code, or `NOTHING` unless that is inert. So much code
     /// that asking would cost more than it saves is taken not to be.
-    pub fn inert_version(&mut self, value: Live<'h>) -> Fallible<Live<'h>> {
-        plant!(EveryClosureInert, return Ok(value));
+    pub fn inert_version(&self, value: Live<'h>) -> Fallible<Live<'h>> {
         let inspection =
             &mut Inspection { closures: SmallVec::new(), steps_left: self.module.thresholds.most_inspected };
         if self.is_inert(value, inspection) { self.stripped(value) } else { Ok(Live::NOTHING) }
     }
 
-    fn is_inert(&mut self, value: Live<'h>, inspection: &mut Inspection<'h>) -> bool {
+    pub(super) fn has_inert_code(&self, closure: Object<'h>) -> bool {
+        self.tables.inert_code.borrow_mut().contains(self.module, closure.header().function())
+    }
+
+    fn is_inert(&self, value: Live<'h>, inspection: &mut Inspection<'h>) -> bool {
         if !self.holds_code(value) {
             return true;
         }
@@ -32,9 +35,7 @@ impl<'h> Frames<'h> {
         match object.header().kind() {
             Kind::Tuple | Kind::Ctor => {}
             Kind::Closure if inspection.closures.contains(&object) => return true,
-            Kind::Closure if self.tables.inert_code.contains(self.module, object.header().function()) => {
-                inspection.closures.push(object)
-            }
+            Kind::Closure if self.has_inert_code(object) => inspection.closures.push(object),
             _ => return !self.holds_code(object.live()),
         }
         object.values().iter().all(|&part| self.is_inert(part, inspection))

@@ -43,7 +43,7 @@ pub(crate) struct FrameTables {
     library: Vec<VarId>,
     last_segment_id: i64,
     plain_types: RefCell<PlainTypes>,
-    inert_code: InertCode,
+    inert_code: RefCell<InertCode>,
     pub records: Records,
     paths: index::Paths,
     /// Each is a packet's record, and that of a mark where it fits.

@@ -5,8 +5,8 @@
 
 use super::{Carried, Cell, Frames};
 use crate::heap::{Live, Object};
-use cleat_frontend::TypeId;
-use cleat_ir::{Kind, plant};
+use cleat_frontend::{Type, TypeId};
+use cleat_ir::Kind;
 use smallvec::SmallVec;
 use std::mem::replace;
 
@@ -45,12 +45,28 @@ impl<'h> Frames<'h> {
             Kind::Tuple | Kind::Ctor | Kind::Package | Kind::Wrapped => header.holds_code().ok_or(object),
             // A patch or a packet can give a variable any value of its type.
             Kind::Cell => Ok(!self.is_plain_type(Cell(object).ty())),
+            Kind::Closure if self.is_like_data(object) => header.holds_code().ok_or(object),
             Kind::String | Kind::Bytes | Kind::Float | Kind::Packet => Ok(false),
             _ => Ok(true),
         }
     }
 
-    /// Whether a part of `value` is code, or may come to be. Each object remembers its answer.
+    /// Whether the closure can neither look at frames, nor be given or give anything that does. What it has captured
+    /// still may. One that holds another is left out, since it may be on a cycle.
+    #[inline(never)]
+    fn is_like_data(&self, closure: Object<'h>) -> bool {
+        let Some(mut ty) = self.module.functions[closure.header().function()].local_type else { return false };
+        while let Type::Arrow(from, to) = self.store.types[ty]
+            && self.is_plain_type(from.0.into())
+        {
+            ty = to;
+        }
+        self.is_plain_type(ty.0.into())
+            && self.has_inert_code(closure)
+            && closure.fields().all(|field| field.of_kind(Kind::Closure).is_none())
+    }
+
+    /// Whether a part of `value` is code that could see frames, or may come to be. Each object remembers its answer.
     #[inline]
     pub(super) fn holds_code(&self, value: Live<'h>) -> bool {
         self.glance(value).unwrap_or_else(|object| self.search_for_code(object))
@@ -155,7 +171,6 @@ impl<'h> Frames<'h> {
 
     /// Whether compaction would keep nothing of `outer`, with `inner` after it.
     fn hides(&self, inner: &[Live<'h>], outer: Outer<'_, 'h>) -> bool {
-        plant!(AnyFramesHide, return !inner.is_empty());
         !inner.is_empty() && self.keeps_none(outer.entries, inner)
     }
 }
