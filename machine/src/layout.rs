@@ -8,8 +8,8 @@
 //! | `101` | an immediate, above those bits |
 //! | `111` | a float, if it is 0, not finite, below 2⁻⁹⁵⁹, above 2⁹⁶¹, or from 2⁻⁶³ to 2⁶⁵ in size; others are objects |
 //!
-//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 to 9,
-//! the number of fields in bits 10 to 31, and the tag's index above. An array, string or float has its size as its index, and
+//! An object is a header and its fields. The header has the kind in bits 1 to 5, flags in bits 6 and 7,
+//! the number of fields in bits 8 to 31, and the tag's index above. An array, string or float has its size as its index, and
 //! counts no fields. Bit 0 is clear, until the
 //! collector replaces it by the moved object's word.
 
@@ -27,13 +27,10 @@ pub const FLOAT_ROTATION: u32 = 5;
 /// Where the tag's index is in a header, in bytes.
 pub const INDEX_OFFSET: i32 = 4;
 pub const KIND_MASK: u64 = 0x3e;
-const COUNT_SHIFT: u32 = 10;
-pub const MOST_FIELDS: usize = (1 << (32 - COUNT_SHIFT)) - 1;
-const VISITED: u64 = 0x40;
+pub const MOST_FIELDS: usize = (1 << 24) - 1;
+const NO_CODE: u64 = 0x40;
 const FLAG: u64 = 0x80;
-const NO_CODE: u64 = 0x100;
-const SOME_CODE: u64 = 0x200;
-const ALL_FLAGS: u64 = VISITED | FLAG | NO_CODE | SOME_CODE;
+const ALL_FLAGS: u64 = NO_CODE | FLAG;
 
 /// The bits of a value. Nothing can be read through them: for that the heap must vouch for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -125,7 +122,7 @@ pub struct Header(pub u64);
 impl Header {
     #[inline]
     pub const fn new(tag: Tag, fields: usize) -> Self {
-        Self((tag.index as u64) << 32 | (fields as u64) << COUNT_SHIFT | (tag.kind as u64) << 1)
+        Self((tag.index as u64) << 32 | (fields as u64) << 8 | (tag.kind as u64) << 1)
     }
 
     #[inline]
@@ -186,7 +183,7 @@ impl Header {
 
     #[inline]
     pub fn field_count(self) -> usize {
-        self.0 as u32 as usize >> COUNT_SHIFT
+        self.0 as u32 as usize >> 8
     }
 
     /// With the header.
@@ -217,23 +214,14 @@ impl Header {
         self.0 & FLAG != 0
     }
 
-    /// While frames are being copied: a header that holds a position in place of its index.
-    pub(crate) fn visited(self, position: usize) -> Self {
-        Self(self.0 | VISITED).with_index(position as u32)
-    }
-
-    pub(crate) fn visit(self) -> Option<usize> {
-        (self.0 & VISITED != 0).then_some(self.index() as usize)
-    }
-
-    /// Whether the object leads to a closure, if that has been worked out.
+    /// Whether the object has been found to hold no code that could see frames.
     #[inline]
-    pub(crate) fn holds_code(self) -> Option<bool> {
-        (self.0 & (NO_CODE | SOME_CODE) != 0).then_some(self.0 & SOME_CODE != 0)
+    pub(crate) fn has_no_code(self) -> bool {
+        self.0 & NO_CODE != 0
     }
 
-    pub(crate) fn holding_code(self, holds_code: bool) -> Self {
-        Self(self.0 | if holds_code { SOME_CODE } else { NO_CODE })
+    pub(crate) fn with_no_code(self) -> Self {
+        Self(self.0 | NO_CODE)
     }
 
     /// For a copy whose fields may change.

@@ -25,7 +25,7 @@ pub(super) enum Fate<'h> {
     JoinsCopyOf(i64),
 }
 
-/// An object that the copy has met. Meanwhile its header says where this is.
+/// An object that the copy has met. Meanwhile the index in its header says where this is.
 #[derive(Clone, Copy)]
 pub(super) struct Met<'h> {
     original: Object<'h>,
@@ -228,8 +228,8 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
         if header.is_flagged() || header.field_count() == 0 || header.is(Kind::Packet) || header.is(Kind::Mark) {
             return Ok(Some((value, false)));
         }
-        if let Some(position) = header.visit() {
-            let met = &self.met[position];
+        let position = header.index() as usize;
+        if let Some(met) = self.met.get(position).filter(|met| met.original == original) {
             // An object on a cycle is copied, since it is too early to tell whether it must be.
             return Ok(Some(match met.next_field <= header.field_count() {
                 true => (self.copy_of(position)?.live(), true),
@@ -250,7 +250,7 @@ impl<'h, Decide: Fn(&Frames<'h>, Object<'h>) -> Fallible<Fate<'h>>> Copier<'_, '
         let position = self.met.len();
         let holder = self.innermost.replace(position as u32);
         self.met.push(Met { original, header, copy: original, next_field: 0, holder, reaches_cell: false });
-        original.relabel(header.visited(position));
+        original.relabel(header.with_index(position as u32));
         match fate {
             Some(Fate::MovesTo(home)) => {
                 let copy = self.copy_of(position)?;

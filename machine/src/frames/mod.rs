@@ -44,6 +44,8 @@ pub(crate) struct FrameTables {
     last_segment_id: i64,
     plain_types: RefCell<PlainTypes>,
     inert_code: RefCell<InertCode>,
+    /// The steps of searches for code that have been wasted lately.
+    search_debt: std::cell::Cell<usize>,
     pub records: Records,
     paths: index::Paths,
     /// Each is a packet's record, and that of a mark where it fits.

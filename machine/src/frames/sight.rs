@@ -39,13 +39,12 @@ impl<'h> Frames<'h> {
     /// The answer of [`holds_code`](Self::holds_code), or else the object whose parts decide it.
     #[inline(always)]
     fn glance(&self, value: Live<'h>) -> Result<bool, Object<'h>> {
-        let Some(object) = value.as_object() else { return Ok(false) };
-        let header = object.header();
-        match header.kind() {
-            Kind::Tuple | Kind::Ctor | Kind::Package | Kind::Wrapped => header.holds_code().ok_or(object),
+        let Some(object) = value.as_object().filter(|object| !object.header().has_no_code()) else { return Ok(false) };
+        match object.header().kind() {
+            Kind::Tuple | Kind::Ctor | Kind::Package | Kind::Wrapped => Err(object),
             // A patch or a packet can give a variable any value of its type.
             Kind::Cell => Ok(!self.is_plain_type(Cell(object).ty())),
-            Kind::Closure if self.is_like_data(object) => header.holds_code().ok_or(object),
+            Kind::Closure if self.is_like_data(object) => Err(object),
             Kind::String | Kind::Bytes | Kind::Float | Kind::Packet => Ok(false),
             _ => Ok(true),
         }
@@ -66,32 +65,37 @@ impl<'h> Frames<'h> {
             && closure.fields().all(|field| field.of_kind(Kind::Closure).is_none())
     }
 
-    /// Whether a part of `value` is code that could see frames, or may come to be. Each object remembers its answer.
+    /// False only if no part of `value` is code that could see frames, or may come to be. An object remembers that answer.
     #[inline]
     pub(super) fn holds_code(&self, value: Live<'h>) -> bool {
         self.glance(value).unwrap_or_else(|object| self.search_for_code(object))
     }
 
+    /// A long search that finds code would be made again and again. So later ones give up early, until it has been paid for.
     fn search_for_code(&self, root: Object<'h>) -> bool {
         let parts = |object: Object<'h>| {
             if object.header().is(Kind::Wrapped) { &object.values()[..1] } else { object.values() }
         };
         let (mut object, mut rest, mut holders) = (root, parts(root), SmallVec::<[_; 16]>::new());
-        loop {
+        let allowed = self.module.thresholds.most_inspected;
+        let (debt, mut steps) = (self.tables.search_debt.get().saturating_sub(allowed), 0);
+        self.tables.search_debt.set(debt);
+        while debt == 0 || steps < allowed {
+            steps += 1;
             match rest.split_off_first().map(|&part| self.glance(part)) {
                 Some(Ok(false)) => {}
                 Some(Ok(true)) => break,
                 Some(Err(part)) => holders.push((replace(&mut object, part), replace(&mut rest, parts(part)))),
                 None => {
-                    object.relabel(object.header().holding_code(false));
+                    object.relabel(object.header().with_no_code());
+                    // This is never done again.
+                    steps = steps.saturating_sub(object.len() + 1);
                     let Some(holder) = holders.pop() else { return false };
                     (object, rest) = holder;
                 }
             }
         }
-        for holder in holders.iter().map(|&(holder, _)| holder).chain([object]) {
-            holder.relabel(holder.header().holding_code(true));
-        }
+        self.tables.search_debt.set(debt + steps.saturating_sub(allowed));
         true
     }
 
@@ -99,7 +103,7 @@ impl<'h> Frames<'h> {
     #[inline]
     pub fn note_plain(&self, value: Live<'h>) {
         if let Err(object) = self.glance(value) {
-            object.relabel(object.header().holding_code(false));
+            object.relabel(object.header().with_no_code());
         }
     }
 
