@@ -47,10 +47,14 @@ impl<'h> Frames<'h> {
         self.choose_kept(&self.log()[start..], self.tables.compactor.borrow_mut().begin(), |at| kept.push(start + at));
         self.context.note_change(start);
         self.shorten_chains(&kept);
-        (self.context.segment.kept, self.context.segment.due) =
-            (kept.len(), start + 2 * kept.len() + self.tables.slack);
+        self.context.segment.due = start + 2 * kept.len() + self.tables.slack;
         self.context.log.keep_from(start, kept.drain(..).rev());
         self.tables.spare_kept = kept;
+    }
+
+    /// How many entries the segment kept when it was last compacted.
+    pub(super) fn last_kept(&self) -> usize {
+        self.context.segment.due.saturating_sub(self.context.segment.start + self.tables.slack) / 2
     }
 
     /// What can be observed of the entries of a segment that has ended.

@@ -15,12 +15,8 @@ pub(super) struct Segment {
     pub start: usize,
     /// The number of marks outside it.
     pub level: i64,
-    /// How many entries it kept when it was last compacted.
-    pub kept: usize,
-    /// The length of the log at which it is next compacted, or less.
+    /// The length of the log at which it is next compacted.
     pub due: usize,
-    /// That of the segment round it.
-    pub outer_id: i64,
 }
 
 /// One thread's context.
@@ -34,6 +30,8 @@ pub(crate) struct Context {
     pub(super) index: Index,
     outer: Vec<Segment>,
     pub(super) segment: Segment,
+    /// That of the last of `outer`, or 0.
+    outer_id: i64,
     /// The number of marks in the context.
     pub(super) level: i64,
     /// That of the newest cell.
@@ -56,7 +54,7 @@ pub mod offsets {
     pub const LOG_CAPACITY: usize = offset_of!(Context, log) + RootStack::CAPACITY;
     pub const COMPACTION_DUE: usize = offset_of!(Context, segment.due);
     pub const SEGMENT_ID: usize = offset_of!(Context, segment.id);
-    pub const OUTER_SEGMENT_ID: usize = offset_of!(Context, segment.outer_id);
+    pub const OUTER_SEGMENT_ID: usize = offset_of!(Context, outer_id);
     pub const LEVEL: usize = offset_of!(Context, level);
     pub const LAST_ORDER: usize = offset_of!(Context, last_order);
 }
@@ -102,6 +100,7 @@ impl Context {
     pub fn leave(&mut self) {
         let Segment { start, level, .. } = self.segment;
         (self.level, self.segment) = (level, self.outer.pop().expect("every leave has its enter"));
+        self.outer_id = self.outer.last().map_or(0, |outer| outer.id);
         self.log.truncate(start);
         self.note_change(start);
     }
@@ -113,7 +112,8 @@ impl Context {
     #[inline]
     pub(super) fn enter(&mut self, id: i64, slack: usize) {
         let start = self.log.len();
-        let segment = Segment { id, start, level: self.level, kept: 0, due: start + slack, outer_id: self.segment.id };
+        let segment = Segment { id, start, level: self.level, due: start + slack };
+        self.outer_id = self.segment.id;
         self.outer.push(std::mem::replace(&mut self.segment, segment));
     }
 
@@ -126,7 +126,7 @@ impl Context {
     #[inline]
     pub(super) fn is_live(&self, cell: Cell<'_>) -> bool {
         let home = cell.home();
-        [self.segment.id, self.segment.outer_id, 0].contains(&home)
-            || home < self.segment.outer_id && self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok()
+        [self.segment.id, self.outer_id, 0].contains(&home)
+            || home < self.outer_id && self.outer.binary_search_by_key(&home, |segment| segment.id).is_ok()
     }
 }

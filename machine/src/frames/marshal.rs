@@ -97,7 +97,7 @@ impl<'h> Frames<'h> {
     fn marshal_copy(&mut self, name: Symbol, value: Live<'h>, is_observant: bool, site: Site) -> Fallible<Live<'h>> {
         // Each frame inside the mark costs far more to send than to compact away.
         let context = &self.context;
-        if self.tables.exports && context.log.len() - context.segment.start > context.segment.kept * 9 / 8 + 2 {
+        if self.tables.exports && context.log.len() - context.segment.start > self.last_kept() * 9 / 8 + 2 {
             self.compact();
         }
         let (at, mark) = self.find_mark(name, site)?;
