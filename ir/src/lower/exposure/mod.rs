@@ -173,6 +173,7 @@ impl Exposure {
             exposure.has_inner_frames =
                 exposure.exposed(store).iter().any(|(var, _)| !exposure.outermost.binders.contains(var));
             plant!(InnerFramesIgnored, exposure.has_inner_frames = false);
+            exposure.choose_cells(store);
         }
         exposure.find_indirections(store);
         exposure
@@ -389,8 +390,8 @@ impl Exposure {
                 break;
             }
         }
-        self.choose_cells(store);
         self.is_stored = self.flow.graph.members(self.flow.stored.iter().copied());
+        self.choose_cells(store);
     }
 
     fn spread_causes(&mut self, store: &Store) {
@@ -459,6 +460,13 @@ impl Exposure {
         let exposed = self.exposed(store).into_iter().map(|(var, _)| var);
         let mut by_cell: FxHashSet<_> =
             exposed.filter(|&var| self.open_world || is_target(var) || self.travels(var)).collect();
+        // A store takes away the frames round a variable, but not those of the variable's value.
+        let shields_frames = |&(var, &scope): &(&VarId, &Node)| {
+            let value = self.flow.values[var];
+            self.is_stored[value] && self.causes[value].and(self.causes[scope]).and(store.binders[*var].name).is_some()
+        };
+        by_cell
+            .extend(self.flow.scopes.iter().filter(|_| self.has_inner_frames).filter(shields_frames).map(|it| *it.0));
         // A packet can hold a cycle only through cells, so a recursive function needs one even if it has no name.
         let is_sent = |var: &VarId| self.sends && store.binders[*var].name.is_none() && self.travels(*var);
         for group in &self.flow.groups {
